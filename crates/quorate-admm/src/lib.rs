@@ -1,0 +1,1 @@
+//! Quorate's methods, collectives and network simulator.

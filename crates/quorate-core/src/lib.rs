@@ -1,0 +1,1 @@
+//! Functions, regularizers and local solvers for Quorate.
