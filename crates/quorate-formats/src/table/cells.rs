@@ -1,0 +1,169 @@
+//! Cuts a record into trimmed cells.
+
+use std::borrow::Cow;
+
+use memchr::memchr;
+use unicode_normalization::UnicodeNormalization;
+
+use crate::text::decode;
+
+/// Spaces beyond ASCII that are pasted in with cells, and the byte order mark of a joined file.
+const WIDE_SPACES: [&str; 5] = ["\u{a0}", "\u{202f}", "\u{3000}", "\u{200b}", "\u{feff}"];
+const WINDOWS_NO_BREAK_SPACE: u8 = 0xa0;
+
+/// The cells of one record, without their quotes.
+pub(super) struct Cells<'a> {
+    /// `None` after the last cell.
+    rest: Option<&'a [u8]>,
+    delimiter: u8,
+}
+
+impl<'a> Cells<'a> {
+    pub fn new(record: &'a [u8], delimiter: u8) -> Self {
+        Self {
+            rest: Some(record),
+            delimiter,
+        }
+    }
+
+    /// Takes the next cell if `parse`, which returns a value and its length, consumes all of it.
+    /// This spares the usual cell a search for its end.
+    #[inline]
+    pub fn next_parsed<T>(&mut self, parse: impl Fn(&[u8]) -> Option<(T, usize)>) -> Option<T> {
+        let text = self.rest?;
+        let text = text.strip_prefix(b" ").unwrap_or(text);
+        let (value, length) = parse(text)?;
+        self.rest = match text[length..].split_first() {
+            None => None,
+            Some((&byte, rest)) if byte == self.delimiter => Some(rest),
+            Some(_) => return None,
+        };
+        Some(value)
+    }
+
+    /// Takes the next cell as it is written, with the length of its quoted start, if any.
+    #[inline]
+    fn next_raw(&mut self) -> Option<(&'a [u8], usize)> {
+        let mut text = self.rest?;
+        while let [byte, rest @ ..] = text
+            && is_padding(*byte, self.delimiter)
+        {
+            text = rest;
+        }
+        let quoted = match text {
+            [b'"', ..] => closing_quote(text).map_or(0, |at| at + 1),
+            _ => 0,
+        };
+        let end = text[quoted..]
+            .iter()
+            .position(|&byte| byte == self.delimiter);
+        let end = end.map_or(text.len(), |end| quoted + end);
+        self.rest = text.get(end + 1..);
+        Some((&text[..end], quoted))
+    }
+}
+
+impl<'a> Iterator for Cells<'a> {
+    type Item = Cow<'a, [u8]>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let (raw, quoted) = self.next_raw()?;
+        let cell = trim(raw);
+        if quoted == 0 || quoted < cell.len() {
+            return Some(Cow::Borrowed(cell));
+        }
+        let inner = trim(&raw[1..quoted - 1]);
+        Some(if inner.contains(&b'"') {
+            Cow::Owned(undouble_quotes(inner))
+        } else {
+            Cow::Borrowed(inner)
+        })
+    }
+
+    fn nth(&mut self, skipped: usize) -> Option<Self::Item> {
+        for _ in 0..skipped {
+            self.next_raw()?;
+        }
+        self.next()
+    }
+}
+
+/// Whether `byte` may stand between a delimiter and a quote.
+pub(super) fn is_padding(byte: u8, delimiter: u8) -> bool {
+    byte == b' ' || (byte == b'\t' && delimiter != b'\t')
+}
+
+/// Where the quote that starts `text` closes.
+pub(super) fn closing_quote(text: &[u8]) -> Option<usize> {
+    let mut at = 1;
+    loop {
+        at += memchr(b'"', &text[at..])?;
+        if text.get(at + 1) != Some(&b'"') {
+            return Some(at);
+        }
+        at += 2;
+    }
+}
+
+fn undouble_quotes(text: &[u8]) -> Vec<u8> {
+    let mut in_pair = false;
+    let keep = |&byte: &u8| {
+        in_pair = byte == b'"' && !in_pair;
+        !in_pair
+    };
+    text.iter().copied().filter(keep).collect()
+}
+
+/// Removes spaces and control characters from both ends.
+#[inline]
+pub(super) fn trim(cell: &[u8]) -> &[u8] {
+    let is_solid = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_graphic);
+    if is_solid(cell.first()) && is_solid(cell.last()) {
+        cell
+    } else {
+        trim_slowly(cell)
+    }
+}
+
+fn trim_slowly(mut cell: &[u8]) -> &[u8] {
+    loop {
+        cell = match cell {
+            [..=b' ' | WINDOWS_NO_BREAK_SPACE, rest @ ..] | [rest @ .., ..=b' '] => rest,
+            // After a byte beyond ASCII, the same byte ends a UTF-8 character such as à.
+            [.., ..=0x7f, WINDOWS_NO_BREAK_SPACE] => &cell[..cell.len() - 1],
+            _ => {
+                let strip = |space: &&str| {
+                    let space = space.as_bytes();
+                    cell.strip_prefix(space)
+                        .or_else(|| cell.strip_suffix(space))
+                };
+                match WIDE_SPACES.iter().find_map(strip) {
+                    Some(rest) => rest,
+                    None => return cell,
+                }
+            }
+        };
+    }
+}
+
+/// Whether a trimmed cell stands for no value. NumPy writes `nan`.
+#[inline]
+pub(super) fn is_missing(cell: &[u8]) -> bool {
+    matches!(cell, b"" | b"NA" | b"NaN" | b"nan" | b"?")
+}
+
+/// A cell's text, spelled the same whichever system saved it.
+pub(super) fn to_text(cell: &[u8]) -> String {
+    let text = decode(cell);
+    let text = if text.is_ascii() {
+        text.into_owned()
+    } else {
+        text.nfc().collect()
+    };
+    if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text
+    }
+}

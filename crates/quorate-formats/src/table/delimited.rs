@@ -1,0 +1,135 @@
+//! Reads CSV and its relatives into a [`Table`].
+
+use super::fault::Fault;
+use super::header::Header;
+use super::layout::{Kind, Layout};
+use super::levels::{Coded, Levels};
+use super::rows::{Failure, Filter, ParsedRows, RowParser};
+use super::survey::{Reach, Survey, Tally};
+use super::{LevelColumn, NumberColumn, Part, Request, Table};
+use crate::FileError;
+
+pub(super) fn read(header: &Header, request: &Request, part: &Part) -> Result<Table, FileError> {
+    let filter = match part {
+        Part::Value {
+            column,
+            value,
+            counts_missing,
+        } => Some(Filter {
+            column: header.split_column(column)?,
+            value,
+            counts_missing: *counts_missing,
+        }),
+        _ => None,
+    };
+    let mut layout = Layout::new(header, request, filter.as_ref().map(|filter| filter.column))?;
+    let mut outcome = read_rows(&layout, filter.as_ref(), part);
+    if let Err(Failure::Ambiguous(_)) = outcome {
+        layout.search_for_mark()?;
+        outcome = read_rows(&layout, filter.as_ref(), part);
+    }
+    let parsed = outcome.map_err(|(Failure::Ambiguous(error) | Failure::Other(error))| error)?;
+    refuse_numbers_as_text(&layout, &parsed.levels)?;
+    Ok(into_table(&layout, parsed))
+}
+
+fn read_rows(layout: &Layout, filter: Option<&Filter>, part: &Part) -> Result<ParsedRows, Failure> {
+    let header = layout.header;
+    let parser = RowParser::new(layout, filter);
+    let mut all = ParsedRows::default();
+    let mut columns: Vec<Coded<String>> =
+        layout.level_columns().map(|_| Coded::default()).collect();
+    part.blocks(header.path, header.syntax(), header.body)?
+        .parse_in_order(
+            |block| parser.parse(block),
+            |parsed| {
+                all.rows += parsed.rows;
+                all.dropped += parsed.dropped;
+                all.first_line = all.first_line.or(parsed.first_line);
+                all.numbers.extend(parsed.numbers);
+                for (column, levels) in columns.iter_mut().zip(parsed.levels) {
+                    column.append(levels);
+                }
+            },
+        )?;
+    all.numbers.shrink_to_fit();
+    all.levels = columns.into_iter().map(Coded::sort).collect();
+    Ok(all)
+}
+
+/// Catches a column of numbers whose head is mostly text.
+fn refuse_numbers_as_text(layout: &Layout, columns: &[Levels]) -> Result<(), FileError> {
+    let suspects = layout
+        .level_columns()
+        .zip(columns)
+        .filter(|((_, kind), levels)| {
+            matches!(kind, Kind::Text | Kind::TextLabels) && is_mostly_numbers(levels)
+        });
+    // The rows of one part prove nothing, so the whole file decides.
+    let suspects = suspects.map(|((column, _), _)| column).collect();
+    let survey = Survey::take(layout.header, suspects, Reach::WholeFile)?;
+    for (column, tally) in survey.tallies.iter().enumerate() {
+        if let Some((line, cell)) = &tally.first_text
+            && tally.is_mostly_numbers()
+        {
+            return Err(layout
+                .header
+                .cell_error(*line, column, cell, Fault::TextAmongNumbers));
+        }
+    }
+    Ok(())
+}
+
+fn is_mostly_numbers(column: &Levels) -> bool {
+    let mut counts = vec![0; column.levels.len()];
+    for &code in &column.codes {
+        counts[code as usize] += 1;
+    }
+    let mut tally = Tally::default();
+    for (level, count) in column.levels.iter().zip(counts) {
+        tally.add(level.as_bytes(), count);
+    }
+    !tally.is_empty() && tally.is_mostly_numbers()
+}
+
+fn into_table(layout: &Layout, parsed: ParsedRows) -> Table {
+    let header = layout.header;
+    let name = |column: usize| header.names[column].clone();
+    let first = |column| header.place(parsed.first_line.unwrap_or(header.line), column);
+    let mut notes = header.notes.clone();
+    if parsed.dropped > 0 && !layout.empty_columns.is_empty() {
+        notes.push(format!(
+            "Every row is dropped, because there is no value in: {}. Leave that out with --drop.",
+            header.list(layout.empty_columns.iter().copied())
+        ));
+    }
+    Table {
+        rows: parsed.rows,
+        dropped: parsed.dropped,
+        header: header
+            .names
+            .iter()
+            .filter(|name| !name.is_empty())
+            .cloned()
+            .collect(),
+        numbers: parsed.numbers,
+        number_columns: layout
+            .number_columns()
+            .map(|column| NumberColumn {
+                name: name(column),
+                first: first(column),
+            })
+            .collect(),
+        level_columns: layout
+            .level_columns()
+            .zip(parsed.levels)
+            .map(|((column, _), Levels { levels, codes })| LevelColumn {
+                name: name(column),
+                first: first(column),
+                levels,
+                codes,
+            })
+            .collect(),
+        notes,
+    }
+}

@@ -1,0 +1,168 @@
+//! Decides what to do with each column, from the request and the file's head.
+
+use foldhash::{HashMap, HashSet};
+
+use super::fault::Fault;
+use super::header::Header;
+use super::levels::Spelling;
+use super::number::Mark;
+use super::survey::{Reach, Survey, Tally};
+use super::{Request, name_key};
+use crate::FileError;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// Not looked at.
+    Skipped,
+    /// Has no name, so it must be empty.
+    Unnamed,
+    /// Says which part a row belongs to.
+    SplitKey,
+    /// `required` by the request, or else found to be numbers.
+    Number {
+        required: bool,
+    },
+    Levels(Kind),
+}
+
+/// Why a column is read as levels.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// Most of its values are text.
+    Text,
+    /// The request says so.
+    Categorical,
+    /// Class labels that are numbers, so text among them is a typo.
+    NumberLabels,
+    /// Class labels that are text.
+    TextLabels,
+}
+
+pub(super) struct Layout<'a> {
+    pub header: &'a Header<'a>,
+    pub roles: Vec<Role>,
+    /// The decimal mark of number columns, if it is known.
+    pub mark: Option<Mark>,
+    /// How numbers that are read as levels are spelled. The same for every part of the file.
+    pub number_spelling: Spelling,
+    /// Used columns that have no value in the whole file.
+    pub empty_columns: Vec<usize>,
+}
+
+impl<'a> Layout<'a> {
+    pub fn new(
+        header: &'a Header,
+        request: &Request,
+        split_column: Option<usize>,
+    ) -> Result<Self, FileError> {
+        let mut roles = requested_roles(header, request, split_column)?;
+        let used = used_columns(&roles);
+        let survey = Survey::take(header, used.clone(), Reach::Head)?;
+        for (role, tally) in roles.iter_mut().zip(&survey.tallies) {
+            *role = settled_role(*role, tally);
+        }
+        let mark = survey.proven_mark(header.delimiter);
+        let number_spelling = Spelling::Numbers(survey.likely_mark(header.delimiter));
+        let empty_columns = used
+            .into_iter()
+            .filter(|&column| survey.tallies[column].is_empty())
+            .collect();
+        Ok(Self {
+            header,
+            roles,
+            mark,
+            number_spelling,
+            empty_columns,
+        })
+    }
+
+    /// Looks through the whole file for the decimal mark that its head does not show.
+    pub fn search_for_mark(&mut self) -> Result<(), FileError> {
+        let survey = Survey::take(self.header, used_columns(&self.roles), Reach::WholeFile)?;
+        self.mark = survey.likely_mark(self.header.delimiter);
+        Ok(())
+    }
+
+    pub fn number_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.roles.len()).filter(|&column| matches!(self.roles[column], Role::Number { .. }))
+    }
+
+    pub fn level_columns(&self) -> impl Iterator<Item = (usize, Kind)> {
+        self.roles
+            .iter()
+            .enumerate()
+            .filter_map(|(column, role)| match role {
+                Role::Levels(kind) => Some((column, *kind)),
+                _ => None,
+            })
+    }
+
+    pub fn spelling(&self, kind: Kind) -> Spelling {
+        if kind == Kind::Text {
+            Spelling::AsWritten
+        } else {
+            self.number_spelling
+        }
+    }
+}
+
+/// Each column's role if it turns out to hold numbers.
+fn requested_roles(
+    header: &Header,
+    request: &Request,
+    split_column: Option<usize>,
+) -> Result<Vec<Role>, FileError> {
+    let [drop, numeric, categorical, labels] = [
+        &request.drop,
+        &request.numeric,
+        &request.categorical,
+        &request.labels,
+    ]
+    .map(|names| {
+        names
+            .iter()
+            .map(|name| name_key(name))
+            .collect::<HashSet<_>>()
+    });
+    let mut first_with_key = HashMap::default();
+    let mut roles = Vec::with_capacity(header.names.len());
+    for (column, name) in header.names.iter().enumerate() {
+        let key = name_key(name);
+        let role = match &key {
+            _ if column == 0 && header.has_row_names => Role::Skipped,
+            _ if name.is_empty() => Role::Unnamed,
+            _ if split_column == Some(column) => Role::SplitKey,
+            key if drop.contains(key) => Role::Skipped,
+            key if numeric.contains(key) => Role::Number { required: true },
+            key if categorical.contains(key) => Role::Levels(Kind::Categorical),
+            key if labels.contains(key) => Role::Levels(Kind::NumberLabels),
+            _ => Role::Number { required: false },
+        };
+        if is_used(role)
+            && let Some(first) = first_with_key.insert(key, column)
+        {
+            return Err(header.column_error(header.line, column, Fault::RepeatedName(first + 1)));
+        }
+        roles.push(role);
+    }
+    Ok(roles)
+}
+
+fn settled_role(requested: Role, tally: &Tally) -> Role {
+    match requested {
+        _ if tally.is_mostly_numbers() => requested,
+        Role::Number { required: false } => Role::Levels(Kind::Text),
+        Role::Levels(Kind::NumberLabels) => Role::Levels(Kind::TextLabels),
+        _ => requested,
+    }
+}
+
+fn is_used(role: Role) -> bool {
+    !matches!(role, Role::Skipped | Role::Unnamed)
+}
+
+fn used_columns(roles: &[Role]) -> Vec<usize> {
+    (0..roles.len())
+        .filter(|&column| is_used(roles[column]))
+        .collect()
+}

@@ -1,0 +1,143 @@
+//! Reads tables: delimited text and LIBSVM. `docs/files.md` gives the rules.
+//!
+//! A file's head tells its format (`format`), its names (`header`) and what each column
+//! holds (`survey`, `layout`). Its rows then stream through `blocks` into `delimited` or
+//! `libsvm`. Every part of a file looks at the same head, so all parts agree on its columns.
+
+mod blocks;
+mod cells;
+mod delimited;
+mod fault;
+mod format;
+mod header;
+mod layout;
+mod levels;
+mod libsvm;
+mod number;
+mod parts;
+mod records;
+mod rows;
+mod sample;
+mod survey;
+
+use std::path::Path;
+
+use crate::{FileError, Place};
+use format::Format;
+pub use parts::{Part, split, split_by};
+
+/// How to read a table's columns. Names match by [`name_key`], and one that the file lacks
+/// is not an error.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    /// Names for a file without a header. Empty if the file has one.
+    pub columns: Vec<String>,
+    /// Left out: never parsed, and never the reason that a row is dropped.
+    pub drop: Vec<String>,
+    /// Read as levels even if they are numbers. `1`, `1.0` and `1,0` are the level `1`.
+    pub categorical: Vec<String>,
+    /// Must be numbers: any text is an error.
+    pub numeric: Vec<String>,
+    /// Read like `categorical`, except that text among numbers is an error.
+    pub labels: Vec<String>,
+}
+
+/// What a file, or a part of one, holds.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Rows {
+    /// Named columns.
+    Table(Table),
+    /// LIBSVM rows.
+    Sparse(Sparse),
+    /// The file has no bytes, or only blank lines.
+    Empty,
+}
+
+/// The complete rows of a table.
+///
+/// A column with no value in the file counts as numbers unless the [`Request`] says otherwise,
+/// so the kinds of a table with no rows mean nothing.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    /// The number of rows kept.
+    pub rows: usize,
+    /// The number of rows left out for a missing cell in a used column.
+    pub dropped: usize,
+    /// All of the file's names in its order, those of unused columns too.
+    pub header: Vec<String>,
+    /// Row-major, `rows` by `number_columns.len()`. All are finite.
+    pub numbers: Vec<f64>,
+    /// The columns of `numbers`, in the file's order.
+    pub number_columns: Vec<NumberColumn>,
+    /// The columns read as levels, in the file's order.
+    pub level_columns: Vec<LevelColumn>,
+    /// Warnings for the user. They quote no cell and name no file.
+    pub notes: Vec<String>,
+}
+
+/// A column of [`Table::numbers`].
+#[derive(Clone, Debug, PartialEq)]
+pub struct NumberColumn {
+    /// The name as the file spells it.
+    pub name: String,
+    /// Its cell in the first row kept, or in the header if there is none.
+    pub first: Place,
+}
+
+/// A column of text, or of numbers read as levels.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LevelColumn {
+    /// The name as the file spells it.
+    pub name: String,
+    /// Its cell in the first row kept, or in the header if there is none.
+    pub first: Place,
+    /// The distinct values of the rows kept, in byte order.
+    pub levels: Vec<String>,
+    /// For each row, an index into `levels`.
+    pub codes: Vec<u32>,
+}
+
+/// Labelled rows in compressed sparse row form.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sparse {
+    /// One for each row.
+    pub labels: Vec<f64>,
+    /// Row `i` has the entries `starts[i]..starts[i + 1]`.
+    pub starts: Vec<usize>,
+    /// As the file writes them, ascending within a row.
+    pub indices: Vec<u32>,
+    /// Finite and not zero.
+    pub values: Vec<f64>,
+}
+
+/// Reads one part of a file on the current rayon pool. Neither the rows nor the error
+/// depend on the number of threads.
+///
+/// ```
+/// use quorate_formats::table::{Part, Request, Rows, read};
+///
+/// let file = tempfile::NamedTempFile::new()?;
+/// std::fs::write(&file, "dose;ward\n1,5;east\nNA;west\n2;east\n")?;
+/// let Rows::Table(table) = read(file.path(), &Request::default(), &Part::Whole)? else {
+///     panic!("the file is a table");
+/// };
+/// assert_eq!((table.numbers, table.dropped), (vec![1.5, 2.0], 1));
+/// assert_eq!(table.level_columns[0].levels, ["east"]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn read(path: &Path, request: &Request, part: &Part) -> Result<Rows, FileError> {
+    match Format::of(path, request)? {
+        Format::Empty => Ok(Rows::Empty),
+        Format::Libsvm => libsvm::read(path, part).map(Rows::Sparse),
+        Format::Delimited(header) => delimited::read(&header, request, part).map(Rows::Table),
+    }
+}
+
+/// Names match when their keys are equal: spaces around them, letter case and the way that
+/// accents are stored do not count.
+pub fn name_key(name: &str) -> String {
+    // Upper case first, so that ß matches SS.
+    cells::to_text(cells::trim(name.as_bytes()))
+        .to_uppercase()
+        .to_lowercase()
+}

@@ -1,0 +1,169 @@
+//! Cuts one file into parts that workers read on their own.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use foldhash::HashSet;
+use serde::{Deserialize, Serialize};
+
+use super::Request;
+use super::blocks::Blocks;
+use super::cells::is_missing;
+use super::fault::Fault;
+use super::format::Format;
+use super::layout::Layout;
+use super::records::{Position, Syntax};
+use crate::FileError;
+
+pub(super) const MAX_PARTS: usize = 1000;
+
+/// The rows of a file that one worker reads. A part holds for the file and the [`Request`]
+/// that it was made from.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Part {
+    /// Every row.
+    #[default]
+    Whole,
+    /// Consecutive rows, from [`split`].
+    Span {
+        /// Where the first row starts.
+        start: Position,
+        /// The most to read, once decompressed and decoded.
+        bytes: u64,
+    },
+    /// The rows with one value in one column, from [`split_by`].
+    Value {
+        /// The column's name.
+        column: String,
+        /// The value, spelled as a level.
+        value: String,
+        /// Whether this part counts the rows that lack a value as dropped.
+        counts_missing: bool,
+    },
+}
+
+impl Part {
+    /// Streams the blocks that hold this part's rows. The file's rows start at `body`.
+    pub(super) fn blocks<'a>(
+        &self,
+        path: &'a Path,
+        syntax: Syntax,
+        body: Position,
+    ) -> Result<Blocks<'a>, FileError> {
+        match *self {
+            Part::Span { start, bytes } => Ok(Blocks::open(path, syntax, start)?.limited_to(bytes)),
+            Part::Whole | Part::Value { .. } => Blocks::open(path, syntax, body),
+        }
+    }
+}
+
+/// Cuts a file into consecutive parts with equal numbers of rows, incomplete ones included.
+/// If they do not divide evenly, the first parts have one row more.
+pub fn split(path: &Path, request: &Request, parts: usize) -> Result<Vec<Part>, FileError> {
+    if !(1..=MAX_PARTS).contains(&parts) {
+        return Err(FileError::new(path, Fault::PartCount(parts)));
+    }
+    let (syntax, body) = match Format::of(path, request)? {
+        Format::Empty => return Ok(vec![Part::Whole; parts]),
+        Format::Libsvm => (Syntax::Lines, Position::START),
+        Format::Delimited(header) => (header.syntax(), header.body),
+    };
+    let mut counts = Vec::new();
+    for block in Blocks::open(path, syntax, body)? {
+        counts.push(
+            block?
+                .records()
+                .try_fold(0, |rows, record| record.map(|_| rows + 1))?,
+        );
+    }
+    let rows: usize = counts.iter().sum();
+    let first_rows = (0..parts).map(|part| part * (rows / parts) + part.min(rows % parts));
+    let starts = locate(Blocks::open(path, syntax, body)?, &counts, first_rows)?;
+    let span = |part: usize| match (starts.get(part), starts.get(part + 1)) {
+        (Some(&start), Some(next)) => Part::Span {
+            start,
+            bytes: next.offset - start.offset,
+        },
+        (Some(&start), None) => Part::Span {
+            start,
+            bytes: u64::MAX,
+        },
+        (None, _) => Part::Span {
+            start: body,
+            bytes: 0,
+        },
+    };
+    Ok((0..parts).map(span).collect())
+}
+
+/// Where the `wanted` rows start, as far as they exist. `counts` has each block's number of
+/// rows; keeping each row's position instead would take memory that grows with the file.
+fn locate(
+    blocks: Blocks,
+    counts: &[usize],
+    wanted: impl Iterator<Item = usize>,
+) -> Result<Vec<Position>, FileError> {
+    let mut wanted = wanted.peekable();
+    let mut starts = Vec::new();
+    let mut before = 0;
+    for (block, count) in blocks.zip(counts) {
+        let block = block?;
+        match wanted.peek() {
+            None => break,
+            Some(&row) if row >= before + count => {}
+            Some(_) => {
+                for (row, record) in (before..).zip(block.records()) {
+                    if wanted.next_if_eq(&row).is_some() {
+                        starts.push(record?.start);
+                    }
+                }
+            }
+        }
+        before += count;
+    }
+    Ok(starts)
+}
+
+/// Makes one part for each value of `column`, in byte order of the values. Equal numbers are
+/// one value. The first part counts the rows that lack a value as dropped.
+pub fn split_by(
+    path: &Path,
+    request: &Request,
+    column: &str,
+) -> Result<Vec<(String, Part)>, FileError> {
+    let Format::Delimited(header) = Format::of(path, request)? else {
+        return Err(FileError::new(path, Fault::NothingToSplitBy));
+    };
+    let index = header.split_column(column)?;
+    let spelling = Layout::new(&header, request, Some(index))?.number_spelling;
+    let mut values = BTreeSet::new();
+    for block in header.body_blocks()? {
+        let block = block?;
+        let cells = block.records().map(|record| header.cell(record?, index));
+        let cells: HashSet<_> = cells.collect::<Result<_, _>>()?;
+        values.extend(
+            cells
+                .iter()
+                .filter(|cell| !is_missing(cell))
+                .map(|cell| spelling.level(cell)),
+        );
+        if values.len() > MAX_PARTS {
+            return Err(header.column_error(header.line, index, Fault::TooManySplitValues));
+        }
+    }
+    if values.is_empty() {
+        return Err(header.column_error(header.line, index, Fault::NoSplitValues));
+    }
+    let part = |(rank, value): (usize, String)| {
+        let column = column.to_owned();
+        (
+            value.clone(),
+            Part::Value {
+                column,
+                value,
+                counts_missing: rank == 0,
+            },
+        )
+    };
+    Ok(values.into_iter().enumerate().map(part).collect())
+}

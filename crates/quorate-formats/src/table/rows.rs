@@ -1,0 +1,208 @@
+//! Parses one block of a delimited file.
+
+use std::borrow::Cow;
+
+use foldhash::HashMap;
+
+use super::blocks::Block;
+use super::cells::{Cells, is_missing};
+use super::fault::Fault;
+use super::layout::{Kind, Layout, Role};
+use super::levels::{Coded, Levels};
+use super::number::{self, Mark, Reading};
+use super::records::Record;
+use crate::FileError;
+
+/// Keeps the rows that have one value in one column.
+pub(super) struct Filter<'a> {
+    pub column: usize,
+    pub value: &'a str,
+    pub counts_missing: bool,
+}
+
+/// The complete rows of one block.
+#[derive(Default)]
+pub(super) struct ParsedRows {
+    pub rows: usize,
+    pub dropped: usize,
+    pub first_line: Option<u64>,
+    pub numbers: Vec<f64>,
+    pub levels: Vec<Levels>,
+}
+
+pub(super) struct RowParser<'a> {
+    layout: &'a Layout<'a>,
+    filter: Option<&'a Filter<'a>>,
+}
+
+/// Why a block was not parsed.
+pub(super) enum Failure {
+    /// A number like 1,234 came up while the decimal mark was unknown.
+    Ambiguous(FileError),
+    Other(FileError),
+}
+
+impl From<FileError> for Failure {
+    fn from(error: FileError) -> Self {
+        Failure::Other(error)
+    }
+}
+
+impl<'a> RowParser<'a> {
+    pub fn new(layout: &'a Layout, filter: Option<&'a Filter>) -> Self {
+        Self { layout, filter }
+    }
+
+    pub fn parse(&self, block: &Block) -> Result<ParsedRows, Failure> {
+        let mut parsed = ParsedRows::default();
+        parsed.numbers.reserve(block.text.len() / 6);
+        let mut columns: Vec<_> = self
+            .layout
+            .level_columns()
+            .map(|_| Coded::default())
+            .collect();
+        let mut level_cells = Vec::with_capacity(columns.len());
+        let mut known_keys = HashMap::default();
+        for record in block.records() {
+            let record = record?;
+            if !self.is_selected(record, &mut known_keys)? {
+                continue;
+            }
+            let row_start = parsed.numbers.len();
+            if self.parse_row(record, &mut parsed.numbers, &mut level_cells)? {
+                parsed.rows += 1;
+                parsed.first_line.get_or_insert(record.start.line);
+                for (column, cell) in columns.iter_mut().zip(level_cells.drain(..)) {
+                    column.push(cell);
+                }
+            } else {
+                parsed.dropped += 1;
+                parsed.numbers.truncate(row_start);
+                level_cells.clear();
+            }
+        }
+        for (column, (_, kind)) in columns.into_iter().zip(self.layout.level_columns()) {
+            parsed.levels.push(column.spell(self.layout.spelling(kind)));
+        }
+        Ok(parsed)
+    }
+
+    /// Whether a row belongs to this part. `known` remembers the answer for each cell.
+    fn is_selected<'b>(
+        &self,
+        record: Record<'b>,
+        known: &mut HashMap<Cow<'b, [u8]>, bool>,
+    ) -> Result<bool, FileError> {
+        let Some(filter) = self.filter else {
+            return Ok(true);
+        };
+        let cell = self.layout.header.cell(record, filter.column)?;
+        if is_missing(&cell) {
+            return Ok(filter.counts_missing);
+        }
+        let is_value = |cell: &Cow<[u8]>| self.layout.number_spelling.level(cell) == filter.value;
+        Ok(*known.entry(cell).or_insert_with_key(is_value))
+    }
+
+    /// Appends a row's values, and tells whether it has them all.
+    fn parse_row<'b>(
+        &self,
+        record: Record<'b>,
+        numbers: &mut Vec<f64>,
+        level_cells: &mut Vec<Cow<'b, [u8]>>,
+    ) -> Result<bool, Failure> {
+        let Layout {
+            header,
+            roles,
+            mark,
+            ..
+        } = self.layout;
+        let line = record.start.line;
+        let mut cells = Cells::new(record.text, header.delimiter);
+        let mut is_complete = true;
+        for (column, &role) in roles.iter().enumerate() {
+            if let Role::Number { .. } = role
+                && let Some(value) = cells.next_parsed(|text| number::parse_start(text, *mark))
+            {
+                numbers.push(value);
+                continue;
+            }
+            let cell = cells.next().ok_or_else(|| header.short_row(line, column))?;
+            let refuse = |fault| self.failure(record, column, &cell, fault);
+            match role {
+                Role::Skipped => {}
+                Role::Unnamed if cell.is_empty() => {}
+                Role::Unnamed => return Err(refuse(Fault::UnnamedColumn)),
+                _ if is_missing(&cell) => is_complete = false,
+                Role::SplitKey => {}
+                Role::Number { required } => {
+                    numbers.push(read_number(&cell, *mark, required).map_err(refuse)?)
+                }
+                Role::Levels(kind) => {
+                    if kind == Kind::NumberLabels {
+                        check_label(&cell).map_err(refuse)?;
+                    }
+                    level_cells.push(cell);
+                }
+            }
+        }
+        match (roles.len()..)
+            .zip(cells)
+            .find(|(_, cell)| !cell.is_empty())
+        {
+            Some((column, cell)) => Err(header
+                .cell_error(line, column, &cell, Fault::LongRow(roles.len()))
+                .into()),
+            None => Ok(is_complete),
+        }
+    }
+
+    #[cold]
+    fn failure(&self, record: Record, column: usize, cell: &[u8], fault: Fault) -> Failure {
+        let header = self.layout.header;
+        let line = record.start.line;
+        // A lost or a stray separator shifts the cells, so it is the cause to name.
+        let cells: Vec<_> = Cells::new(record.text, header.delimiter).collect();
+        let width = header.names.len();
+        if cells.len() < width {
+            return header.short_row(line, cells.len()).into();
+        }
+        if let Some(extra) = (width..cells.len()).find(|&extra| !cells[extra].is_empty()) {
+            return header
+                .cell_error(line, extra, &cells[extra], Fault::LongRow(width))
+                .into();
+        }
+        match fault {
+            Fault::AmbiguousMark => {
+                Failure::Ambiguous(header.cell_error(line, column, cell, fault))
+            }
+            _ => Failure::Other(header.cell_error(line, column, cell, fault)),
+        }
+    }
+}
+
+fn read_number(cell: &[u8], mark: Option<Mark>, required: bool) -> Result<f64, Fault> {
+    if let Some(value) = mark.and_then(|mark| number::parse(cell, mark)) {
+        return Ok(value);
+    }
+    match (Reading::of(cell), mark) {
+        (Reading::Marked(..), Some(mark)) => Err(Fault::OtherMark(mark.name())),
+        (Reading::Plain(value) | Reading::Marked(_, value), _) => Ok(value),
+        (Reading::Ambiguous, _) => Err(Fault::AmbiguousMark),
+        (Reading::NotFinite, _) => Err(Fault::NotFinite),
+        (Reading::Decorated, _) => Err(Fault::Decorated),
+        (Reading::Text, _) if required => Err(Fault::NumberNeeded),
+        (Reading::Text, _) => Err(Fault::TextAmongNumbers),
+    }
+}
+
+fn check_label(cell: &[u8]) -> Result<(), Fault> {
+    if number::parse_plain(cell).is_some() {
+        return Ok(());
+    }
+    match Reading::of(cell) {
+        Reading::Text => Err(Fault::TextAmongNumbers),
+        Reading::NotFinite => Err(Fault::NotFinite),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,161 @@
+//! Opens a text file, whatever its compression and encoding.
+//!
+//! The stream has no byte order mark, and ASCII stands for itself in it. Other bytes are
+//! UTF-8 or Windows-1252; [`decode`] tells which, so numbers never pay for decoding.
+
+use std::borrow::Cow;
+use std::fs::{self, File};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
+
+use crate::FileError;
+
+pub(crate) type Stream = Box<dyn Read + Send>;
+
+const PEEKED_BYTES: u64 = 1024;
+const GZIP: &[u8] = b"\x1f\x8b";
+const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
+
+/// How files that are not read begin, and what to call them.
+const SIGNATURES: &[(&[u8], &str)] = &[
+    (b"PAR1\x15", "Parquet"),
+    (b"PK\x03\x04", "Excel (xlsx) and zip"),
+    (b"\xd0\xcf\x11\xe0", "Excel (xls)"),
+    (b"ARROW1\0", "Arrow"),
+    (b"SQLite format 3\0", "SQLite"),
+    (b"\x93NUMPY", "NumPy"),
+    (b"\x89HDF", "HDF5"),
+    (b"%PDF-", "PDF"),
+    (b"\x28\xb5\x2f\xfd", "Zstandard"),
+    (b"\xfd7zXZ", "xz"),
+    (b"BZh91AY", "bzip2"),
+    (b"\xff\xfe\0\0", "UTF-32"),
+    (b"\0\0\xfe\xff", "UTF-32"),
+];
+
+#[derive(Debug, thiserror::Error)]
+enum Fault {
+    #[error("there is no such file.\nCheck the path.")]
+    NotFound,
+    #[error("this is a directory.\nName the files in it instead.")]
+    Directory,
+    #[error("this is a pipe or a device, which cannot be read twice.\nSave the data to a file.")]
+    NotRegular,
+    #[error("the compressed data is damaged or cut short ({0}).\nCopy or compress the file again.")]
+    Damaged(io::Error),
+    #[error("the file cannot be read: {0}.")]
+    Unreadable(io::Error),
+    #[error("{0} files are not supported.\nSave the data as text, such as CSV, plain or gzip.")]
+    Unsupported(&'static str),
+}
+
+/// Streams the text of `path` from `offset`, which counts bytes of the stream.
+pub(crate) fn open(path: &Path, offset: u64) -> Result<Stream, FileError> {
+    let failed = |error| read_error(path, error);
+    let mut file = open_regular(path)?;
+    let mut start = peek(&mut file).map_err(failed)?;
+    let mut stream: Stream;
+    if start.starts_with(GZIP) {
+        stream = Box::new(MultiGzDecoder::new(Cursor::new(start).chain(file)));
+        start = peek(&mut stream).map_err(failed)?;
+    } else if wide_encoding(&start).is_some() {
+        stream = Box::new(file);
+    } else {
+        refuse_binary(path, &start)?;
+        let target = SeekFrom::Start(offset.saturating_add(mark_length(&start)));
+        file.seek(target).map_err(failed)?;
+        return Ok(Box::new(file));
+    }
+
+    refuse_binary(path, &start)?;
+    let (encoding, mark) = (wide_encoding(&start), mark_length(&start));
+    stream = Box::new(Cursor::new(start).chain(stream));
+    if encoding.is_some() {
+        let mut builder = DecodeReaderBytesBuilder::new();
+        stream = Box::new(builder.encoding(encoding).strip_bom(true).build(stream));
+    }
+    let mut skipped = stream.by_ref().take(offset.saturating_add(mark));
+    io::copy(&mut skipped, &mut io::sink()).map_err(failed)?;
+    Ok(stream)
+}
+
+/// Reads a piece of a stream as UTF-8 if it is valid, and as Windows-1252 otherwise.
+pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    match str::from_utf8(bytes) {
+        Ok(text) => Cow::Borrowed(text),
+        Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
+    }
+}
+
+/// Explains a failure to open or read `path`.
+pub(crate) fn read_error(path: &Path, error: io::Error) -> FileError {
+    use io::ErrorKind::{InvalidData, InvalidInput, NotFound, UnexpectedEof};
+    let fault = match error.kind() {
+        NotFound => Fault::NotFound,
+        InvalidData | InvalidInput | UnexpectedEof => Fault::Damaged(error),
+        _ => Fault::Unreadable(error),
+    };
+    FileError::new(path, fault)
+}
+
+fn open_regular(path: &Path) -> Result<File, FileError> {
+    // Asked before opening, because opening a pipe with no writer blocks.
+    let metadata = fs::metadata(path).map_err(|error| read_error(path, error))?;
+    if metadata.is_dir() {
+        Err(FileError::new(path, Fault::Directory))
+    } else if !metadata.is_file() {
+        Err(FileError::new(path, Fault::NotRegular))
+    } else {
+        File::open(path).map_err(|error| read_error(path, error))
+    }
+}
+
+fn peek(reader: &mut impl Read) -> io::Result<Vec<u8>> {
+    let mut start = Vec::with_capacity(PEEKED_BYTES as usize);
+    reader.take(PEEKED_BYTES).read_to_end(&mut start)?;
+    Ok(start)
+}
+
+fn mark_length(start: &[u8]) -> u64 {
+    if start.starts_with(UTF_8_MARK) {
+        UTF_8_MARK.len() as u64
+    } else {
+        0
+    }
+}
+
+/// Tells UTF-16 by its mark, or else by the zero that goes with each ASCII character.
+fn wide_encoding(start: &[u8]) -> Option<&'static Encoding> {
+    let mostly_ascii = |low: usize| {
+        let is_ascii = |pair: &&[u8]| pair[1 - low] == 0 && matches!(pair[low], b'\t'..=b'~');
+        start.chunks_exact(2).filter(is_ascii).count() * 3 > start.len()
+    };
+    if start.starts_with(b"\xff\xfe") || mostly_ascii(0) {
+        Some(UTF_16LE)
+    } else if start.starts_with(b"\xfe\xff") || mostly_ascii(1) {
+        Some(UTF_16BE)
+    } else {
+        None
+    }
+}
+
+fn refuse_binary(path: &Path, start: &[u8]) -> Result<(), FileError> {
+    let known = SIGNATURES
+        .iter()
+        .find(|(signature, _)| start.starts_with(signature));
+    // Text may hold a stray control character; random bytes hold one in ten.
+    let is_control = |byte: &&u8| matches!(byte, 0..=8 | 14..=26 | 28..=31);
+    let controls = start.iter().filter(is_control).count();
+    let is_binary = controls > 2 + start.len() / 20 && wide_encoding(start).is_none();
+    match known
+        .map(|(_, format)| *format)
+        .or(is_binary.then_some("binary"))
+    {
+        Some(format) => Err(FileError::new(path, Fault::Unsupported(format))),
+        None => Ok(()),
+    }
+}
