@@ -14,8 +14,6 @@ use flate2::read::MultiGzDecoder;
 
 use crate::FileError;
 
-pub(crate) type Stream = Box<dyn Read + Send>;
-
 const PEEKED_BYTES: u64 = 1024;
 const GZIP: &[u8] = b"\x1f\x8b";
 const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
@@ -53,12 +51,30 @@ enum Fault {
     Unsupported(&'static str),
 }
 
-/// Streams the text of `path` from `offset`, which counts bytes of the stream.
-pub(crate) fn open(path: &Path, offset: u64) -> Result<Stream, FileError> {
+/// A file's text.
+pub(crate) trait Stream: Read + Send {
+    fn skip(&mut self, bytes: u64) -> io::Result<()>;
+}
+
+impl Stream for File {
+    fn skip(&mut self, bytes: u64) -> io::Result<()> {
+        self.seek_relative(bytes.try_into().map_err(io::Error::other)?)
+    }
+}
+
+/// Text that is decompressed or decoded on the way cannot be sought.
+impl Stream for Box<dyn Read + Send> {
+    fn skip(&mut self, bytes: u64) -> io::Result<()> {
+        io::copy(&mut self.take(bytes), &mut io::sink()).map(drop)
+    }
+}
+
+/// Streams the text of `path`.
+pub(crate) fn open(path: &Path) -> Result<Box<dyn Stream>, FileError> {
     let failed = |error| read_error(path, error);
     let mut file = open_regular(path)?;
     let mut start = peek(&mut file).map_err(failed)?;
-    let mut stream: Stream;
+    let mut stream: Box<dyn Read + Send>;
     if start.starts_with(GZIP) {
         stream = Box::new(MultiGzDecoder::new(Cursor::new(start).chain(file)));
         start = peek(&mut stream).map_err(failed)?;
@@ -66,7 +82,7 @@ pub(crate) fn open(path: &Path, offset: u64) -> Result<Stream, FileError> {
         stream = Box::new(file);
     } else {
         refuse_binary(path, &start)?;
-        let target = SeekFrom::Start(offset.saturating_add(mark_length(&start)));
+        let target = SeekFrom::Start(mark_length(&start));
         file.seek(target).map_err(failed)?;
         return Ok(Box::new(file));
     }
@@ -78,9 +94,8 @@ pub(crate) fn open(path: &Path, offset: u64) -> Result<Stream, FileError> {
         let mut builder = DecodeReaderBytesBuilder::new();
         stream = Box::new(builder.encoding(encoding).strip_bom(true).build(stream));
     }
-    let mut skipped = stream.by_ref().take(offset.saturating_add(mark));
-    io::copy(&mut skipped, &mut io::sink()).map_err(failed)?;
-    Ok(stream)
+    stream.skip(mark).map_err(failed)?;
+    Ok(Box::new(stream))
 }
 
 /// Reads a piece of a stream as UTF-8 if it is valid, and as Windows-1252 otherwise.

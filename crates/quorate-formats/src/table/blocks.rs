@@ -37,7 +37,7 @@ impl Block<'_> {
 pub(super) struct Blocks<'a> {
     path: &'a Path,
     syntax: Syntax,
-    stream: Take<text::Stream>,
+    stream: Take<Box<dyn text::Stream>>,
     position: Position,
     /// The start of a record that the last block had no room for.
     carried: Vec<u8>,
@@ -47,15 +47,26 @@ pub(super) struct Blocks<'a> {
 impl<'a> Blocks<'a> {
     /// Opens `path` at `start`, where a record begins.
     pub fn open(path: &'a Path, syntax: Syntax, start: Position) -> Result<Self, FileError> {
-        let stream = text::open(path, start.offset)?.take(u64::MAX);
-        Ok(Self {
+        let mut blocks = Self {
             path,
             syntax,
-            stream,
-            position: start,
+            stream: text::open(path)?.take(u64::MAX),
+            position: Position::START,
             carried: Vec::new(),
             finished: false,
-        })
+        };
+        blocks.skip_to(start)?;
+        Ok(blocks)
+    }
+
+    /// Moves forward to `start`, where a record begins.
+    pub fn skip_to(&mut self, start: Position) -> Result<(), FileError> {
+        let gap = start.offset.saturating_sub(self.position.offset);
+        let carried = gap.min(self.carried.len() as u64);
+        self.carried.drain(..carried as usize);
+        self.position = start;
+        let skipped = self.stream.get_mut().skip(gap - carried);
+        skipped.map_err(|error| text::read_error(self.path, error))
     }
 
     /// Ends the stream after `bytes`, where a record begins.

@@ -92,17 +92,32 @@ fn is_mostly_numbers(column: &Levels) -> bool {
     !tally.is_empty() && tally.is_mostly_numbers()
 }
 
+fn notes(layout: &Layout, parsed: &ParsedRows) -> Vec<String> {
+    let header = layout.header;
+    let mut notes = header.notes.clone();
+    if parsed.dropped > 0 && !layout.empty_columns.is_empty() {
+        let names = header.list(layout.empty_columns.iter().copied());
+        notes.push(format!(
+            "Every row is dropped, because there is no value in {names}. Use --drop."
+        ));
+    }
+    for ((column, _), levels) in layout.level_columns().zip(&parsed.levels) {
+        if levels.has_lookalikes() {
+            notes.push(format!(
+                "Some values of {} differ only in letter case or a final full stop. \
+                 They count as different levels.",
+                header.names[column]
+            ));
+        }
+    }
+    notes
+}
+
 fn into_table(layout: &Layout, parsed: ParsedRows) -> Table {
     let header = layout.header;
     let name = |column: usize| header.names[column].clone();
     let first = |column| header.place(parsed.first_line.unwrap_or(header.line), column);
-    let mut notes = header.notes.clone();
-    if parsed.dropped > 0 && !layout.empty_columns.is_empty() {
-        notes.push(format!(
-            "Every row is dropped, because there is no value in: {}. Leave that out with --drop.",
-            header.list(layout.empty_columns.iter().copied())
-        ));
-    }
+    let notes = notes(layout, &parsed);
     Table {
         rows: parsed.rows,
         dropped: parsed.dropped,

@@ -55,6 +55,11 @@ pub(super) enum Fault {
          Correct the cell, or empty it to drop the row."
     )]
     NumberNeeded,
+    #[error(
+        "the row has text in place of all its numbers, as a row of units or a second header has.\n\
+         Delete the row."
+    )]
+    TextRow,
     #[error("the number is not finite.\nCorrect the cell, or empty it to drop the row.")]
     NotFinite,
     #[error(

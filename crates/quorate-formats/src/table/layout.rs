@@ -61,8 +61,8 @@ impl<'a> Layout<'a> {
         for (role, tally) in roles.iter_mut().zip(&survey.tallies) {
             *role = settled_role(*role, tally);
         }
-        let mark = survey.proven_mark(header.delimiter);
-        let number_spelling = Spelling::Numbers(survey.likely_mark(header.delimiter));
+        let mark = survey.mark();
+        let number_spelling = Spelling::Numbers(mark);
         let empty_columns = used
             .into_iter()
             .filter(|&column| survey.tallies[column].is_empty())
@@ -76,10 +76,10 @@ impl<'a> Layout<'a> {
         })
     }
 
-    /// Looks through the whole file for the decimal mark that its head does not show.
+    /// Looks further into the file for the decimal mark that its head does not show.
     pub fn search_for_mark(&mut self) -> Result<(), FileError> {
-        let survey = Survey::take(self.header, used_columns(&self.roles), Reach::WholeFile)?;
-        self.mark = survey.likely_mark(self.header.delimiter);
+        let survey = Survey::take(self.header, used_columns(&self.roles), Reach::DecimalMark)?;
+        self.mark = survey.mark();
         Ok(())
     }
 

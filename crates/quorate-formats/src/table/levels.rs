@@ -2,10 +2,14 @@
 
 use std::hash::Hash;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::cells::to_text;
+use super::name_key;
 use super::number::{self, Mark, Reading};
+
+/// A column with more levels than this holds ids or prose, where lookalikes mean nothing.
+const MAX_COMPARED_LEVELS: usize = 10_000;
 
 /// How a cell is spelled as a level.
 #[derive(Clone, Copy)]
@@ -45,6 +49,18 @@ pub(super) struct Coded<Level> {
 pub(super) struct Levels {
     pub levels: Vec<String>,
     pub codes: Vec<u32>,
+}
+
+impl Levels {
+    /// Whether two levels are likely to be one, typed in two ways.
+    pub fn has_lookalikes(&self) -> bool {
+        let mut seen = HashSet::default();
+        let mut keys = self
+            .levels
+            .iter()
+            .map(|level| name_key(level.trim_end_matches('.')));
+        self.levels.len() <= MAX_COMPARED_LEVELS && !keys.all(|key| seen.insert(key))
+    }
 }
 
 impl<Level: Hash + Eq> Coded<Level> {

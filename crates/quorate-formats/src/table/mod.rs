@@ -6,6 +6,7 @@
 
 mod blocks;
 mod cells;
+mod decimal;
 mod delimited;
 mod fault;
 mod format;

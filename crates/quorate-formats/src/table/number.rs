@@ -1,5 +1,7 @@
 //! Reads numbers as people write them. Every spelling of a number gives the same bits.
 
+use std::borrow::Cow;
+
 use crate::text::decode;
 
 /// Thousands separators that go with either decimal mark.
@@ -75,7 +77,20 @@ pub(super) fn parse(cell: &[u8], mark: Mark) -> Option<f64> {
     match parse_start(cell, Some(mark)) {
         Some((value, length)) if length == cell.len() => Some(value),
         _ if cell.first()?.is_ascii_alphabetic() => None,
-        _ => parse_plain(respell(&decode(cell), mark)?.as_bytes()),
+        _ => parse_plain(respell(&narrowed(decode(cell)), mark)?.as_bytes()),
+    }
+}
+
+/// Replaces the full-width characters that East Asian keyboards type.
+fn narrowed(cell: Cow<str>) -> Cow<str> {
+    let narrow = |c: char| match c {
+        '！'..='～' => char::from((c as u32 - '！' as u32) as u8 + b'!'),
+        _ => c,
+    };
+    if cell.is_ascii() {
+        cell
+    } else {
+        cell.chars().map(narrow).collect()
     }
 }
 
@@ -145,6 +160,7 @@ mod tests {
             ("1 234 567", Plain(1_234_567.0)),
             (".5", Marked(Point, 0.5)),
             ("−1.5", Marked(Point, -1.5)),
+            ("１２．５", Marked(Point, 12.5)),
             ("0.125", Marked(Point, 0.125)),
             ("1'234.5", Marked(Point, 1234.5)),
             ("1,234,567", Marked(Point, 1_234_567.0)),

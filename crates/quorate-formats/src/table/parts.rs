@@ -68,17 +68,20 @@ pub fn split(path: &Path, request: &Request, parts: usize) -> Result<Vec<Part>, 
         Format::Libsvm => (Syntax::Lines, Position::START),
         Format::Delimited(header) => (header.syntax(), header.body),
     };
-    let mut counts = Vec::new();
+    let mut milestones = Vec::new();
+    let mut rows = 0;
     for block in Blocks::open(path, syntax, body)? {
-        counts.push(
-            block?
-                .records()
-                .try_fold(0, |rows, record| record.map(|_| rows + 1))?,
-        );
+        let block = block?;
+        milestones.push(Milestone {
+            start: block.start,
+            rows_before: rows,
+        });
+        rows = block
+            .records()
+            .try_fold(rows, |rows, record| record.map(|_| rows + 1))?;
     }
-    let rows: usize = counts.iter().sum();
     let first_rows = (0..parts).map(|part| part * (rows / parts) + part.min(rows % parts));
-    let starts = locate(Blocks::open(path, syntax, body)?, &counts, first_rows)?;
+    let starts = locate(Blocks::open(path, syntax, body)?, &milestones, first_rows)?;
     let span = |part: usize| match (starts.get(part), starts.get(part + 1)) {
         (Some(&start), Some(next)) => Part::Span {
             start,
@@ -96,30 +99,36 @@ pub fn split(path: &Path, request: &Request, parts: usize) -> Result<Vec<Part>, 
     Ok((0..parts).map(span).collect())
 }
 
-/// Where the `wanted` rows start, as far as they exist. `counts` has each block's number of
-/// rows; keeping each row's position instead would take memory that grows with the file.
+/// The start of a block. Keeping every row's start would take memory in step with the rows.
+struct Milestone {
+    start: Position,
+    rows_before: usize,
+}
+
+/// Where the `wanted` rows, which are ascending, start, as far as they exist.
 fn locate(
-    blocks: Blocks,
-    counts: &[usize],
+    mut blocks: Blocks,
+    milestones: &[Milestone],
     wanted: impl Iterator<Item = usize>,
 ) -> Result<Vec<Position>, FileError> {
     let mut wanted = wanted.peekable();
     let mut starts = Vec::new();
-    let mut before = 0;
-    for (block, count) in blocks.zip(counts) {
-        let block = block?;
-        match wanted.peek() {
-            None => break,
-            Some(&row) if row >= before + count => {}
-            Some(_) => {
-                for (row, record) in (before..).zip(block.records()) {
-                    if wanted.next_if_eq(&row).is_some() {
-                        starts.push(record?.start);
-                    }
-                }
-            }
+    let mut row = 0;
+    while let Some(&next) = wanted.peek() {
+        let passed = milestones.partition_point(|milestone| milestone.rows_before <= next);
+        if let Some(nearest) = milestones[..passed].last()
+            && nearest.rows_before > row
+        {
+            blocks.skip_to(nearest.start)?;
+            row = nearest.rows_before;
         }
-        before += count;
+        let Some(block) = blocks.next() else { break };
+        for record in block?.records() {
+            if wanted.next_if_eq(&row).is_some() {
+                starts.push(record?.start);
+            }
+            row += 1;
+        }
     }
     Ok(starts)
 }

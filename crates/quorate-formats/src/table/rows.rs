@@ -6,11 +6,13 @@ use foldhash::HashMap;
 
 use super::blocks::Block;
 use super::cells::{Cells, is_missing};
+use super::decimal::{EXACT_DIGITS, parse_short};
 use super::fault::Fault;
 use super::layout::{Kind, Layout, Role};
 use super::levels::{Coded, Levels};
 use super::number::{self, Mark, Reading};
 use super::records::Record;
+use super::sample::is_text;
 use crate::FileError;
 
 /// Keeps the rows that have one value in one column.
@@ -33,6 +35,8 @@ pub(super) struct ParsedRows {
 pub(super) struct RowParser<'a> {
     layout: &'a Layout<'a>,
     filter: Option<&'a Filter<'a>>,
+    /// The decimal mark as it may stand in a cell without quotes.
+    bare_mark: Option<u8>,
 }
 
 /// Why a block was not parsed.
@@ -50,7 +54,16 @@ impl From<FileError> for Failure {
 
 impl<'a> RowParser<'a> {
     pub fn new(layout: &'a Layout, filter: Option<&'a Filter>) -> Self {
-        Self { layout, filter }
+        let bare_mark = match layout.mark {
+            Some(Mark::Point) => Some(b'.'),
+            Some(Mark::Comma) if layout.header.delimiter != b',' => Some(b','),
+            _ => None,
+        };
+        Self {
+            layout,
+            filter,
+            bare_mark,
+        }
     }
 
     pub fn parse(&self, block: &Block) -> Result<ParsedRows, Failure> {
@@ -119,10 +132,16 @@ impl<'a> RowParser<'a> {
         } = self.layout;
         let line = record.start.line;
         let mut cells = Cells::new(record.text, header.delimiter);
+        // Numbers written in full would be parsed twice.
+        let has_short_cells = record.text.len() <= roles.len() * (EXACT_DIGITS + 2);
+        let parse_start = |text: &[u8]| {
+            let short = has_short_cells.then(|| parse_short(text, self.bare_mark));
+            short.flatten().or_else(|| number::parse_start(text, *mark))
+        };
         let mut is_complete = true;
         for (column, &role) in roles.iter().enumerate() {
             if let Role::Number { .. } = role
-                && let Some(value) = cells.next_parsed(|text| number::parse_start(text, *mark))
+                && let Some(value) = cells.next_parsed(parse_start)
             {
                 numbers.push(value);
                 continue;
@@ -171,6 +190,15 @@ impl<'a> RowParser<'a> {
             return header
                 .cell_error(line, extra, &cells[extra], Fault::LongRow(width))
                 .into();
+        }
+        let values = || {
+            self.layout
+                .number_columns()
+                .map(|column| &cells[column])
+                .filter(|cell| !is_missing(cell))
+        };
+        if values().count() > 1 && values().all(|cell| is_text(cell)) {
+            return Failure::Other(header.cell_error(line, column, cell, Fault::TextRow));
         }
         match fault {
             Fault::AmbiguousMark => {

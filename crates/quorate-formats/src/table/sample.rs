@@ -11,6 +11,7 @@ use super::records::{OpenQuote, Record, Syntax};
 /// On a tie the last wins: commas also occur in numbers and prose, the others seldom do.
 const DELIMITERS: [u8; 4] = [b',', b'|', b';', b'\t'];
 const SAMPLED_ROWS: usize = 200;
+const MAX_DETAIL_ROWS: usize = 20;
 
 pub(super) struct Row<'a> {
     pub record: Record<'a>,
@@ -51,7 +52,7 @@ impl<'a> Sample<'a> {
             .filter(|sample| {
                 sample.width > 1 || (sample.rows.is_empty() && sample.open_quote.is_none())
             })
-            .max_by_key(|sample| sample.usual_rows().count())
+            .max_by_key(|sample| (sample.pairs_its_quotes(), sample.usual_rows().count()))
             .unwrap_or_else(|| Self::split(head, b','))
     }
 
@@ -93,6 +94,15 @@ impl<'a> Sample<'a> {
         sample
     }
 
+    /// The wrong delimiter misses opening quotes, and so cuts rows within a quoted cell.
+    fn pairs_its_quotes(&self) -> bool {
+        self.rows.iter().all(|row| {
+            memchr::memchr_iter(b'"', row.record.text)
+                .count()
+                .is_multiple_of(2)
+        })
+    }
+
     pub fn usual_rows(&self) -> impl Iterator<Item = &Row<'a>> {
         self.rows.iter().filter(|row| row.cells.len() == self.width)
     }
@@ -111,11 +121,34 @@ impl<'a> Sample<'a> {
         };
         let full = self.rows.iter().position(is_full).unwrap_or(0);
         if !self.holds_data(full) {
-            return Ok(full);
+            let later = self.header_after_details(full);
+            return Ok(later
+                .filter(|&row| is_full(&self.rows[row]))
+                .unwrap_or(full));
         }
         // The header, if there is one, lacks a name.
         let is_header = |&row: &usize| self.rows[row].filled_width() > 1 && !self.holds_data(row);
         (0..full).rfind(is_header).ok_or(full)
+    }
+
+    /// Details of an export may be as wide as the table. A blank line then parts them from the
+    /// header, which sits right on the data.
+    fn header_after_details(&self, first: usize) -> Option<usize> {
+        let data = (first + 1..self.rows.len())
+            .take(MAX_DETAIL_ROWS)
+            .find(|&row| self.holds_data(row))?;
+        let header = data - 1;
+        let follows_gap = |row: usize| {
+            let above = self.rows[row - 1].record;
+            self.rows[row].record.start.line > above.start.after(above.text).line + 1
+        };
+        let is_names = self.rows[header]
+            .cells
+            .iter()
+            .all(|cell| is_text(cell) && !is_missing(cell));
+        let repeats = self.rows[header].cells == self.rows[first].cells;
+        (header > first && is_names && !repeats && follows_gap(header) && !follows_gap(data))
+            .then_some(header)
     }
 
     /// Whether a row has numbers, and no text above a column of numbers.
@@ -147,9 +180,11 @@ impl<'a> Sample<'a> {
         let is_quoted = |row: &Row| row.record.text.starts_with(b"\"");
         let is_named = |(number, row): (usize, &Row)| {
             row.cells.len() == names.cells.len() + 1
-                && (*row.cells[0] == *number.to_string().as_bytes() || is_quoted(row))
+                && (*row.cells[0] == *number.to_string().as_bytes()
+                    || (is_quoted(names) && is_quoted(row)))
         };
-        body.len() > 1
+        names.cells.len() > 1
+            && body.len() > 1
             && body.iter().any(|row| row.fills(names.cells.len()))
             && (1..).zip(body).all(is_named)
     }

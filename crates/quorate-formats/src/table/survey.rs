@@ -3,10 +3,13 @@
 use super::cells::{Cells, is_missing};
 use super::header::Header;
 use super::number::{Mark, Reading};
+use super::records::Record;
 use crate::FileError;
 
 /// A column is judged on the first block of rows, and on at least this many values.
 const MIN_VALUES: usize = 7;
+/// This many numbers like 1.234 weigh as much as one like 1,5.
+const HINTS_PER_PROOF: usize = 5;
 
 /// Other programs' words for a missing value. They are not missing here, but they must not
 /// outvote the numbers beside them and turn a column into levels.
@@ -55,6 +58,10 @@ impl Tally {
         reading
     }
 
+    fn is_enough(&self) -> bool {
+        self.numbers + self.texts >= MIN_VALUES
+    }
+
     pub fn is_empty(&self) -> bool {
         self.values == 0
     }
@@ -69,65 +76,72 @@ impl Tally {
 pub(super) enum Reach {
     /// The first block of rows, and further for columns that have too few values in it.
     Head,
+    /// Up to the first block that shows the decimal mark.
+    DecimalMark,
     WholeFile,
 }
 
 /// One tally for each of the header's columns.
 pub(super) struct Survey {
     pub tallies: Vec<Tally>,
+    delimiter: u8,
 }
 
 impl Survey {
     /// Looks at `columns`, which are ascending. The other tallies stay empty.
     pub fn take(header: &Header, mut columns: Vec<usize>, reach: Reach) -> Result<Self, FileError> {
-        let mut tallies = vec![Tally::default(); header.names.len()];
+        let mut survey = Self {
+            tallies: vec![Tally::default(); header.names.len()],
+            delimiter: header.delimiter,
+        };
         let mut blocks = header.body_blocks()?;
         while !columns.is_empty()
             && let Some(block) = blocks.next()
         {
             // An open quote ends the block; reading reports it, after any earlier fault.
             for record in block?.records().flatten() {
-                let mut cells = Cells::new(record.text, header.delimiter);
-                let mut next = 0;
-                for &column in &columns {
-                    if let Some(cell) = cells.nth(column - next).filter(|cell| !is_missing(cell))
-                        && tallies[column].add(&cell, 1) == Reading::Text
-                    {
-                        tallies[column]
-                            .first_text
-                            .get_or_insert_with(|| (record.start.line, cell.to_vec()));
-                    }
-                    next = column + 1;
-                }
+                survey.count(record, &columns);
             }
-            if reach == Reach::Head {
-                columns
-                    .retain(|&column| tallies[column].numbers + tallies[column].texts < MIN_VALUES);
+            match reach {
+                Reach::Head => columns.retain(|&column| !survey.tallies[column].is_enough()),
+                Reach::DecimalMark if survey.mark().is_some() => break,
+                Reach::DecimalMark | Reach::WholeFile => {}
             }
         }
-        Ok(Self { tallies })
+        Ok(survey)
     }
 
-    /// The decimal mark that the file's numbers show, if they show one.
-    pub fn proven_mark(&self, delimiter: u8) -> Option<Mark> {
-        let (points, commas) = (
-            self.sum(|tally| tally.points),
-            self.sum(|tally| tally.commas),
-        );
+    fn count(&mut self, record: Record, columns: &[usize]) {
+        let mut cells = Cells::new(record.text, self.delimiter);
+        let mut next = 0;
+        for &column in columns {
+            let tally = &mut self.tallies[column];
+            if let Some(cell) = cells.nth(column - next).filter(|cell| !is_missing(cell))
+                && tally.add(&cell, 1) == Reading::Text
+                && tally.first_text.is_none()
+            {
+                tally.first_text = Some((record.start.line, cell.into_owned()));
+            }
+            next = column + 1;
+        }
+    }
+
+    /// The decimal mark that the numbers show, if they show one.
+    pub fn mark(&self) -> Option<Mark> {
+        let points = self.sum(|tally| tally.points);
+        let commas = self.sum(|tally| tally.commas);
+        // Semicolons go with decimal commas. Elsewhere 1.234 is a hint of a decimal point.
+        let hints = match self.delimiter {
+            b';' => 0,
+            _ => self.sum(|tally| tally.ambiguous_points),
+        };
+        if points == 0 && commas == 0 {
+            let is_disputed = self.sum(|tally| tally.ambiguous_commas) > 0;
+            return (hints > 0 && !is_disputed).then_some(Mark::Point);
+        }
         // One mistyped 1,5 must not turn every 1.234 into a thousand.
-        let is_stray = delimiter != b';' && 10 * commas < self.sum(|tally| tally.ambiguous_points);
-        match (points, commas) {
-            (0, 0) => None,
-            _ if commas > points && !is_stray => Some(Mark::Comma),
-            _ => Some(Mark::Point),
-        }
-    }
-
-    /// The proven mark, or else a point unless commas or semicolons put that in doubt.
-    pub fn likely_mark(&self, delimiter: u8) -> Option<Mark> {
-        let in_doubt = delimiter == b';' || self.sum(|tally| tally.ambiguous_commas) > 0;
-        self.proven_mark(delimiter)
-            .or((!in_doubt).then_some(Mark::Point))
+        let is_comma = commas > points && commas >= hints / HINTS_PER_PROOF;
+        Some(if is_comma { Mark::Comma } else { Mark::Point })
     }
 
     fn sum(&self, count: impl Fn(&Tally) -> usize) -> usize {
