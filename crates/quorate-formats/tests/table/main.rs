@@ -1,0 +1,9 @@
+//! Tests of the table reader, through its public interface.
+
+mod columns;
+mod faults;
+mod forms;
+mod libsvm;
+mod parts;
+mod properties;
+mod support;
