@@ -107,6 +107,30 @@ impl fmt::Display for FileError {
 
 impl Error for FileError {}
 
+/// A fault in a text whose path the parser does not know.
+#[derive(Debug)]
+pub(crate) struct Flaw<F> {
+    pub line: usize,
+    /// What to show the file's owner; may be empty.
+    shown: String,
+    pub fault: F,
+}
+
+impl<F: Error + Send + Sync + 'static> Flaw<F> {
+    pub fn new(line: usize, shown: &str, fault: F) -> Self {
+        let shown = shown.split_whitespace().collect::<Vec<_>>().join(" ");
+        Self { line, shown, fault }
+    }
+
+    pub fn in_file(self, file: &Path) -> FileError {
+        let error = FileError::new(file, self.fault).on_line(self.line as u64);
+        match self.shown.as_str() {
+            "" => error,
+            shown => error.showing(shown),
+        }
+    }
+}
+
 fn column_label(number: usize, name: &str) -> String {
     match name {
         "" => format!("column {number}"),

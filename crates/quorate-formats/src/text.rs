@@ -98,6 +98,16 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Stream>, FileError> {
     Ok(Box::new(stream))
 }
 
+/// The whole text of `path`, with lone carriage returns turned into line feeds.
+pub(crate) fn read_all(path: &Path) -> Result<String, FileError> {
+    let mut bytes = Vec::new();
+    let read = open(path)?.read_to_end(&mut bytes);
+    read.map_err(|error| read_error(path, error))?;
+    let text = decode(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    // Old DOS editors end a file with Ctrl-Z.
+    Ok(text.trim_end_matches('\x1a').to_owned())
+}
+
 /// Reads a piece of a stream as UTF-8 if it is valid, and as Windows-1252 otherwise.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     match str::from_utf8(bytes) {

@@ -19,6 +19,7 @@ mod parts;
 mod records;
 mod rows;
 mod sample;
+pub(crate) mod sheet;
 mod survey;
 
 use std::path::Path;

@@ -209,7 +209,7 @@ impl<'a> RowParser<'a> {
     }
 }
 
-fn read_number(cell: &[u8], mark: Option<Mark>, required: bool) -> Result<f64, Fault> {
+pub(super) fn read_number(cell: &[u8], mark: Option<Mark>, required: bool) -> Result<f64, Fault> {
     if let Some(value) = mark.and_then(|mark| number::parse(cell, mark)) {
         return Ok(value);
     }

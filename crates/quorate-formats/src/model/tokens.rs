@@ -1,0 +1,152 @@
+//! The words and signs of a CPLEX LP file.
+
+use std::cmp::Ordering;
+
+use super::builder::number;
+use super::fault::{Fault, Flaw};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Section {
+    Objective { maximize: bool },
+    Constraints,
+    Bounds,
+    Integers,
+    Binaries,
+    SemiContinuous,
+    OrderedSets,
+    End,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Kind {
+    Section(Section),
+    Name,
+    Number(f64),
+    /// How the left side compares with the right; equality is always allowed.
+    Relation(Ordering),
+    Symbol(char),
+    /// The end of the file.
+    Nothing,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Token<'a> {
+    pub kind: Kind,
+    pub text: &'a str,
+    pub line: usize,
+}
+
+pub(super) fn section(words: &str) -> Option<Section> {
+    let words: Vec<&str> = words.split_whitespace().collect();
+    Some(match words.join(" ").to_ascii_lowercase().as_str() {
+        "min" | "minimize" | "minimise" | "minimum" => Section::Objective { maximize: false },
+        "max" | "maximize" | "maximise" | "maximum" => Section::Objective { maximize: true },
+        "subject to" | "such that" | "st" | "st." | "s.t." => Section::Constraints,
+        "bound" | "bounds" => Section::Bounds,
+        "gen" | "general" | "generals" | "integer" | "integers" => Section::Integers,
+        "bin" | "binary" | "binaries" => Section::Binaries,
+        "semi" | "semis" | "semi-continuous" => Section::SemiContinuous,
+        "sos" => Section::OrderedSets,
+        "end" => Section::End,
+        _ => return None,
+    })
+}
+
+pub(super) fn tokens(text: &str) -> Result<Vec<Token<'_>>, Flaw> {
+    let mut found = Vec::new();
+    let mut last_line = 1;
+    for (line, content) in (1..).zip(text.lines()) {
+        last_line = line;
+        let mut rest = content.split('\\').next().unwrap_or_default().trim();
+        if let Some((section, length)) = heading(rest) {
+            found.push(Token {
+                kind: Kind::Section(section),
+                text: &rest[..length],
+                line,
+            });
+            rest = rest[length..].trim_start();
+        }
+        while !rest.is_empty() {
+            let (kind, length) = next(rest).map_err(|fault| Flaw::new(line, rest, fault))?;
+            found.push(Token {
+                kind,
+                text: &rest[..length],
+                line,
+            });
+            rest = rest[length..].trim_start();
+        }
+    }
+    found.push(Token {
+        kind: Kind::Nothing,
+        text: "",
+        line: last_line,
+    });
+    Ok(found)
+}
+
+/// A keyword starts a section at the start of a line, unless it is used there as a name.
+fn heading(line: &str) -> Option<(Section, usize)> {
+    let is_end =
+        |&(at, c): &(usize, char)| c.is_whitespace() && !line[..at].ends_with(char::is_whitespace);
+    let ends = line
+        .char_indices()
+        .filter(is_end)
+        .map(|(at, _)| at)
+        .chain([line.len()]);
+    let (section, length) = ends
+        .take(2)
+        .find_map(|end| Some((section(&line[..end])?, end)))?;
+    let rest = line[length..].trim_start();
+    let may_lead_sign = matches!(section, Section::Objective { .. } | Section::Constraints);
+    let is_name = rest.starts_with([':', '<', '>', '='])
+        || rest.eq_ignore_ascii_case("free")
+        || (rest.starts_with(['+', '-']) && !may_lead_sign);
+    (!is_name).then_some((section, length))
+}
+
+fn next(rest: &str) -> Result<(Kind, usize), Fault> {
+    let relation = |ordering, length| Ok((Kind::Relation(ordering), length));
+    match rest.as_bytes() {
+        [b'-', b'>', ..] => Err(Fault::Unsupported("indicator constraints")),
+        [b'<', b'=', ..] | [b'=', b'<', ..] => relation(Ordering::Less, 2),
+        [b'>', b'=', ..] | [b'=', b'>', ..] => relation(Ordering::Greater, 2),
+        [b'=', b'=', ..] => relation(Ordering::Equal, 2),
+        [b'<', ..] => relation(Ordering::Less, 1),
+        [b'>', ..] => relation(Ordering::Greater, 1),
+        [b'=', ..] => relation(Ordering::Equal, 1),
+        [
+            sign @ (b'+' | b'-' | b':' | b'[' | b']' | b'^' | b'*' | b'/'),
+            ..,
+        ] => Ok((Kind::Symbol(char::from(*sign)), 1)),
+        [b'0'..=b'9' | b'.', ..] => {
+            let (_, length) =
+                fast_float2::parse_partial::<f64, _>(rest).map_err(|_| Fault::NotANumber)?;
+            if rest[length..].starts_with([',', '.']) {
+                return Err(Fault::NotANumber);
+            }
+            Ok((Kind::Number(number(&rest[..length])?), length))
+        }
+        _ => {
+            // Some writers put indices in square brackets, as in x[1,2].
+            let mut depth = 0_usize;
+            let ends_name = |c: char| {
+                depth += usize::from(c == '[');
+                let closes_index = c == ']' && depth > 0;
+                depth -= usize::from(closes_index);
+                c.is_whitespace() || (depth == 0 && !closes_index && "+-<>=:]^*".contains(c))
+            };
+            let length = rest.find(ends_name).unwrap_or(rest.len());
+            let is_infinity = ["inf", "infinity"]
+                .iter()
+                .any(|w| rest[..length].eq_ignore_ascii_case(w));
+            Ok((
+                if is_infinity {
+                    Kind::Number(f64::INFINITY)
+                } else {
+                    Kind::Name
+                },
+                length,
+            ))
+        }
+    }
+}

@@ -1,0 +1,239 @@
+//! Reads times as people and programs write them.
+
+use jiff::civil::{DateTime, Time};
+use jiff::fmt::strtime::BrokenDownTime;
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+
+const PLAIN_DATES: [&str; 8] = [
+    "%Y-%m-%d",
+    "%Y/%m/%d",
+    "%Y.%m.%d",
+    "%d.%m.%Y",
+    "%d %b %Y",
+    "%d-%b-%Y",
+    "%d %B %Y",
+    "%b %d, %Y",
+];
+const DAY_FIRST: [&str; 2] = ["%d/%m/%Y", "%d-%m-%Y"];
+const MONTH_FIRST: [&str; 2] = ["%m/%d/%Y", "%m-%d-%Y"];
+const TIMES: [&str; 5] = [" %H:%M", " %H:%M:%S%.f", " %I:%M %p", " %I:%M:%S %p", ""];
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub(super) enum TimeFault {
+    #[error("this is not a date with a time.\nWrite it as 2025-06-30 18:45, or with an offset.")]
+    Unreadable,
+    #[error(
+        "day and month could be swapped, and the file's other dates do not settle which is first.\n\
+         Write dates as 2025-06-30."
+    )]
+    DayOrMonth,
+    #[error(
+        "some times have an offset from UTC and others have none, here or in the --grid file.\n\
+         Name the zone of the others with --time-zone, as in --time-zone Europe/Berlin."
+    )]
+    MixedOffsets,
+    #[error("clocks skip this time in the --time-zone.\nCorrect it.")]
+    Skipped,
+    #[error("clocks show this time twice in the --time-zone.\nAdd its offset, as in +01:00.")]
+    Repeated,
+}
+
+/// Turns one file's times into seconds.
+#[derive(Clone)]
+pub(super) struct Clock {
+    /// The zone of times without an offset.
+    pub zone: Option<TimeZone>,
+    /// Whether times are instants, or only readings of a wall clock; `None` before the first.
+    pub is_absolute: Option<bool>,
+    /// Whether 01/02 is the first of February, once a date has shown that.
+    pub is_day_first: Option<bool>,
+}
+
+impl Clock {
+    /// Seconds since 1970. Of a time that the clocks show twice, the first reading later than
+    /// `after` is meant.
+    pub fn seconds(&mut self, text: &str, after: Option<f64>) -> Result<f64, TimeFault> {
+        let (wall, offset) = self.parse(text)?;
+        let is_absolute = offset.is_some() || self.zone.is_some();
+        if *self.is_absolute.get_or_insert(is_absolute) != is_absolute {
+            return Err(TimeFault::MixedOffsets);
+        }
+        let at = |offset: Offset| {
+            let instant = offset
+                .to_timestamp(wall)
+                .map_err(|_| TimeFault::Unreadable)?;
+            Ok(instant.as_duration().as_secs_f64())
+        };
+        let (None, Some(zone)) = (offset, &self.zone) else {
+            return at(offset.unwrap_or(Offset::UTC));
+        };
+        match zone.to_ambiguous_timestamp(wall).offset() {
+            AmbiguousOffset::Unambiguous { offset } => at(offset),
+            AmbiguousOffset::Gap { .. } => Err(TimeFault::Skipped),
+            AmbiguousOffset::Fold {
+                before,
+                after: later,
+            } => {
+                let previous = after.ok_or(TimeFault::Repeated)?;
+                at(if at(before)? > previous {
+                    before
+                } else {
+                    later
+                })
+            }
+        }
+    }
+
+    /// Learns the order of day and month, if `text` can be read in one way only.
+    pub fn learn(&mut self, text: &str) {
+        if self.is_day_first.is_none() {
+            let readings = (written(text, &DAY_FIRST), written(text, &MONTH_FIRST));
+            if readings.0.is_some() != readings.1.is_some() {
+                self.is_day_first = Some(readings.0.is_some());
+            }
+        }
+    }
+
+    fn parse(&self, text: &str) -> Result<(DateTime, Option<Offset>), TimeFault> {
+        if let Ok(pieces) = Pieces::parse(text) {
+            let wall = pieces
+                .date()
+                .to_datetime(pieces.time().unwrap_or(Time::MIN));
+            let is_zone_alone =
+                pieces.time_zone_annotation().is_some() && pieces.offset().is_none();
+            return if is_zone_alone {
+                Err(TimeFault::Unreadable)
+            } else {
+                Ok((wall, pieces.to_numeric_offset()))
+            };
+        }
+        if let Some(wall) = text.strip_suffix("UTC").or(text.strip_suffix("GMT")) {
+            let (wall, _) = self.parse(wall.trim_end().trim_end_matches(char::is_alphabetic))?;
+            return Ok((wall, Some(Offset::UTC)));
+        }
+        if let Some((wall, offset)) = text
+            .rsplit_once(' ')
+            .filter(|p| p.1.starts_with(['+', '-']))
+            && let Ok(pieces) = Pieces::parse(&format!("2000-01-01T00:00{offset}"))
+            && !wall.contains(" +")
+            && !wall.contains(" -")
+        {
+            return Ok((self.parse(wall)?.0, pieces.to_numeric_offset()));
+        }
+        let wall = match self.is_day_first {
+            Some(true) => written(text, &DAY_FIRST),
+            Some(false) => written(text, &MONTH_FIRST),
+            None => match (written(text, &DAY_FIRST), written(text, &MONTH_FIRST)) {
+                (first, second) if first != second => return Err(TimeFault::DayOrMonth),
+                (same, _) => same,
+            },
+        };
+        let wall = wall.or_else(|| written(text, &PLAIN_DATES));
+        wall.map(|wall| (wall, None)).ok_or(TimeFault::Unreadable)
+    }
+}
+
+/// Reads a date in one of `dates`, with any usual time of day. 24:00 is the end of the day.
+fn written(text: &str, dates: &[&str]) -> Option<DateTime> {
+    if let Some(day) = text.strip_suffix("24:00:00").or(text.strip_suffix("24:00"))
+        && let Some(day) = day
+            .strip_suffix([' ', 'T'])
+            .filter(|day| !day.contains(':'))
+    {
+        return written(day, dates)?.tomorrow().ok();
+    }
+    let read = |date: &&str| {
+        let (day, length) = BrokenDownTime::parse_prefix(date, text).ok()?;
+        // A year of two digits could be a day.
+        let day = day.to_date().ok().filter(|day| day.year() >= 1000)?;
+        let rest = text.get(length..)?.trim_start_matches(',');
+        let time = TIMES
+            .iter()
+            .find_map(|time| BrokenDownTime::parse(time, rest).ok())?;
+        Some(day.to_datetime(if rest.is_empty() {
+            Time::MIN
+        } else {
+            time.to_time().ok()?
+        }))
+    };
+    dates.iter().find_map(read)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    fn clock(zone: Option<&str>) -> Clock {
+        let zone = zone.map(|name| TimeZone::get(name).unwrap());
+        Clock {
+            zone,
+            is_absolute: None,
+            is_day_first: None,
+        }
+    }
+
+    #[test]
+    fn spellings_of_one_time_agree() {
+        let spellings = [
+            "2021-06-14 00:00",
+            "2021-06-14",
+            "2021-06-14T02:00:00+02:00",
+            "2021-06-13 17:00:00 -0700",
+            "2021-06-14T00:00:00.000Z",
+            "2021-06-14 00:00:00 UTC",
+            "2021-06-13 24:00",
+            "2021/6/14 0:00",
+            "14.06.2021 00:00",
+            "14/06/2021 00:00",
+            "6/14/2021 12:00 AM",
+            "14 Jun 2021 00:00",
+        ];
+        for text in spellings {
+            let mut clock = clock(None);
+            clock.learn(text);
+            assert_eq!(clock.seconds(text, None), Ok(1_623_628_800.0), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_ambiguous_time_is_refused() {
+        assert_eq!(
+            clock(None).seconds("01/02/2021 10:00", None),
+            Err(TimeFault::DayOrMonth)
+        );
+        assert_eq!(
+            clock(None).seconds("14.06.21 10:00", None),
+            Err(TimeFault::Unreadable)
+        );
+        let mut berlin = clock(Some("Europe/Berlin"));
+        assert_eq!(
+            berlin.seconds("2021-03-28 02:30", None),
+            Err(TimeFault::Skipped)
+        );
+        assert_eq!(
+            berlin.seconds("2021-10-31 02:30", None),
+            Err(TimeFault::Repeated)
+        );
+        let first = berlin.seconds("2021-10-31 02:30", Some(0.0)).unwrap();
+        assert_eq!(
+            berlin.seconds("2021-10-31 02:30", Some(first)),
+            Ok(first + 3600.0)
+        );
+    }
+
+    proptest! {
+        #[test]
+        fn no_time_panics(
+            iso in crate::damage::damaged("2021-06-13T24:00:00 +02:00"),
+            local in crate::damage::damaged("6/14/2021 12:00:00 AM UTC"),
+        ) {
+            for text in [iso, local] {
+                let mut clock = clock(Some("America/New_York"));
+                clock.learn(&text);
+                prop_assert!(clock.seconds(&text, None).map_or(true, f64::is_finite));
+            }
+        }
+    }
+}

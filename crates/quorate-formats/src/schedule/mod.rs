@@ -1,0 +1,228 @@
+//! The tables of `schedule`: the grid's slots and a site's loads. `docs/schedule.md` gives the
+//! rules.
+
+mod clock;
+
+use std::path::Path;
+
+use jiff::tz::TimeZone;
+
+use crate::FileError;
+use crate::table::sheet::{Fields, Sheet};
+use clock::Clock;
+
+/// No power, energy or price is this large, and its square is still finite.
+const LARGEST: f64 = 1e15;
+
+#[derive(Debug, thiserror::Error)]
+enum Fault {
+    #[error("there is no time zone {0:?}.\nGive --time-zone a name such as Europe/Berlin or UTC.")]
+    UnknownZone(String),
+    #[error("there are fewer than two slots, so their length is unknown.\nAdd a row for each.")]
+    TooFewSlots,
+    #[error(
+        "the slots must be in order and equally spaced, but this one starts {found} minutes \
+         after the one before.\n\
+         Add or delete rows. Across a change of clocks, write offsets or give --time-zone."
+    )]
+    Uneven { found: f64 },
+    #[error(
+        "the departure is before the arrival.\nCorrect it. A stay past midnight needs its date."
+    )]
+    Backwards,
+    #[error("the number is negative.\nCorrect it: loads only draw power.")]
+    Negative,
+    #[error("the number is too large.\nCorrect it.")]
+    TooLarge,
+    #[error(
+        "the load cannot get its energy{0}.\n\
+         Lower energy_kwh, or raise max_kw or the length of the stay."
+    )]
+    Short(&'static str),
+}
+
+/// Equally spaced slots of time.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Axis {
+    /// When the first slot starts, in seconds since 1970.
+    pub start: f64,
+    /// A slot's length in seconds.
+    pub step: f64,
+    /// The number of slots.
+    pub slots: usize,
+    /// Whether `start` is an instant. If not, it is the reading of a clock that never changes.
+    pub is_absolute: bool,
+    /// The zone of times that have no offset.
+    pub zone: Option<String>,
+}
+
+impl Axis {
+    /// A slot's length in hours.
+    pub fn hours(&self) -> f64 {
+        self.step / 3600.0
+    }
+}
+
+/// The grid's slots, with one entry per slot in each list.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Slots {
+    /// When they are.
+    pub axis: Axis,
+    /// `time`, as it is written.
+    pub labels: Vec<String>,
+    /// `base_kw`.
+    pub base: Vec<f64>,
+    /// `price`. Empty if there is no such column.
+    pub prices: Vec<f64>,
+    /// `limit_kw`, or infinity where there is none.
+    pub limits: Vec<f64>,
+    /// The names of the columns that were not read.
+    pub unused: String,
+}
+
+/// One load. Its times are cut to the axis and counted in slots from its start.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Stay<'a> {
+    /// `id`.
+    pub id: &'a str,
+    /// `arrival`.
+    pub arrival: f64,
+    /// `departure`, which is not before `arrival`.
+    pub departure: f64,
+    /// `energy_kwh`, which the stay allows but for rounding.
+    pub energy: f64,
+    /// `max_kw`.
+    pub max_power: f64,
+    /// Whether it reached beyond the axis.
+    pub is_cut: bool,
+}
+
+/// Reads the grid's file. `zone` is the zone of times that have no offset.
+pub fn read_slots(path: &Path, zone: Option<&str>) -> Result<Slots, FileError> {
+    let (sheet, [time, base]) = Sheet::open(path, ["time", "base_kw"])?;
+    let (price, limit) = (sheet.find("price")?, sheet.find("limit_kw")?);
+    let numbers: Vec<usize> = [Some(base), price, limit].into_iter().flatten().collect();
+    let mut clock = clock(path, &sheet, &[time], zone)?;
+    let unused = sheet.other_columns(&[&numbers[..], &[time]].concat());
+    let mut slots = Slots {
+        unused,
+        ..Slots::default()
+    };
+    let (axis, mut last) = (&mut slots.axis, f64::NEG_INFINITY);
+    sheet.for_each(&numbers, |row| {
+        let label = row.text(time);
+        let start = clock
+            .seconds(&label, Some(last))
+            .map_err(|fault| row.error(time, fault))?;
+        match axis.slots {
+            0 => axis.start = start,
+            1 if start > last => axis.step = start - last,
+            // Spreadsheets keep times as fractions of a day, which rounds them.
+            k if start > last && (start - axis.start - k as f64 * axis.step).abs() < 0.01 => {}
+            _ => {
+                return Err(row.error(
+                    time,
+                    Fault::Uneven {
+                        found: (start - last) / 60.0,
+                    },
+                ));
+            }
+        }
+        (axis.slots, last) = (axis.slots + 1, start);
+        slots.labels.push(label.into_owned());
+        slots.base.push(bounded(row, base)?);
+        slots
+            .prices
+            .extend(price.map(|column| bounded(row, column)).transpose()?);
+        let limit = limit.filter(|&column| !row.is_missing(column));
+        slots
+            .limits
+            .push(limit.map_or(Ok(f64::INFINITY), |column| bounded(row, column))?);
+        Ok(())
+    })?;
+    (axis.is_absolute, axis.zone) = (clock.is_absolute == Some(true), zone.map(str::to_owned));
+    if axis.slots < 2 {
+        Err(FileError::new(path, Fault::TooFewSlots))
+    } else {
+        Ok(slots)
+    }
+}
+
+/// Reads a site's file, and hands each load to `take`. A load that cannot get its energy is an
+/// error.
+pub fn read_loads(path: &Path, axis: &Axis, mut take: impl FnMut(Stay)) -> Result<(), FileError> {
+    let (sheet, [id, arrival, departure, energy, max_power]) =
+        Sheet::open(path, ["id", "arrival", "departure", "energy_kwh", "max_kw"])?;
+    let mut clock = clock(path, &sheet, &[arrival, departure], axis.zone.as_deref())?;
+    clock.is_absolute = Some(axis.is_absolute);
+    sheet.for_each(&[energy, max_power], |row| {
+        let mut slot = |column| match clock.seconds(&row.text(column), None) {
+            Ok(seconds) => Ok((seconds - axis.start) / axis.step),
+            Err(fault) => Err(row.error(column, fault)),
+        };
+        let (from, to) = (slot(arrival)?, slot(departure)?);
+        if to < from {
+            return Err(row.error(departure, Fault::Backwards));
+        }
+        let amount = |column| match bounded(row, column)? {
+            value if value < 0.0 => Err(row.error(column, Fault::Negative)),
+            value => Ok(value),
+        };
+        let end = axis.slots as f64;
+        let stay = Stay {
+            id: &row.text(id),
+            arrival: from.clamp(0.0, end),
+            departure: to.clamp(0.0, end),
+            energy: amount(energy)?,
+            max_power: amount(max_power)?,
+            is_cut: from < 0.0 || to > end,
+        };
+        let shortfall =
+            stay.energy - stay.max_power * (stay.departure - stay.arrival) * axis.hours();
+        if shortfall > 1e-9 * stay.energy {
+            let within = if stay.is_cut {
+                " in the part of its stay that the slots cover"
+            } else {
+                ""
+            };
+            let shown: f64 = format!("{shortfall:.3e}").parse().unwrap_or(shortfall);
+            let detail = format!("{} is {shown} kWh short", stay.id);
+            return Err(row.error(energy, Fault::Short(within)).showing(&detail));
+        }
+        take(stay);
+        Ok(())
+    })
+}
+
+/// A clock that knows whether the day or the month comes first in `columns`, if they show it.
+fn clock(
+    path: &Path,
+    sheet: &Sheet,
+    columns: &[usize],
+    zone: Option<&str>,
+) -> Result<Clock, FileError> {
+    let unknown = |name: &str| FileError::new(path, Fault::UnknownZone(name.to_owned()));
+    let zone = zone
+        .map(|name| TimeZone::get(name).map_err(|_| unknown(name)))
+        .transpose()?;
+    let mut clock = Clock {
+        zone,
+        is_absolute: None,
+        is_day_first: None,
+    };
+    sheet.glance(columns, |text| {
+        clock.learn(text);
+        let starts_with_year = text.bytes().take(4).filter(u8::is_ascii_digit).count() == 4;
+        starts_with_year || clock.is_day_first.is_some()
+    })?;
+    Ok(clock)
+}
+
+fn bounded(row: &Fields, column: usize) -> Result<f64, FileError> {
+    let value = row.number(column)?;
+    if value.abs() < LARGEST {
+        Ok(value)
+    } else {
+        Err(row.error(column, Fault::TooLarge))
+    }
+}

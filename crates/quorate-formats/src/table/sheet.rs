@@ -1,0 +1,174 @@
+//! Reads a table row by row, for files whose columns each have their own meaning.
+
+use std::borrow::Cow;
+use std::error::Error;
+use std::path::Path;
+
+use super::cells::{Cells, is_missing};
+use super::fault::Fault;
+use super::format::Format;
+use super::header::Header;
+use super::number::Mark;
+use super::rows::read_number;
+use super::survey::{Reach, Survey};
+use super::{Request, name_key};
+use crate::FileError;
+use crate::text::decode;
+
+#[derive(Debug, thiserror::Error)]
+enum SheetFault {
+    #[error("this is not a table with a header.\nSave it as CSV, with the columns {0}.")]
+    NotATable(String),
+    #[error("there is no column {name:?}.\nThe columns are: {known}.")]
+    NoColumn { name: &'static str, known: String },
+    #[error("column {0} has the same name.\nRename one of the two.")]
+    RepeatedName(usize),
+    #[error("the cell has no value.\nFill it in, or delete the row.")]
+    Missing,
+    #[error("the cell is not a plain, finite number.\nCorrect it, and leave out any unit.")]
+    NotANumber,
+}
+
+/// A delimited file with a header.
+pub(crate) struct Sheet<'a> {
+    header: Header<'a>,
+}
+
+/// One row of a [`Sheet`]. Columns count from 0.
+pub(crate) struct Fields<'a> {
+    header: &'a Header<'a>,
+    mark: Option<Mark>,
+    cells: &'a [Cow<'a, [u8]>],
+    line: u64,
+}
+
+impl<'a> Sheet<'a> {
+    /// Opens a file, and finds the columns that it must have.
+    pub fn open<const N: usize>(
+        path: &'a Path,
+        required: [&'static str; N],
+    ) -> Result<(Self, [usize; N]), FileError> {
+        let Format::Delimited(header) = Format::of(path, &Request::default())? else {
+            return Err(FileError::new(
+                path,
+                SheetFault::NotATable(required.join(", ")),
+            ));
+        };
+        let sheet = Self { header };
+        let mut columns = [0; N];
+        for (column, name) in columns.iter_mut().zip(required) {
+            *column = sheet.find(name)?.ok_or_else(|| {
+                let known = sheet.header.list(0..sheet.header.names.len());
+                FileError::new(path, SheetFault::NoColumn { name, known })
+                    .on_line(sheet.header.line)
+            })?;
+        }
+        Ok((sheet, columns))
+    }
+
+    /// The column of this name, if there is one. A space may stand for an underscore.
+    pub fn find(&self, name: &str) -> Result<Option<usize>, FileError> {
+        let names = &self.header.names;
+        let mut found = (0..names.len()).filter(|&k| name_key(&names[k]).replace(' ', "_") == name);
+        match (found.next(), found.next()) {
+            (Some(first), Some(second)) => Err(FileError::new(
+                self.header.path,
+                SheetFault::RepeatedName(first + 1),
+            )
+            .on_line(self.header.line)
+            .in_column(second + 1, &names[second])),
+            (first, _) => Ok(first),
+        }
+    }
+
+    /// The names of the columns other than `used`.
+    pub fn other_columns(&self, used: &[usize]) -> String {
+        self.header
+            .list((0..self.header.names.len()).filter(|k| !used.contains(k)))
+    }
+
+    /// Shows `look` the cells of `columns`, row by row, until it has seen enough.
+    pub fn glance(
+        &self,
+        columns: &[usize],
+        mut look: impl FnMut(&str) -> bool,
+    ) -> Result<(), FileError> {
+        for block in self.header.body_blocks()? {
+            for record in block?.records().flatten() {
+                let mut cells = columns.iter().flat_map(|&k| self.header.cell(record, k));
+                if cells.any(|cell| look(&decode(&cell))) {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits the rows in order. The columns `numbers` decide what the decimal mark is.
+    pub fn for_each(
+        &self,
+        numbers: &[usize],
+        mut visit: impl FnMut(&Fields) -> Result<(), FileError>,
+    ) -> Result<(), FileError> {
+        let header = &self.header;
+        let mut numbers = numbers.to_vec();
+        numbers.sort_unstable();
+        let mark = Survey::take(header, numbers, Reach::DecimalMark)?.mark();
+        let width = header.names.len();
+        for block in header.body_blocks()? {
+            let (block, mut cells) = (block?, Vec::new());
+            for record in block.records() {
+                let record = record?;
+                let line = record.start.line;
+                cells.clear();
+                cells.extend(Cells::new(record.text, header.delimiter));
+                if cells.len() < width {
+                    return Err(header.short_row(line, cells.len()));
+                }
+                if let Some(extra) = (width..cells.len()).find(|&k| !cells[k].is_empty()) {
+                    return Err(header.cell_error(
+                        line,
+                        extra,
+                        &cells[extra],
+                        Fault::LongRow(width),
+                    ));
+                }
+                visit(&Fields {
+                    header,
+                    mark,
+                    cells: &cells,
+                    line,
+                })?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Fields<'_> {
+    pub fn text(&self, column: usize) -> Cow<'_, str> {
+        decode(&self.cells[column])
+    }
+
+    pub fn is_missing(&self, column: usize) -> bool {
+        is_missing(&self.cells[column])
+    }
+
+    pub fn number(&self, column: usize) -> Result<f64, FileError> {
+        if self.is_missing(column) {
+            return Err(self.error(column, SheetFault::Missing));
+        }
+        read_number(&self.cells[column], self.mark, true).map_err(|fault| match fault {
+            Fault::OtherMark(_) | Fault::AmbiguousMark => self.error(column, fault),
+            _ => self.error(column, SheetFault::NotANumber),
+        })
+    }
+
+    /// An error that shows one cell to the file's owner.
+    pub fn error(&self, column: usize, fault: impl Error + Send + Sync + 'static) -> FileError {
+        FileError::new(self.header.path, fault)
+            .on_line(self.line)
+            .in_column(column + 1, &self.header.names[column])
+            .showing(&self.text(column))
+    }
+}
