@@ -1,0 +1,7 @@
+//! Compiles the frames of `proto/`.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo:rerun-if-changed=proto");
+    prost_build::compile_fds(protox::compile(["frames.proto"], ["proto"])?)?;
+    Ok(())
+}

@@ -1,0 +1,113 @@
+//! Consensus ADMM at the hub (Boyd et al. 2011, section 7.1; Zhao 2022, equations 248 to 258).
+//!
+//! Each worker sends tᵢ = Mᵢxᵢ + λᵢ, and the hub answers with
+//!
+//! ```text
+//! z = argmin h(z) + zᵀ(ΣMᵢ)z/2 − (Σtᵢ)ᵀz
+//! ```
+//!
+//! With Mᵢ = βI this is the textbook's z = prox(h, mβ, mean(xᵢ + λᵢ/β)).
+
+mod anderson;
+mod projection;
+mod quorum;
+
+use async_trait::async_trait;
+
+use super::Method;
+use super::tuner::Tuner;
+use crate::net::Collective;
+use crate::wire::{Ask, ConsensusStep, Task};
+use crate::{Halt, Problem, Reading};
+use anderson::Anderson;
+use projection::Projection;
+pub use quorum::Delays;
+pub(super) use quorum::Quorum;
+
+const RELAXATION: f64 = 1.6;
+
+/// The synchronous loop. Following the curvature brings over-relaxation and acceleration with it.
+pub(super) struct Consensus {
+    tuner: Tuner,
+    z: Vec<f64>,
+    projection: Projection,
+    anderson: Option<Anderson>,
+    iteration: u64,
+}
+
+impl Consensus {
+    pub(super) fn new(tuner: Tuner, start: &[f64]) -> Self {
+        Self {
+            anderson: tuner.follows_curvature().then(|| Anderson::new(start.len())),
+            tuner,
+            z: start.to_vec(),
+            projection: Projection::default(),
+            iteration: 0,
+        }
+    }
+}
+
+#[async_trait(?Send)]
+impl Method for Consensus {
+    async fn step(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Reading, Halt> {
+        self.iteration += 1;
+        let mut task = ConsensusStep {
+            z: self.z.clone(),
+            tuning: self.tuner.next(net, problem).await?,
+            ..ConsensusStep::default()
+        };
+        if let Some(anderson) = &mut self.anderson {
+            task.relaxation = crate::knob("A", RELAXATION);
+            (task.mix, task.remember) = anderson.instructions(task.tuning.is_some());
+        }
+        let (ask, parts) = Parts::ask(task);
+        let audit = problem.audit(&self.z, refresh_due(self.iteration));
+        let [tally, evidence] = net.sum_each([ask, audit.clone()]).await?;
+
+        let (message, products, metric) = parts.split(&tally.sums);
+        if !metric.is_empty() {
+            self.projection = Projection::new(metric, problem.regularizer())?;
+        }
+        let message = match &mut self.anderson {
+            Some(anderson) => anderson.extrapolate(message, products),
+            None => message.to_vec(),
+        };
+        self.z = self.projection.solve(&self.z, &message, problem.regularizer())?;
+        problem.judge(net, audit, evidence).await
+    }
+}
+
+/// Iterations 2, 3, 4, 6, 8, 12, 16, ...: often while the point still moves far, then rarely.
+fn refresh_due(iteration: u64) -> bool {
+    match crate::knob("R", 0.0) as u32 {
+        0 => iteration > 1 && iteration >> iteration.trailing_zeros() <= 3,
+        1 => iteration >> iteration.trailing_zeros() == 3,
+        _ => iteration > 1 && iteration >> iteration.trailing_zeros() == 1,
+    }
+}
+
+/// Where the parts of a consensus step's tally lie.
+#[derive(Clone, Copy)]
+struct Parts {
+    dimension: usize,
+    products: usize,
+}
+
+impl Parts {
+    fn ask(task: ConsensusStep) -> (Ask, Self) {
+        let parts = Self {
+            dimension: task.z.len(),
+            products: if task.relaxation > 0.0 { task.remember as usize + 1 } else { 0 },
+        };
+        let metric = task.tuning.as_ref().map_or(0, |tuning| tuning.pooled.len());
+        let length = parts.dimension + parts.products + metric;
+        (Ask::summing(length, Task::ConsensusStep(task)), parts)
+    }
+
+    /// t, the inner products and the packed metric.
+    fn split(self, sums: &[f64]) -> (&[f64], &[f64], &[f64]) {
+        let (message, rest) = sums.split_at(self.dimension);
+        let (products, metric) = rest.split_at(self.products);
+        (message, products, metric)
+    }
+}

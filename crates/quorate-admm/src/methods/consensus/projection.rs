@@ -1,0 +1,50 @@
+//! The hub's z step: argmin h(z) + zᵀMz/2 − pullᵀz.
+
+use quorate_core::linalg::difference;
+use quorate_core::solvers::Quadratic;
+use quorate_core::{Metric, Separable};
+
+use crate::Fault;
+use crate::wire::read_metric;
+
+pub(super) enum Projection {
+    Diagonal(Vec<f64>),
+    Dense(Box<Quadratic>),
+}
+
+impl Default for Projection {
+    fn default() -> Self {
+        Self::Diagonal(Vec::new())
+    }
+}
+
+impl Projection {
+    pub(super) fn new(packed_metric: &[f64], h: &Separable) -> Result<Self, Fault> {
+        Ok(match read_metric(h.terms.len(), packed_metric)? {
+            Metric::Diagonal(weights) => Self::Diagonal(weights),
+            Metric::Dense(matrix) => Self::Dense(Box::new(Quadratic::new(matrix, h.clone()))),
+        })
+    }
+
+    /// M·z.
+    pub(super) fn weigh(&self, z: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Diagonal(weights) => weights.iter().zip(z).map(|(w, z)| w * z).collect(),
+            Self::Dense(solver) => solver.hessian().apply(z),
+        }
+    }
+
+    /// The new z, starting from the `last` one.
+    pub(super) fn solve(&mut self, last: &[f64], pull: &[f64], h: &Separable) -> Result<Vec<f64>, Fault> {
+        match self {
+            Self::Diagonal(weights) => {
+                let terms = h.terms.iter().zip(weights).zip(pull);
+                Ok(terms.map(|((term, weight), pull)| term.prox(*weight, *pull)).collect())
+            }
+            Self::Dense(solver) => {
+                let gradient = difference(&solver.hessian().apply(last), pull);
+                Ok(solver.minimize(last, &gradient)?.target)
+            }
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Chooses the penalty and the local step's constants, for a hub or a graph.
+
+use quorate_core::Metric;
+
+use crate::net::Collective;
+use crate::smooth::SmoothProblem;
+use crate::topology::Spectrum;
+use crate::wire::{Ask, BoundCurvature, Linearization, Task, Tuning};
+use crate::{Curvature, Fault, Halt, Problem};
+
+/// How a worker treats fᵢ in its step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum LocalRule {
+    Exact,
+    Linearized,
+    Momentum,
+}
+
+pub(super) struct Tuner {
+    rule: LocalRule,
+    /// A fixed β, which turns adaptation off.
+    rho: Option<f64>,
+    /// The graph's spectrum. `None` with a hub.
+    spectrum: Option<Spectrum>,
+    /// L and the μ in use, for the gradient rules.
+    constants: Option<(f64, f64)>,
+    started: bool,
+}
+
+pub(super) fn require_smooth(problem: &mut dyn Problem) -> Result<&mut SmoothProblem, Fault> {
+    let lacking = || Fault::new("this method needs derivatives, which this problem lacks. Choose another --method.");
+    problem.smooth().ok_or_else(lacking)
+}
+
+impl Tuner {
+    pub(super) fn new(rule: LocalRule, rho: Option<f64>) -> Self {
+        Self { rule, rho, spectrum: None, constants: None, started: false }
+    }
+
+    pub(super) fn on_graph(&mut self, spectrum: Spectrum) {
+        self.spectrum = Some(spectrum);
+    }
+
+    /// Whether the metric follows the problem's curvature.
+    pub(super) fn follows_curvature(&self) -> bool {
+        self.rule == LocalRule::Exact && self.rho.is_none()
+    }
+
+    /// The tuning for the next iteration, if it differs from the last.
+    pub(super) async fn next(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Option<Tuning>, Halt> {
+        if std::mem::replace(&mut self.started, true) && self.rho.is_some() {
+            return Ok(None);
+        }
+        let dimension = problem.regularizer().terms.len();
+        let scalar = |beta: f64, linearization| Tuning {
+            pooled: Metric::scalar(dimension, beta).pack(),
+            linearization,
+            ..Tuning::default()
+        };
+        let Some(curvature) = problem.take_curvature() else {
+            return Ok(None);
+        };
+        Ok(match (self.rule, self.rho) {
+            (LocalRule::Exact, Some(beta)) => Some(scalar(beta, None)),
+            (LocalRule::Exact, None) => Some(self.metric(curvature, net.workers())),
+            _ => self.new_constants(net, problem).await?.map(|(lipschitz, mu)| {
+                let (beta, linearization) = self.gradient_rule(lipschitz, mu);
+                scalar(beta, Some(linearization))
+            }),
+        })
+    }
+
+    /// On a graph the metric grows as the connectivity falls, as β = √(μL/(σd)) does. Shares are
+    /// equal there, so that an edge between two empty sites still conducts.
+    fn metric(&self, Curvature { own, pooled }: Curvature, workers: usize) -> Tuning {
+        let (weight, share) = match self.spectrum {
+            Some(Spectrum { connectivity, degree }) => (crate::knob("W", 2.0) / (connectivity * degree).sqrt(), 1.0 / workers as f64),
+            None => (1.0, 1.0),
+        };
+        Tuning {
+            own: weight * own,
+            pooled: pooled.scaled(weight * share).pack(),
+            by_share: self.spectrum.is_none(),
+            linearization: None,
+        }
+    }
+
+    /// L and μ, at first and whenever μ has fallen well below the one in use. A site's own μ may
+    /// be 0, so μ is the pooled one, divided among the workers.
+    async fn new_constants(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Option<(f64, f64)>, Halt> {
+        let convexity = require_smooth(problem)?.convexity();
+        let lipschitz = match self.constants {
+            Some((lipschitz, _)) => lipschitz,
+            None => {
+                let task = Some(Task::BoundCurvature(BoundCurvature {}));
+                net.sum(Ask { sums: 0, maxima: 1, task }).await?.maxima[0].max(1e-100)
+            }
+        };
+        let mu = convexity.map_or(1e-4 * lipschitz, |mu| (mu / net.workers() as f64).min(lipschitz));
+        if self.constants.is_some_and(|(_, in_use)| mu > in_use / 3.0) {
+            return Ok(None);
+        }
+        self.constants = Some((lipschitz, mu));
+        Ok(self.constants)
+    }
+
+    /// The defaults of Zhao (2022). A hub is the case σ = d = 1, but for θ's factor of 2.
+    fn gradient_rule(&self, lipschitz: f64, mu: f64) -> (f64, Linearization) {
+        let (sigma, degree, spread) = match self.spectrum {
+            Some(Spectrum { connectivity, degree }) => (connectivity, degree, 2.0 * degree / connectivity),
+            None => (1.0, 1.0, 1.0),
+        };
+        let (beta, theta) = if self.rule == LocalRule::Momentum {
+            let theta = (spread * mu / lipschitz).sqrt().min(1.0);
+            (theta * self.rho.unwrap_or(lipschitz / degree), theta)
+        } else {
+            (self.rho.unwrap_or((mu * lipschitz / (sigma * degree)).sqrt()), 0.0)
+        };
+        (beta, Linearization { lipschitz, theta, mu })
+    }
+}

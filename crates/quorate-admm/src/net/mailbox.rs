@@ -1,0 +1,106 @@
+//! Encodes, counts and sorts one node's frames.
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+use prost::Message;
+
+use crate::link::{Delivery, Link};
+use crate::topology::{MASTER, Seat};
+use crate::wire::{Body, Failure, Finish, Frame, Gossip, Progress};
+use crate::{Fault, Halt};
+
+/// No honest peer is this many frames ahead.
+const MOST_QUEUED: usize = 8;
+
+pub(super) struct Mailbox<'a> {
+    pub(super) link: &'a mut dyn Link,
+    pub(super) seat: Seat,
+    /// Calls and replies that wait to be read, by port.
+    pub(super) control: Vec<VecDeque<Body>>,
+    pub(super) gossip: Vec<VecDeque<Gossip>>,
+    /// Only a watching master accepts progress.
+    pub(super) progress: Option<Vec<Progress>>,
+    pub(super) bytes_received: u64,
+}
+
+pub(super) fn encode(body: Body) -> Bytes {
+    Frame { body: Some(body) }.encode_to_vec().into()
+}
+
+impl<'a> Mailbox<'a> {
+    pub(super) fn new(link: &'a mut dyn Link, seat: Seat) -> Self {
+        Self {
+            link,
+            control: vec![VecDeque::new(); seat.peers.len()],
+            gossip: vec![VecDeque::new(); seat.peers.len()],
+            progress: None,
+            bytes_received: 0,
+            seat,
+        }
+    }
+
+    pub(super) fn send(&mut self, port: usize, body: Body) {
+        self.link.send(port, encode(body));
+    }
+
+    /// Waits for one frame and files it.
+    pub(super) async fn wait(&mut self) -> Result<(), Halt> {
+        let delivery = self.link.receive().await;
+        self.file(delivery)
+    }
+
+    /// Files the frames that have arrived already.
+    pub(super) fn collect(&mut self) -> Result<(), Halt> {
+        while let Some(delivery) = self.link.try_receive() {
+            self.file(delivery)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn file(&mut self, Delivery { port, frame }: Delivery) -> Result<(), Halt> {
+        let frame = frame.map_err(|reason| self.blame(port, Fault::new(reason)))?;
+        let size = frame.len() as u64;
+        let body = Frame::decode(frame).ok().and_then(|frame| frame.body);
+        let seat = &self.seat;
+        let may_finish = seat.parent.is_some() || self.progress.is_some();
+        match (body, &mut self.progress) {
+            (Some(Body::Failure(Failure { worker, message })), _) => {
+                let worker = Some(worker).filter(|name| !name.is_empty());
+                return Err(Halt::Fault(Fault { worker, ..Fault::new(message) }));
+            }
+            (Some(Body::Finish(finish)), _) if may_finish => return Err(Halt::Finished(finish.result)),
+            (Some(Body::Progress(progress)), Some(log)) => log.push(progress),
+            (Some(Body::Gossip(gossip)), None) => self.gossip[port].push_back(gossip),
+            (Some(body @ (Body::Call(_) | Body::Reply(_))), None) => self.control[port].push_back(body),
+            _ => return Err(self.blame(port, Fault::protocol("a frame is malformed or out of place"))),
+        }
+        self.bytes_received += size;
+        if self.control[port].len() + self.gossip[port].len() > MOST_QUEUED {
+            return Err(self.blame(port, Fault::protocol("frames arrive unasked")));
+        }
+        Ok(())
+    }
+
+    /// Lays a fault at the peer on `port`.
+    pub(super) fn blame(&self, port: usize, fault: Fault) -> Halt {
+        Halt::Fault(match &*self.seat.peers[port] {
+            MASTER => Fault::new(format!("lost the master: {fault}")),
+            worker => fault.at(worker),
+        })
+    }
+
+    /// Tells every peer how the run ended, so that none takes the closing link for a fault.
+    pub(super) fn announce(&mut self, ending: &Result<String, Fault>) {
+        let frame = encode(match ending {
+            Ok(result) => Body::Finish(Finish { result: result.clone() }),
+            Err(fault) => Body::Failure(Failure {
+                worker: fault.worker.clone().unwrap_or_default(),
+                message: fault.message.clone(),
+            }),
+        });
+        for port in 0..self.seat.peers.len() {
+            self.link.send(port, frame.clone());
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! What the coordinator knows of a problem: minimize Σ fᵢ(x) + h(x).
+
+use async_trait::async_trait;
+use quorate_core::{Metric, Separable};
+use serde::{Deserialize, Serialize};
+
+use crate::Halt;
+use crate::net::Collective;
+use crate::smooth::SmoothProblem;
+use crate::wire::{Ask, Tally};
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    /// The whole problem's optimality measure met the tolerance.
+    Converged,
+    /// The round limit came first.
+    MaxRounds,
+    /// No point meets the constraints.
+    Infeasible,
+    /// No finite point is optimal.
+    Unbounded,
+    /// The iterates grew without bound.
+    Diverged,
+}
+
+/// What is known about one point.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    /// The point.
+    pub point: Vec<f64>,
+    /// The whole objective there.
+    pub objective: f64,
+    /// The optimality measure that the tolerance applies to. An estimate, unless there is a verdict.
+    pub error: f64,
+    /// Set when the evidence ends the run.
+    pub verdict: Option<Status>,
+}
+
+/// A recipe for worker i's metric: Mᵢ = own·(its own curvature) + (its share)·pooled.
+pub struct Curvature {
+    /// The weight of what only the worker knows.
+    pub own: f64,
+    /// The part that the workers divide among them.
+    pub pooled: Metric,
+}
+
+/// The coordinator's side of a problem. Methods propose points; only the problem judges them.
+#[async_trait(?Send)]
+pub trait Problem {
+    /// h.
+    fn regularizer(&self) -> &Separable;
+
+    /// The `error` at which a point counts as optimal.
+    fn tolerance(&self) -> f64;
+
+    /// Looks at the starting point.
+    async fn open(&mut self, net: &mut Collective<'_>) -> Result<Reading, Halt>;
+
+    /// The evidence about `point` that [`Problem::judge`] needs. A method sends it along with its
+    /// own work. With `refresh` it also measures what [`Problem::take_curvature`] rests on.
+    fn audit(&self, point: &[f64], refresh: bool) -> Ask;
+
+    /// Weighs the answer to an audit. It may spend more rounds to be sure of a verdict.
+    async fn judge(
+        &mut self,
+        net: &mut Collective<'_>,
+        audit: Ask,
+        evidence: Tally,
+    ) -> Result<Reading, Halt>;
+
+    /// The metric to use from now on, if it has changed. The first call always gives one.
+    fn take_curvature(&mut self) -> Option<Curvature>;
+
+    /// Whether `first` is a better answer than `second`, when neither is optimal.
+    fn prefers(&self, first: &Reading, second: &Reading) -> bool;
+
+    /// This problem, if all fᵢ are twice differentiable.
+    fn smooth(&mut self) -> Option<&mut SmoothProblem> {
+        None
+    }
+}

@@ -1,0 +1,200 @@
+//! What the coordinator knows of the pooled Hessian, and Newton steps from it.
+//!
+//! A narrow problem's Hessian is sent whole. A wide one's is sent on a working set: the support
+//! and the coordinates nearest to joining it. If even that is too large, it is never formed.
+
+use quorate_core::solvers::{NARROW, Quadratic, Step, TruncatedStep};
+use quorate_core::linalg::Symmetric;
+use quorate_core::{Separable, Term};
+
+use super::MOST_FACTORED;
+use super::evaluation::{self, Evaluation, SecondOrder};
+use crate::net::Collective;
+use crate::wire::{Ask, MultiplyHessian, Tally, Task};
+use crate::{Fault, Halt};
+
+pub(super) struct Model {
+    quadratic: bool,
+    /// The evaluation of the starting point.
+    pub(super) opening: Evaluation,
+    diagonal: Vec<f64>,
+    block: Option<Block>,
+    version: u64,
+}
+
+/// The Hessian on some columns, at some point.
+struct Block {
+    at: Vec<f64>,
+    columns: Vec<usize>,
+    solver: Quadratic,
+}
+
+impl Model {
+    pub(super) fn new(quadratic: bool) -> Self {
+        Self {
+            quadratic,
+            opening: Evaluation::default(),
+            diagonal: Vec::new(),
+            block: None,
+            version: 0,
+        }
+    }
+
+    /// The latest diagonal of the Hessian.
+    pub(super) fn diagonal(&self) -> &[f64] {
+        &self.diagonal
+    }
+
+    /// The latest Hessian of a narrow problem.
+    pub(super) fn whole_hessian(&self) -> Option<&Symmetric> {
+        let block = self.block.as_ref().filter(|_| self.diagonal.len() <= NARROW);
+        block.map(|block| block.solver.hessian())
+    }
+
+    /// Changes whenever the two above do.
+    pub(super) fn version(&self) -> u64 {
+        self.version
+    }
+
+    pub(super) fn absorb(&mut self, ask: Ask, tally: Tally, h: &Separable) -> Result<Evaluation, Fault> {
+        let (here, second) = evaluation::read(ask, tally)?;
+        self.learn(&here.point, second, h);
+        Ok(here)
+    }
+
+    pub(super) fn learn(&mut self, point: &[f64], second: SecondOrder, h: &Separable) {
+        let whole = second.hessian.as_ref().filter(|_| point.len() <= NARROW);
+        if let Some(diagonal) = second.diagonal.or(whole.map(|(_, hessian)| hessian.diagonal())) {
+            self.diagonal = diagonal;
+            self.version += 1;
+        }
+        if let Some((columns, hessian)) = second.hessian {
+            let solver = Quadratic::new(hessian, h.restricted(&columns));
+            self.block = Some(Block { at: point.to_vec(), columns, solver });
+        }
+    }
+
+    /// An evaluation with the curvature for a step from `point`, where the gradient is near `gradient`.
+    pub(super) fn ask_for_step(&self, point: &[f64], gradient: &[f64], h: &Separable) -> Ask {
+        let mut columns = self.working_set(point, gradient, h);
+        if self.quadratic && self.block.as_ref().is_some_and(|block| block.columns == columns) {
+            columns.clear();
+        }
+        evaluation::ask(point, point.len() > NARROW && !self.quadratic, &columns)
+    }
+
+    /// A Newton step from curvature at hand: an older Hessian, or only its diagonal. It costs no round.
+    pub(super) fn estimate(&mut self, here: &Evaluation, h: &Separable) -> Result<Step, Fault> {
+        if let Some(block) = self.block.as_mut().filter(|_| here.point.len() <= NARROW) {
+            return block.step(here);
+        }
+        let moves = (0..here.point.len()).map(|k| self.lone_move(here, h, k));
+        let (target, gains): (Vec<f64>, Vec<f64>) = moves.unzip();
+        Ok(Step { target, decrease: gains.iter().sum() })
+    }
+
+    /// The Newton step from `here`. A decrease up to `negligible` ends the run, so it is made sure of.
+    pub(super) async fn step(
+        &mut self,
+        net: &mut Collective<'_>,
+        here: &Evaluation,
+        h: &Separable,
+        negligible: f64,
+    ) -> Result<Step, Halt> {
+        let wanted = self.working_set(&here.point, &here.gradient, h);
+        if let Some((step, outside)) = self.block_step(here, h)? {
+            let as_wanted = self.block.as_ref().is_some_and(|block| block.columns == wanted);
+            let progresses = step.decrease > negligible && outside < step.decrease / 2.0;
+            if as_wanted || outside == 0.0 || progresses {
+                return Ok(step);
+            }
+        }
+        if !wanted.is_empty() {
+            let ask = self.ask_for_step(&here.point, &here.gradient, h);
+            let tally = net.sum(ask.clone()).await?;
+            self.absorb(ask, tally, h)?;
+            if let Some((step, _)) = self.block_step(here, h)? {
+                return Ok(step);
+            }
+        }
+        self.truncated_step(net, here, h, negligible).await
+    }
+
+    /// The step on the block's columns, if its Hessian holds here, and the part of the step's
+    /// decrease that lies in the other columns.
+    fn block_step(&mut self, here: &Evaluation, h: &Separable) -> Result<Option<(Step, f64)>, Fault> {
+        let Some(block) = self.block.as_mut().filter(|block| self.quadratic || block.at == here.point) else {
+            return Ok(None);
+        };
+        let mut step = block.step(here)?;
+        let mut inside = vec![false; here.point.len()];
+        block.columns.iter().for_each(|&k| inside[k] = true);
+        let others = (0..inside.len()).filter(|&k| !inside[k]);
+        let outside: f64 = others.map(|k| self.lone_move(here, h, k).1).sum();
+        step.decrease += outside;
+        Ok(Some((step, outside)))
+    }
+
+    /// Where coordinate k would go if it alone moved, and what that would gain.
+    fn lone_move(&self, here: &Evaluation, h: &Separable, k: usize) -> (f64, f64) {
+        let (x, gradient, weight) = (here.point[k], here.gradient[k], self.diagonal[k].max(1e-100));
+        let target = h.terms[k].prox(weight, weight * x - gradient);
+        let step = target - x;
+        let rise = step * (gradient + weight * step / 2.0) + h.terms[k].change(x, target);
+        (target, rise.abs())
+    }
+
+    /// Ascending. Empty if too many coordinates are in play.
+    fn working_set(&self, point: &[f64], gradient: &[f64], h: &Separable) -> Vec<usize> {
+        if point.len() <= NARROW {
+            return (0..point.len()).collect();
+        }
+        let movable = (0..point.len()).filter(|&k| h.terms[k] != Term::ZERO);
+        let (mut set, mut resting): (Vec<usize>, Vec<usize>) =
+            movable.partition(|&k| point[k] != 0.0 || h.terms[k].l1 == 0.0);
+        let room = (2 * set.len()).clamp(200, MOST_FACTORED).saturating_sub(set.len());
+        if set.len() > MOST_FACTORED || room < resting.len().min(100) {
+            return Vec::new();
+        }
+        if room < resting.len() {
+            let urge = |k: usize| gradient[k].abs() / h.terms[k].l1;
+            resting.select_nth_unstable_by(room, |&a, &b| urge(b).total_cmp(&urge(a)));
+            resting.truncate(room);
+        }
+        set.extend(resting);
+        set.sort_unstable();
+        set
+    }
+
+    /// Conjugate gradients, at one round per product.
+    async fn truncated_step(
+        &self,
+        net: &mut Collective<'_>,
+        here: &Evaluation,
+        h: &Separable,
+        negligible: f64,
+    ) -> Result<Step, Halt> {
+        let mut step = TruncatedStep::new(&here.point, &here.gradient, &self.diagonal, h);
+        for products in 0.. {
+            let deciding = step.decrease() <= negligible;
+            let accuracy = if deciding { 1e-3 } else { 0.03 };
+            let Some(probe) = step.probe(accuracy).filter(|_| deciding || products < 200) else {
+                break;
+            };
+            let task = MultiplyHessian { point: here.point.clone(), vector: probe.to_vec() };
+            let ask = Ask::summing(probe.len(), Task::MultiplyHessian(task));
+            step.absorb(net.sum(ask).await?.sums);
+        }
+        Ok(step.finish())
+    }
+}
+
+impl Block {
+    fn step(&mut self, here: &Evaluation) -> Result<Step, Fault> {
+        let pick = |vector: &[f64]| Vec::from_iter(self.columns.iter().map(|&k| vector[k]));
+        let inner = self.solver.minimize(&pick(&here.point), &pick(&here.gradient))?;
+        let mut target = here.point.clone();
+        self.columns.iter().zip(inner.target).for_each(|(&k, x)| target[k] = x);
+        Ok(Step { target, decrease: inner.decrease })
+    }
+}

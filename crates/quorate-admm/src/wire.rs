@@ -1,0 +1,109 @@
+//! The messages of `proto/`, and checks on what arrives in them.
+
+use std::collections::HashSet;
+
+use quorate_core::linalg::axpy;
+use quorate_core::{Metric, Separable, Term};
+
+use crate::Fault;
+
+#[allow(missing_docs, clippy::large_enum_variant)]
+mod generated {
+    include!(concat!(env!("OUT_DIR"), "/quorate.v1.rs"));
+}
+
+pub use generated::ask::Task;
+pub use generated::frame::Body;
+pub use generated::*;
+
+impl Ask {
+    /// A task whose tally has this many sums and no maxima.
+    pub fn summing(sums: usize, task: Task) -> Self {
+        Self {
+            sums: sums as u64,
+            maxima: 0,
+            task: Some(task),
+        }
+    }
+
+    /// Refuses a tally of the wrong shape, or one that is not finite.
+    pub(crate) fn check(&self, tally: &Tally) -> Result<(), Fault> {
+        for (numbers, length) in [(&tally.sums, self.sums), (&tally.maxima, self.maxima)] {
+            check_vector(numbers, length as usize)?;
+        }
+        Ok(())
+    }
+}
+
+impl Tally {
+    /// A tally of sums alone.
+    pub fn of(sums: Vec<f64>) -> Self {
+        Self {
+            sums,
+            ..Self::default()
+        }
+    }
+
+    /// Combines two tallies of the same shape.
+    pub(crate) fn merge(&mut self, other: Self) {
+        axpy(1.0, &other.sums, &mut self.sums);
+        for (mine, theirs) in self.maxima.iter_mut().zip(other.maxima) {
+            *mine = mine.max(theirs);
+        }
+        self.indices.extend(other.indices);
+        self.indices.sort();
+        self.indices.dedup();
+        if !other.facts.is_empty() {
+            let known: HashSet<&Fact> = self.facts.iter().collect();
+            let new: Vec<Fact> = other.facts.into_iter().filter(|f| !known.contains(f)).collect();
+            self.facts.extend(new);
+        }
+    }
+}
+
+/// Refuses a vector of the wrong length, or one that is not finite.
+pub fn check_vector(vector: &[f64], length: usize) -> Result<(), Fault> {
+    if vector.len() != length {
+        let found = vector.len();
+        Err(Fault::protocol(format!("a vector has {found} numbers in place of {length}")))
+    } else if vector.iter().fold(true, |all, x| all & x.is_finite()) {
+        Ok(())
+    } else {
+        Err(Fault::new("a vector holds NaN or an infinity. Check the data for extreme values."))
+    }
+}
+
+/// Reads a packed metric.
+pub(crate) fn read_metric(dimension: usize, packed: &[f64]) -> Result<Metric, Fault> {
+    check_vector(packed, packed.len())?;
+    Metric::unpack(dimension, packed).ok_or_else(|| Fault::protocol("a metric has the wrong size"))
+}
+
+impl Regularizer {
+    pub(crate) fn write(regularizer: &Separable) -> Self {
+        let field = |get: fn(&Term) -> f64| regularizer.terms.iter().map(get).collect();
+        Self {
+            l1: field(|term| term.l1),
+            l2: field(|term| term.l2),
+            linear: field(|term| term.linear),
+            lower: field(|term| term.lower),
+            upper: field(|term| term.upper),
+        }
+    }
+
+    pub(crate) fn read(&self, dimension: usize) -> Result<Separable, Fault> {
+        let term = |k: usize| {
+            let term = Term {
+                l1: *self.l1.get(k)?,
+                l2: *self.l2.get(k)?,
+                linear: *self.linear.get(k)?,
+                lower: *self.lower.get(k)?,
+                upper: *self.upper.get(k)?,
+            };
+            (term.l1 >= 0.0 && term.l2 >= 0.0 && term.lower <= term.upper).then_some(term)
+        };
+        let terms: Option<Vec<Term>> = (0..dimension).map(term).collect();
+        let terms = terms.ok_or_else(|| Fault::protocol("a regularizer is not valid"))?;
+        Ok(Separable { terms })
+    }
+}

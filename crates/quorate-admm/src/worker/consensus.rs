@@ -1,0 +1,85 @@
+//! The worker's half of consensus ADMM. [`crate::methods`] has the coordinator's half.
+//!
+//! The worker sends t = Mx + λ. In the textbook's order λ moves right after x, using the old z.
+//! In Douglas-Rachford order it waits for the new z, which makes t the whole state, so that it
+//! can be over-relaxed and extrapolated.
+
+use std::collections::VecDeque;
+
+use quorate_core::linalg::{axpy, difference, dot};
+use quorate_core::{Function, Metric};
+
+use super::local_step::{LocalStep, metric_of};
+use crate::Fault;
+use crate::wire::{ConsensusStep, check_vector};
+
+const MOST_REMEMBERED: u32 = 32;
+
+pub(super) struct ConsensusState {
+    local: LocalStep,
+    metric: Metric,
+    /// t.
+    message: Vec<f64>,
+    /// Earlier iterations' t and x − z, oldest first.
+    history: VecDeque<(Vec<f64>, Vec<f64>)>,
+}
+
+pub(super) fn step(
+    state: &mut Option<ConsensusState>,
+    f: &mut dyn Function,
+    own: Option<&Metric>,
+    task: &ConsensusStep,
+) -> Result<Vec<f64>, Fault> {
+    let z = &task.z;
+    check_vector(z, f.dimension())?;
+    let state = state.get_or_insert_with(|| ConsensusState {
+        local: LocalStep::new(z.clone(), None),
+        metric: Metric::scalar(z.len(), 0.0),
+        message: vec![0.0; z.len()],
+        history: VecDeque::new(),
+    });
+    state.extrapolate(task)?;
+
+    let douglas_rachford = task.relaxation > 0.0;
+    let anchor = if douglas_rachford { z } else { &state.local.x };
+    let multiplier = difference(&state.message, &state.metric.apply(anchor));
+    if let Some(tuning) = &task.tuning {
+        state.metric = metric_of(tuning, f, own)?;
+        state.local.tune(f, &state.metric, tuning.linearization)?;
+    }
+
+    let weighted_z = state.metric.apply(z);
+    state.local.take(f, &difference(&weighted_z, &multiplier))?;
+
+    let residual = difference(&state.local.x, z);
+    let weighted_residual = state.metric.apply(&residual);
+    let reach = if douglas_rachford { task.relaxation } else { 2.0 };
+    state.message = multiplier;
+    axpy(1.0, &weighted_z, &mut state.message);
+    axpy(reach, &weighted_residual, &mut state.message);
+
+    let mut sums = state.message.clone();
+    if douglas_rachford {
+        state.history.push_back((state.message.clone(), residual));
+        sums.extend(state.history.iter().map(|(_, earlier)| dot(earlier, &weighted_residual)));
+    }
+    if task.tuning.is_some() {
+        sums.extend(state.metric.pack());
+    }
+    Ok(sums)
+}
+
+impl ConsensusState {
+    fn extrapolate(&mut self, task: &ConsensusStep) -> Result<(), Fault> {
+        if !task.mix.is_empty() {
+            check_vector(&task.mix, self.history.len())?;
+            self.message.fill(0.0);
+            for (weight, (message, _)) in task.mix.iter().zip(&self.history) {
+                axpy(*weight, message, &mut self.message);
+            }
+        }
+        let remember = task.remember.min(MOST_REMEMBERED) as usize;
+        self.history.drain(..self.history.len().saturating_sub(remember));
+        Ok(())
+    }
+}

@@ -1,0 +1,77 @@
+//! A worker's half of every method: it holds the private function and answers tasks about it.
+
+mod consensus;
+mod derivatives;
+mod gossip;
+mod local_step;
+
+use async_trait::async_trait;
+use quorate_core::{Function, Metric};
+
+use crate::net::{Neighbourhood, Responder};
+use crate::wire::{Tally, Task};
+use crate::{Fault, Halt};
+use consensus::ConsensusState;
+use gossip::GraphState;
+
+/// A verb's side of a worker: its data, its own set-up tasks, and the function that they build.
+pub trait Site {
+    /// Answers a task that belongs to the verb rather than to a method.
+    fn answer(&mut self, task: &Task) -> Result<Tally, Fault>;
+
+    /// fᵢ, once the set-up has built it.
+    fn function(&mut self) -> Option<&mut dyn Function>;
+}
+
+/// A [`Site`] and the state that methods keep beside it.
+pub struct Worker<'a> {
+    site: Box<dyn Site + 'a>,
+    /// What a tuning's `own` weight multiplies.
+    curvature: Option<Metric>,
+    consensus: Option<ConsensusState>,
+    graph: Option<GraphState>,
+}
+
+impl<'a> Worker<'a> {
+    /// A worker that has not started any method.
+    pub fn new(site: Box<dyn Site + 'a>) -> Self {
+        Self {
+            site,
+            curvature: None,
+            consensus: None,
+            graph: None,
+        }
+    }
+}
+
+fn function<'s>(site: &'s mut Box<dyn Site + '_>) -> Result<&'s mut dyn Function, Fault> {
+    site.function().ok_or_else(|| Fault::protocol("a method started before the set-up"))
+}
+
+#[async_trait(?Send)]
+impl Responder for Worker<'_> {
+    async fn answer(&mut self, task: &Task, around: &mut Neighbourhood<'_, '_>) -> Result<Tally, Halt> {
+        let (site, own) = (&mut self.site, &mut self.curvature);
+        let sums = match task {
+            Task::Evaluate(task) => derivatives::evaluate(function(site)?, task, own)?,
+            Task::EvaluateAlong(task) => derivatives::evaluate_along(function(site)?, task)?,
+            Task::MultiplyHessian(task) => derivatives::multiply_hessian(function(site)?, task)?,
+            Task::BoundCurvature(_) => return Ok(derivatives::bound_curvature(function(site)?)?),
+            Task::ConsensusStep(task) => {
+                consensus::step(&mut self.consensus, function(site)?, own.as_ref(), task)?
+            }
+            Task::GraphSteps(task) => {
+                gossip::steps(&mut self.graph, function(site)?, own.as_ref(), task, around).await?
+            }
+            _ => return Ok(site.answer(task)?),
+        };
+        Ok(Tally::of(sums))
+    }
+
+    async fn wake(&mut self, around: &mut Neighbourhood<'_, '_>) -> Result<bool, Halt> {
+        match &mut self.graph {
+            Some(state) => state.wake(function(&mut self.site)?, around).await,
+            None => Ok(false),
+        }
+    }
+}

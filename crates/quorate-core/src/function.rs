@@ -1,0 +1,82 @@
+//! What a method may ask of a worker's private function fᵢ.
+
+use crate::linalg::{Symmetric, axpy};
+use crate::{Metric, Separable};
+
+/// A local computation that failed. The text must not quote private data.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct FunctionError(pub String);
+
+/// A worker's fᵢ, with the capabilities that it has.
+pub trait Function {
+    /// The length of x.
+    fn dimension(&self) -> usize;
+
+    /// This worker's part of the whole. The shares of all workers add up to 1.
+    fn share(&self) -> f64;
+
+    /// Values and gradients.
+    fn smooth(&mut self) -> Option<&mut dyn Smooth> {
+        None
+    }
+
+    /// Second derivatives. A function that has them needs no prox of its own.
+    fn curved(&mut self) -> Option<&mut dyn Curved> {
+        None
+    }
+
+    /// A proximal operator.
+    fn prox(&mut self) -> Option<&mut dyn Prox> {
+        None
+    }
+}
+
+/// A differentiable function.
+pub trait Smooth {
+    /// Returns f(x) and writes ∇f(x).
+    fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> f64;
+
+    /// An upper bound L on the curvature, anywhere.
+    fn lipschitz(&mut self) -> f64;
+
+    /// f(x + t·direction) for each t in `steps`.
+    fn values_along(&mut self, x: &[f64], direction: &[f64], steps: &[f64]) -> Vec<f64> {
+        let mut gradient = vec![0.0; x.len()];
+        let value_at = |&step: &f64| {
+            let mut trial = x.to_vec();
+            axpy(step, direction, &mut trial);
+            self.evaluate(&trial, &mut gradient)
+        };
+        steps.iter().map(value_at).collect()
+    }
+}
+
+/// A twice differentiable convex function.
+pub trait Curved: Smooth {
+    /// The rows and columns `columns` (ascending) of ∇²f(x).
+    fn hessian(&mut self, x: &[f64], columns: &[usize]) -> Symmetric;
+
+    /// The diagonal of ∇²f(x).
+    fn hessian_diagonal(&mut self, x: &[f64]) -> Vec<f64>;
+
+    /// ∇²f(x)·v.
+    fn hessian_product(&mut self, x: &[f64], v: &[f64]) -> Vec<f64>;
+
+    /// Whether ∇²f is the same everywhere.
+    fn is_quadratic(&self) -> bool;
+}
+
+/// A function that can be minimized together with a quadratic.
+pub trait Prox {
+    /// Fixes M and `extra` for the calls to [`Prox::prox`] that follow, so that
+    /// factorizations can be kept between them.
+    fn set_metric(
+        &mut self,
+        metric: &Metric,
+        extra: Option<&Separable>,
+    ) -> Result<(), FunctionError>;
+
+    /// Moves x to argmin f(x) + extra(x) + xᵀMx/2 − pullᵀx. With pull = Mv this is the prox at v.
+    fn prox(&mut self, pull: &[f64], x: &mut [f64]) -> Result<(), FunctionError>;
+}

@@ -1,0 +1,33 @@
+use super::{Derivatives, Loss};
+
+/// log(1 + e^η) − yη, for y in {0, 1}.
+pub struct Logistic;
+
+impl Loss for Logistic {
+    fn at(&self, y: f64, eta: f64) -> Derivatives {
+        // In terms of the margin m = ±η the loss is log(1 + e^−m), and nothing cancels.
+        let sign = 2.0 * y - 1.0;
+        let margin = sign * eta;
+        let small = (-margin.abs()).exp();
+        let likelier = 1.0 / (1.0 + small);
+        let wrong = if margin > 0.0 { small } else { 1.0 } * likelier;
+        Derivatives {
+            value: small.ln_1p() - margin.min(0.0),
+            slope: -sign * wrong,
+            curvature: small * likelier * likelier,
+        }
+    }
+
+    fn link(&self, mean: f64) -> f64 {
+        (mean / (1.0 - mean)).ln()
+    }
+
+    fn curvature_bound(&self) -> f64 {
+        0.25
+    }
+
+    /// One row on the wrong side, or on the boundary, costs log 2 alone.
+    fn separation_bound(&self) -> Option<f64> {
+        Some(0.99 * std::f64::consts::LN_2)
+    }
+}

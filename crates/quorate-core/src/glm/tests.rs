@@ -1,0 +1,107 @@
+use ndarray::{Array1, Array2, s};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::loss::Logistic;
+use super::*;
+use crate::linalg::difference;
+use crate::solvers::NewtonProx;
+use crate::{Metric, Separable, Term};
+
+/// A logistic model, with its matrix written out in full and its targets.
+fn model(rows: usize, dense: usize, width: usize) -> (Glm, Array2<f64>, Array1<f64>) {
+    let mut rng = ChaCha8Rng::seed_from_u64(7);
+    let full = Array2::from_shape_fn((rows, width), |(_, k)| {
+        f64::from(k < dense || rng.random_bool(0.2)) * rng.random_range(-1.0..1.0)
+    });
+    let targets = Array1::from_shape_fn(rows, |_| f64::from(rng.random_bool(0.4)));
+    let mut sparse = SparseRows::empty(0);
+    sparse.width = width - dense;
+    for row in full.slice(s![.., dense..]).rows() {
+        for (k, &x) in row.iter().enumerate().filter(|(_, x)| **x != 0.0) {
+            sparse.columns.push(k as u32);
+            sparse.values.push(x);
+        }
+        sparse.starts.push(sparse.values.len());
+    }
+    let design = Design::new(full.slice(s![.., ..dense]).to_owned(), sparse);
+    let glm = Glm::new(design, targets.to_vec(), Box::new(Logistic), rows as f64);
+    (glm, full, targets)
+}
+
+fn point(width: usize) -> Vec<f64> {
+    (0..width).map(|k| (k as f64).cos() / 3.0).collect()
+}
+
+#[track_caller]
+fn assert_close(got: &[f64], want: &[f64], tolerance: f64) {
+    assert_eq!(got.len(), want.len());
+    let misses = difference(got, want);
+    assert!(misses.iter().all(|d| d.abs() < tolerance), "{misses:?}");
+}
+
+#[test]
+fn kernels_match_the_plain_formulas() {
+    for (rows, dense, width) in [(700, 5, 14), (300, 0, 9), (257, 11, 11)] {
+        let (mut glm, full, y) = model(rows, dense, width);
+        let (x, n) = (point(width), rows as f64);
+        let eta = full.dot(&Array1::from(x.clone()));
+        let p = eta.mapv(|eta| 1.0 / (1.0 + (-eta).exp()));
+        let value = (eta.mapv(|eta| (1.0 + eta.exp()).ln()) - &y * &eta).sum() / n;
+        let hessian = (&full.t() * &(&p * (1.0 - &p))).dot(&full) / n;
+
+        let mut gradient = vec![0.0; width];
+        assert_close(&[glm.evaluate(&x, &mut gradient)], &[value], 1e-13);
+        assert_close(&gradient, &(full.t().dot(&(&p - &y)) / n).to_vec(), 1e-13);
+        let along = glm.values_along(&vec![0.0; width], &x, &[0.0, 1.0]);
+        assert_close(&along, &[2.0_f64.ln(), value], 1e-13);
+        assert_close(&glm.hessian_diagonal(&x), &hessian.diag().to_vec(), 1e-13);
+        let product = hessian.dot(&Array1::from(x.clone())).to_vec();
+        assert_close(&glm.hessian_product(&x, &x), &product, 1e-13);
+        for columns in [Vec::from_iter(0..width), vec![1, 3, 6, 8]] {
+            let want = Symmetric::from_fn(columns.len(), |i, j| hessian[[columns[i], columns[j]]]);
+            assert_close(&glm.hessian(&x, &columns).pack(), &want.pack(), 1e-13);
+        }
+        let steepest = glm.hessian(&vec![0.0; width], &Vec::from_iter(0..width));
+        let ratio = glm.lipschitz() / steepest.eigenvalues()[width - 1];
+        assert!((1.0..1.03).contains(&ratio), "{ratio}");
+    }
+}
+
+#[test]
+fn the_number_of_threads_changes_no_bit() {
+    let results = [1, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+        pool.build().unwrap().install(|| {
+            let (mut glm, x) = (model(40_000, 20, 24).0, point(24));
+            assert!(glm.design.entries() >> 18 > 2, "too small for several lanes");
+            let mut gradient = vec![0.0; 24];
+            let value = glm.evaluate(&x, &mut gradient);
+            (value, gradient, glm.hessian(&x, &Vec::from_iter(0..24)))
+        })
+    });
+    assert_eq!(results[0], results[1]);
+}
+
+#[test]
+fn the_newton_prox_is_optimal_on_narrow_and_wide_rows() {
+    for (rows, width) in [(200, 12), (40, 600)] {
+        let mut glm = model(rows, 3, width).0;
+        let term = Term {
+            l1: 0.004,
+            ..Term::FREE
+        };
+        let (metric, terms) = (Metric::scalar(width, 0.01), vec![term; width]);
+        let pull = metric.apply(&point(width));
+        let mut solver = NewtonProx::new(metric, Separable { terms });
+        let (mut x, mut gradient) = (vec![3.0; width], vec![0.0; width]);
+        for _ in 0..2 {
+            solver.prox(&mut glm, &pull, &mut x).unwrap();
+        }
+        glm.evaluate(&x, &mut gradient);
+        let pulls = difference(&pull, &gradient);
+        let fixed: Vec<f64> = pulls.iter().map(|&pull| term.prox(0.01, pull)).collect();
+        assert_close(&x, &fixed, 1e-8);
+        assert!(x.contains(&0.0) && x.iter().any(|&x| x != 0.0));
+    }
+}

@@ -1,0 +1,11 @@
+//! Vectors, symmetric matrices and their factorizations.
+
+mod cholesky;
+mod spectrum;
+mod symmetric;
+mod vector;
+
+pub use cholesky::{Cholesky, dependent_columns};
+pub use spectrum::largest_eigenvalue;
+pub use symmetric::Symmetric;
+pub use vector::{axpy, difference, dot};

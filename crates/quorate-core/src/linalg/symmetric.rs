@@ -1,0 +1,113 @@
+//! A dense symmetric matrix.
+
+use faer::{MatRef, Side};
+
+use super::{axpy, dot};
+
+/// Both triangles are stored, so that every row is a slice.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Symmetric {
+    size: usize,
+    entries: Vec<f64>,
+}
+
+impl Symmetric {
+    /// Calls `entry(i, j)` for each j ≤ i, row by row.
+    pub fn from_fn(size: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
+        let mut entries = vec![0.0; size * size];
+        for i in 0..size {
+            for j in 0..=i {
+                entries[i * size + j] = entry(i, j);
+            }
+        }
+        Self::from_lower(size, entries)
+    }
+
+    /// Mirrors the lower triangle of a row-major square.
+    pub(crate) fn from_lower(size: usize, mut entries: Vec<f64>) -> Self {
+        for i in 0..size {
+            for j in 0..i {
+                entries[j * size + i] = entries[i * size + j];
+            }
+        }
+        Self { size, entries }
+    }
+
+    /// How many numbers [`Symmetric::pack`] gives.
+    pub fn packed_length(size: usize) -> usize {
+        size * (size + 1) / 2
+    }
+
+    /// Reads a lower triangle, or `None` if its length is wrong.
+    pub fn unpack(size: usize, packed: &[f64]) -> Option<Self> {
+        (packed.len() == Self::packed_length(size))
+            .then(|| Self::from_fn(size, |i, j| packed[Self::packed_length(i) + j]))
+    }
+
+    /// The lower triangle, row by row.
+    pub fn pack(&self) -> Vec<f64> {
+        let mut packed = Vec::with_capacity(Self::packed_length(self.size));
+        for i in 0..self.size {
+            packed.extend_from_slice(&self.row(i)[..=i]);
+        }
+        packed
+    }
+
+    /// The number of rows.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Row i, which is also column i.
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.entries[i * self.size..][..self.size]
+    }
+
+    /// The diagonal.
+    pub fn diagonal(&self) -> Vec<f64> {
+        (0..self.size).map(|i| self.row(i)[i]).collect()
+    }
+
+    /// The rows and columns `columns`.
+    pub fn restricted(&self, columns: &[usize]) -> Self {
+        let mut entries = Vec::with_capacity(columns.len() * columns.len());
+        for &i in columns {
+            let row = self.row(i);
+            entries.extend(columns.iter().map(|&j| row[j]));
+        }
+        let size = columns.len();
+        Self { size, entries }
+    }
+
+    /// A·x.
+    pub fn apply(&self, x: &[f64]) -> Vec<f64> {
+        (0..self.size).map(|i| dot(self.row(i), x)).collect()
+    }
+
+    /// A *= factor.
+    pub fn scale(&mut self, factor: f64) {
+        self.entries.iter_mut().for_each(|entry| *entry *= factor);
+    }
+
+    /// A += factor·other.
+    pub fn add(&mut self, factor: f64, other: &Self) {
+        axpy(factor, &other.entries, &mut self.entries);
+    }
+
+    /// Adds `extra(k)` to each diagonal entry k.
+    pub fn add_diagonal(&mut self, extra: impl Fn(usize) -> f64) {
+        for k in 0..self.size {
+            self.entries[k * self.size + k] += extra(k);
+        }
+    }
+
+    /// The eigenvalues in ascending order. Empty if an entry is not finite.
+    pub fn eigenvalues(&self) -> Vec<f64> {
+        let found = self.view().self_adjoint_eigenvalues(Side::Lower);
+        found.unwrap_or_default()
+    }
+
+    pub(super) fn view(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(&self.entries, self.size, self.size)
+    }
+}

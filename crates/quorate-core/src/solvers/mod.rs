@@ -1,0 +1,21 @@
+//! Solvers for the problems that one node solves alone.
+
+mod newton_prox;
+mod quadratic;
+mod truncated;
+
+pub use newton_prox::NewtonProx;
+pub use quadratic::Quadratic;
+pub use truncated::TruncatedStep;
+
+/// Up to this many coordinates, a Hessian is cheap enough to form and send whole.
+pub const NARROW: usize = 500;
+
+/// Where a quadratic model of the objective is lowest, and how much it falls on the way.
+#[derive(Clone, Debug)]
+pub struct Step {
+    /// The model's minimizer.
+    pub target: Vec<f64>,
+    /// The model's fall, which estimates the distance from the optimal value.
+    pub decrease: f64,
+}

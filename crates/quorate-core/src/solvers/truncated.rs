@@ -1,0 +1,112 @@
+//! A Newton step from Hessian-vector products alone, for problems too wide to factor.
+//!
+//! Preconditioned conjugate gradients on the coordinates that are free to move (Byrd, Chin,
+//! Nocedal and Oztoprak 2016). The caller supplies each product, so they may cross a network.
+
+use super::Step;
+use crate::Separable;
+use crate::linalg::{axpy, difference, dot};
+use crate::separable::Piece;
+
+/// Conjugate gradients in progress: call [`Self::probe`] and [`Self::absorb`] in turn.
+pub struct TruncatedStep<'a> {
+    x: &'a [f64],
+    gradient: &'a [f64],
+    regularizer: &'a Separable,
+    pieces: Vec<Option<Piece>>,
+    /// The inverse diagonal, and zero on coordinates that stay put.
+    preconditioner: Vec<f64>,
+    step: Vec<f64>,
+    residual: Vec<f64>,
+    probe: Vec<f64>,
+    /// rᵀPr, now and at the start.
+    energy: f64,
+    first_energy: f64,
+    decrease: f64,
+}
+
+impl<'a> TruncatedStep<'a> {
+    /// Starts at `x`, where the smooth part has `gradient` and a Hessian with `diagonal`.
+    pub fn new(
+        x: &'a [f64],
+        gradient: &'a [f64],
+        diagonal: &[f64],
+        regularizer: &'a Separable,
+    ) -> Self {
+        let (mut residual, mut preconditioner) = (vec![0.0; x.len()], vec![0.0; x.len()]);
+        let mut pieces = Vec::with_capacity(x.len());
+        for (k, term) in regularizer.terms.iter().enumerate() {
+            let piece = term.piece_downhill(x[k], gradient[k]);
+            if let Some(piece) = piece {
+                residual[k] = -gradient[k] - piece.slope;
+                preconditioner[k] = 1.0 / (diagonal[k] + term.l2).max(1e-100);
+            }
+            pieces.push(piece);
+        }
+        let weighted = residual.iter().zip(&preconditioner);
+        let probe: Vec<f64> = weighted.map(|(r, p)| r * p).collect();
+        let energy = dot(&residual, &probe);
+        Self {
+            x,
+            gradient,
+            regularizer,
+            pieces,
+            preconditioner,
+            step: vec![0.0; x.len()],
+            residual,
+            probe,
+            energy,
+            first_energy: energy,
+            decrease: 0.0,
+        }
+    }
+
+    /// The vector to multiply next, or `None` once the residual has fallen by `accuracy`.
+    pub fn probe(&self, accuracy: f64) -> Option<&[f64]> {
+        (self.energy > accuracy * accuracy * self.first_energy).then_some(&self.probe)
+    }
+
+    /// Takes the smooth part's Hessian times the last probe.
+    pub fn absorb(&mut self, mut product: Vec<f64>) {
+        for (k, term) in self.regularizer.terms.iter().enumerate() {
+            product[k] += term.l2 * self.probe[k];
+        }
+        // Along a flat direction the step is long but finite, and a kink or line search cuts it.
+        let curvature = dot(&self.probe, &product).max(1e-12 * self.energy);
+        let length = self.energy / curvature;
+        axpy(length, &self.probe, &mut self.step);
+        axpy(-length, &product, &mut self.residual);
+        self.decrease += length * self.energy / 2.0;
+
+        let weighted = self.residual.iter().zip(&self.preconditioner);
+        let mut next: Vec<f64> = weighted.map(|(r, p)| r * p).collect();
+        let energy = dot(&self.residual, &next);
+        axpy(energy / self.energy, &self.probe, &mut next);
+        (self.probe, self.energy) = (next, energy);
+    }
+
+    /// How far the model has fallen so far. It only grows.
+    pub fn decrease(&self) -> f64 {
+        self.decrease
+    }
+
+    /// The step, held at the kinks that it would cross and shortened until it still descends.
+    pub fn finish(self) -> Step {
+        let mut length = 1.0;
+        loop {
+            let moves = self.x.iter().zip(&self.step).zip(&self.pieces);
+            let target: Vec<f64> = moves
+                .map(|((&x, step), piece)| {
+                    piece.map_or(x, |p| (x + length * step).clamp(p.lower, p.upper))
+                })
+                .collect();
+            let slope = dot(self.gradient, &difference(&target, self.x))
+                + self.regularizer.change(self.x, &target);
+            if slope <= -0.1 * length * self.decrease || length < 1e-12 {
+                let decrease = self.decrease;
+                return Step { target, decrease };
+            }
+            length /= 2.0;
+        }
+    }
+}
