@@ -55,7 +55,11 @@ impl Tally {
         self.indices.dedup();
         if !other.facts.is_empty() {
             let known: HashSet<&Fact> = self.facts.iter().collect();
-            let new: Vec<Fact> = other.facts.into_iter().filter(|f| !known.contains(f)).collect();
+            let new: Vec<Fact> = other
+                .facts
+                .into_iter()
+                .filter(|f| !known.contains(f))
+                .collect();
             self.facts.extend(new);
         }
     }
@@ -65,11 +69,15 @@ impl Tally {
 pub fn check_vector(vector: &[f64], length: usize) -> Result<(), Fault> {
     if vector.len() != length {
         let found = vector.len();
-        Err(Fault::protocol(format!("a vector has {found} numbers in place of {length}")))
+        Err(Fault::protocol(format!(
+            "a vector has {found} numbers in place of {length}"
+        )))
     } else if vector.iter().fold(true, |all, x| all & x.is_finite()) {
         Ok(())
     } else {
-        Err(Fault::new("a vector holds NaN or an infinity. Check the data for extreme values."))
+        Err(Fault::new(
+            "a vector holds NaN or an infinity. Check the data for extreme values.",
+        ))
     }
 }
 

@@ -56,7 +56,8 @@ impl Term {
 
     /// hₖ(to) − hₖ(from), accurate even when the two are close.
     pub fn change(&self, from: f64, to: f64) -> f64 {
-        self.l1 * (to.abs() - from.abs()) + (to - from) * (self.linear + self.l2 * (to + from) / 2.0)
+        self.l1 * (to.abs() - from.abs())
+            + (to - from) * (self.linear + self.l2 * (to + from) / 2.0)
     }
 
     /// The piece that holds x in its interior. `None` at a kink or a bound.

@@ -2,6 +2,7 @@
 
 #[cfg(test)]
 mod damage;
+pub mod edges;
 mod error;
 pub mod matpower;
 pub mod model;
@@ -10,3 +11,4 @@ pub mod table;
 mod text;
 
 pub use error::{FileError, Place};
+pub use text::read_text;

@@ -37,6 +37,8 @@ const SIGNATURES: &[(&[u8], &str)] = &[
 
 #[derive(Debug, thiserror::Error)]
 enum Fault {
+    #[error("the file is over the limit of {0} MiB for its kind. Check that it is the right one.")]
+    TooLarge(u64),
     #[error("there is no such file.\nCheck the path.")]
     NotFound,
     #[error("this is a directory.\nName the files in it instead.")]
@@ -98,11 +100,18 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Stream>, FileError> {
     Ok(Box::new(stream))
 }
 
-/// The whole text of `path`, with lone carriage returns turned into line feeds.
+/// The whole text of a file that may be large.
 pub(crate) fn read_all(path: &Path) -> Result<String, FileError> {
+    read_text(path, 4 << 30)
+}
+
+/// The whole text of a file of at most `most_bytes`, with every line ending as a line feed.
+pub fn read_text(path: &Path, most_bytes: u64) -> Result<String, FileError> {
     let mut bytes = Vec::new();
-    let read = open(path)?.read_to_end(&mut bytes);
-    read.map_err(|error| read_error(path, error))?;
+    let read = open(path)?.take(most_bytes + 1).read_to_end(&mut bytes);
+    if read.map_err(|error| read_error(path, error))? as u64 > most_bytes {
+        return Err(FileError::new(path, Fault::TooLarge(most_bytes >> 20)));
+    }
     let text = decode(&bytes).replace("\r\n", "\n").replace('\r', "\n");
     // Old DOS editors end a file with Ctrl-Z.
     Ok(text.trim_end_matches('\x1a').to_owned())

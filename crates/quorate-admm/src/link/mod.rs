@@ -38,10 +38,18 @@ pub trait Link {
 fn far_ends(peers: &[Vec<usize>]) -> Vec<Vec<(usize, usize)>> {
     let mut ports = std::collections::HashMap::new();
     for (node, peers) in peers.iter().enumerate() {
-        ports.extend(peers.iter().enumerate().map(|(port, &peer)| ((node, peer), port)));
+        ports.extend(
+            peers
+                .iter()
+                .enumerate()
+                .map(|(port, &peer)| ((node, peer), port)),
+        );
     }
     let ends = |(node, peers): (usize, &Vec<usize>)| {
-        peers.iter().map(|&peer| (peer, ports[&(peer, node)])).collect()
+        peers
+            .iter()
+            .map(|&peer| (peer, ports[&(peer, node)]))
+            .collect()
     };
     peers.iter().enumerate().map(ends).collect()
 }

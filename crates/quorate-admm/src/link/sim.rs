@@ -70,11 +70,17 @@ impl World {
     fn schedule(&mut self, time: f64, node: usize, delivery: Option<Delivery>) {
         self.created += 1;
         // Non-negative floats sort like their bits.
-        self.events.insert((time.to_bits(), self.created), (node, delivery));
+        self.events
+            .insert((time.to_bits(), self.created), (node, delivery));
     }
 
     fn travel_time(&mut self) -> f64 {
-        let Conditions { latency, jitter, loss, .. } = self.conditions;
+        let Conditions {
+            latency,
+            jitter,
+            loss,
+            ..
+        } = self.conditions;
         let mut time = latency + jitter * self.rng.random::<f64>();
         while self.rng.random::<f64>() < loss {
             time += 4.0 * (latency + jitter);
@@ -85,7 +91,9 @@ impl World {
     fn work_time(&self, node: usize) -> f64 {
         let conditions = &self.conditions;
         let mut rng = ChaCha8Rng::seed_from_u64(conditions.seed);
-        let period = conditions.reshuffle.map_or(0, |every| (self.now / every) as u64);
+        let period = conditions
+            .reshuffle
+            .map_or(0, |every| (self.now / every) as u64);
         rng.set_stream(period.wrapping_add(1));
         let slow = sample(&mut rng, self.workers, conditions.slow.min(self.workers));
         let is_slow = slow.iter().any(|worker| worker == node);
@@ -98,7 +106,11 @@ pub struct Simulation(Rc<RefCell<World>>);
 
 impl Simulation {
     /// Joins each node to the nodes that `peers` lists for it. The first `workers` may be slow.
-    pub fn new(conditions: Conditions, peers: &[Vec<usize>], workers: usize) -> (Self, Vec<SimLink>) {
+    pub fn new(
+        conditions: Conditions,
+        peers: &[Vec<usize>],
+        workers: usize,
+    ) -> (Self, Vec<SimLink>) {
         let world = Rc::new(RefCell::new(World {
             rng: ChaCha8Rng::seed_from_u64(conditions.seed),
             conditions,
@@ -126,7 +138,9 @@ impl Simulation {
         (0..tasks.len()).for_each(|node| self.0.borrow_mut().schedule(0.0, node, None));
         let mut context = Context::from_waker(Waker::noop());
         while let Some(node) = self.advance() {
-            let poll = tasks[node].as_mut().map(|task| task.as_mut().poll(&mut context));
+            let poll = tasks[node]
+                .as_mut()
+                .map(|task| task.as_mut().poll(&mut context));
             if let Some(Poll::Ready(result)) = poll {
                 (tasks[node], results[node]) = (None, Some(result));
             }
@@ -172,10 +186,12 @@ impl SimLink {
         let end = self.seconds() + seconds;
         self.world.borrow_mut().schedule(end, self.node, None);
         let mut yielded = false;
-        poll_fn(|_| match std::mem::replace(&mut yielded, true) && self.seconds() >= end {
-            true => Poll::Ready(()),
-            false => Poll::Pending,
-        })
+        poll_fn(
+            |_| match std::mem::replace(&mut yielded, true) && self.seconds() >= end {
+                true => Poll::Ready(()),
+                false => Poll::Pending,
+            },
+        )
         .await;
     }
 }

@@ -20,7 +20,10 @@ pub fn connect(peers: &[Vec<usize>]) -> Vec<ThreadLink> {
     let (senders, inboxes): (Vec<_>, Vec<_>) = peers.iter().map(|_| channel()).unzip();
     let link = |(inbox, ends): (_, Vec<(usize, usize)>)| ThreadLink {
         inbox,
-        ports: Vec::from_iter(ends.iter().map(|&(peer, port)| (Sender::clone(&senders[peer]), port))),
+        ports: Vec::from_iter(
+            ends.iter()
+                .map(|&(peer, port)| (Sender::clone(&senders[peer]), port)),
+        ),
         started: Instant::now(),
     };
     inboxes.into_iter().zip(far_ends(peers)).map(link).collect()

@@ -31,14 +31,19 @@ impl Decentralized {
         }
     }
 
-    fn begin(&mut self, net: &Collective<'_>, problem: &dyn Problem) -> Result<Option<GraphStart>, Fault> {
+    fn begin(
+        &mut self,
+        net: &Collective<'_>,
+        problem: &dyn Problem,
+    ) -> Result<Option<GraphStart>, Fault> {
         let Some(point) = self.start.take() else {
             return Ok(None);
         };
         let graph = net.graph().filter(|graph| graph.nodes() > 1);
         let alone = || Fault::new("a graph method needs two workers or more. Use --method auto.");
         self.tuner.on_graph(graph.ok_or_else(alone)?.spectrum());
-        let relaxed = self.tuner.follows_curvature() && self.bookkeeping != Bookkeeping::AsynchronousEdge;
+        let relaxed =
+            self.tuner.follows_curvature() && self.bookkeeping != Bookkeeping::AsynchronousEdge;
         let part = problem.regularizer().scaled(1.0 / net.workers() as f64);
         Ok(Some(GraphStart {
             bookkeeping: self.bookkeeping.into(),
@@ -64,12 +69,22 @@ impl Decentralized {
 
 #[async_trait(?Send)]
 impl Method for Decentralized {
-    async fn step(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Reading, Halt> {
+    async fn step(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut dyn Problem,
+    ) -> Result<Reading, Halt> {
         let start = self.begin(net, problem)?;
         let tuning = self.tuner.next(net, problem).await?;
-        let exchanges = if self.bookkeeping == Bookkeeping::OwnedEdge { 2 } else { 1 };
+        let exchanges = if self.bookkeeping == Bookkeeping::OwnedEdge {
+            2
+        } else {
+            1
+        };
         let affordable = net.rounds_left().saturating_sub(2 * net.rounds_per_sum()) / exchanges;
-        let mut count = self.iterations_to_next_check(net, problem.tolerance()).min(affordable);
+        let mut count = self
+            .iterations_to_next_check(net, problem.tolerance())
+            .min(affordable);
         if count == 0 {
             return Err(Halt::RoundLimit);
         }
@@ -82,11 +97,16 @@ impl Method for Decentralized {
         net.count_rounds(exchanges * count)?;
         self.iterations += count;
 
-        let task = Task::GraphSteps(GraphSteps { count, tuning, start });
+        let task = Task::GraphSteps(GraphSteps {
+            count,
+            tuning,
+            start,
+        });
         let dimension = problem.regularizer().terms.len();
         let total = net.sum(Ask::summing(dimension, task)).await?.sums;
         let terms = total.iter().zip(&problem.regularizer().terms);
-        let mean = terms.map(|(sum, term)| (sum / net.workers() as f64).clamp(term.lower, term.upper));
+        let mean =
+            terms.map(|(sum, term)| (sum / net.workers() as f64).clamp(term.lower, term.upper));
 
         let audit = problem.audit(&Vec::from_iter(mean), true);
         let evidence = net.sum(audit.clone()).await?;

@@ -19,7 +19,11 @@ pub use settings::Settings;
 #[async_trait(?Send)]
 pub(crate) trait Method {
     /// Iterates until there is a new point to judge, and has the problem judge it.
-    async fn step(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Reading, Halt>;
+    async fn step(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut dyn Problem,
+    ) -> Result<Reading, Halt>;
 
     /// The delays seen, if the method has any.
     fn delays(&self) -> Option<Delays> {

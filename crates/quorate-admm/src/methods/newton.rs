@@ -14,7 +14,11 @@ pub(super) struct Newton;
 
 #[async_trait(?Send)]
 impl Method for Newton {
-    async fn step(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Reading, Halt> {
+    async fn step(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut dyn Problem,
+    ) -> Result<Reading, Halt> {
         let problem = require_smooth(problem)?;
         let (here, step) = problem.newton_step(net).await?;
         let mut trial = problem.evaluate(net, &step.target, &here).await?;
@@ -37,7 +41,9 @@ async fn line_search(
     point: &[f64],
     direction: Vec<f64>,
 ) -> Result<Vec<f64>, Halt> {
-    let steps = [1.0, 0.7, 0.5, 0.3, 0.15, 0.06, 0.02, 4e-3, 5e-4, 3e-5, 1e-6, 1e-8, 1e-11];
+    let steps = [
+        1.0, 0.7, 0.5, 0.3, 0.15, 0.06, 0.02, 4e-3, 5e-4, 3e-5, 1e-6, 1e-8, 1e-11,
+    ];
     let moved = |step: f64| {
         let mut moved = point.to_vec();
         axpy(step, &direction, &mut moved);
@@ -48,7 +54,10 @@ async fn line_search(
         direction: direction.clone(),
         steps: steps.into(),
     };
-    let values = net.sum(Ask::summing(steps.len(), Task::EvaluateAlong(task))).await?.sums;
+    let values = net
+        .sum(Ask::summing(steps.len(), Task::EvaluateAlong(task)))
+        .await?
+        .sums;
     let objective = |i: usize| values[i] + problem.regularizer().value(&moved(steps[i]));
     let objectives = (0..steps.len()).map(|i| (objective(i), steps[i]));
     let best = objectives.min_by(|a, b| a.0.total_cmp(&b.0));

@@ -45,12 +45,24 @@ fn hub(rule: LocalRule, settings: &Settings, start: &[f64]) -> Box<dyn Method> {
 }
 
 fn quorum(settings: &Settings, start: &[f64]) -> Box<dyn Method> {
-    let (tuner, max_delay) = (Tuner::new(Exact, settings.rho), settings.max_delay.unwrap_or(10));
+    let (tuner, max_delay) = (
+        Tuner::new(Exact, settings.rho),
+        settings.max_delay.unwrap_or(10),
+    );
     Box::new(Quorum::new(tuner, start, settings.min_arrivals, max_delay))
 }
 
-fn graph(rule: LocalRule, bookkeeping: Bookkeeping, settings: &Settings, start: &[f64]) -> Box<dyn Method> {
-    Box::new(Decentralized::new(Tuner::new(rule, settings.rho), bookkeeping, start))
+fn graph(
+    rule: LocalRule,
+    bookkeeping: Bookkeeping,
+    settings: &Settings,
+    start: &[f64],
+) -> Box<dyn Method> {
+    Box::new(Decentralized::new(
+        Tuner::new(rule, settings.rho),
+        bookkeeping,
+        start,
+    ))
 }
 
 /// All methods.

@@ -22,7 +22,10 @@ pub struct Settings {
 
 fn preset(name: &str) -> Result<&'static Preset, String> {
     let unknown = || format!("there is no method {name}. `quorate methods` lists them.");
-    PRESETS.iter().find(|preset| preset.name == name).ok_or_else(unknown)
+    PRESETS
+        .iter()
+        .find(|preset| preset.name == name)
+        .ok_or_else(unknown)
 }
 
 impl Settings {
@@ -51,7 +54,10 @@ impl Settings {
 
     /// Whether the workers talk to each other rather than to a master.
     pub fn decentralized(&self) -> bool {
-        let shape = self.method.as_deref().and_then(|name| Some(preset(name).ok()?.shape));
+        let shape = self
+            .method
+            .as_deref()
+            .and_then(|name| Some(preset(name).ok()?.shape));
         self.graph || matches!(shape, Some(Shape::Graph | Shape::AsynchronousGraph))
     }
 

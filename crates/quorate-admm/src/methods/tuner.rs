@@ -28,13 +28,23 @@ pub(super) struct Tuner {
 }
 
 pub(super) fn require_smooth(problem: &mut dyn Problem) -> Result<&mut SmoothProblem, Fault> {
-    let lacking = || Fault::new("this method needs derivatives, which this problem lacks. Choose another --method.");
+    let lacking = || {
+        Fault::new(
+            "this method needs derivatives, which this problem lacks. Choose another --method.",
+        )
+    };
     problem.smooth().ok_or_else(lacking)
 }
 
 impl Tuner {
     pub(super) fn new(rule: LocalRule, rho: Option<f64>) -> Self {
-        Self { rule, rho, spectrum: None, constants: None, started: false }
+        Self {
+            rule,
+            rho,
+            spectrum: None,
+            constants: None,
+            started: false,
+        }
     }
 
     pub(super) fn on_graph(&mut self, spectrum: Spectrum) {
@@ -47,7 +57,11 @@ impl Tuner {
     }
 
     /// The tuning for the next iteration, if it differs from the last.
-    pub(super) async fn next(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Option<Tuning>, Halt> {
+    pub(super) async fn next(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut dyn Problem,
+    ) -> Result<Option<Tuning>, Halt> {
         if std::mem::replace(&mut self.started, true) && self.rho.is_some() {
             return Ok(None);
         }
@@ -63,10 +77,13 @@ impl Tuner {
         Ok(match (self.rule, self.rho) {
             (LocalRule::Exact, Some(beta)) => Some(scalar(beta, None)),
             (LocalRule::Exact, None) => Some(self.metric(curvature, net.workers())),
-            _ => self.new_constants(net, problem).await?.map(|(lipschitz, mu)| {
-                let (beta, linearization) = self.gradient_rule(lipschitz, mu);
-                scalar(beta, Some(linearization))
-            }),
+            _ => self
+                .new_constants(net, problem)
+                .await?
+                .map(|(lipschitz, mu)| {
+                    let (beta, linearization) = self.gradient_rule(lipschitz, mu);
+                    scalar(beta, Some(linearization))
+                }),
         })
     }
 
@@ -74,7 +91,13 @@ impl Tuner {
     /// equal there, so that an edge between two empty sites still conducts.
     fn metric(&self, Curvature { own, pooled }: Curvature, workers: usize) -> Tuning {
         let (weight, share) = match self.spectrum {
-            Some(Spectrum { connectivity, degree }) => (crate::knob("W", 2.0) / (connectivity * degree).sqrt(), 1.0 / workers as f64),
+            Some(Spectrum {
+                connectivity,
+                degree,
+            }) => (
+                crate::knob("W", 2.0) / (connectivity * degree).sqrt(),
+                1.0 / workers as f64,
+            ),
             None => (1.0, 1.0),
         };
         Tuning {
@@ -87,16 +110,29 @@ impl Tuner {
 
     /// L and μ, at first and whenever μ has fallen well below the one in use. A site's own μ may
     /// be 0, so μ is the pooled one, divided among the workers.
-    async fn new_constants(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Option<(f64, f64)>, Halt> {
+    async fn new_constants(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut dyn Problem,
+    ) -> Result<Option<(f64, f64)>, Halt> {
         let convexity = require_smooth(problem)?.convexity();
         let lipschitz = match self.constants {
             Some((lipschitz, _)) => lipschitz,
             None => {
                 let task = Some(Task::BoundCurvature(BoundCurvature {}));
-                net.sum(Ask { sums: 0, maxima: 1, task }).await?.maxima[0].max(1e-100)
+                net.sum(Ask {
+                    sums: 0,
+                    maxima: 1,
+                    task,
+                })
+                .await?
+                .maxima[0]
+                    .max(1e-100)
             }
         };
-        let mu = convexity.map_or(1e-4 * lipschitz, |mu| (mu / net.workers() as f64).min(lipschitz));
+        let mu = convexity.map_or(1e-4 * lipschitz, |mu| {
+            (mu / net.workers() as f64).min(lipschitz)
+        });
         if self.constants.is_some_and(|(_, in_use)| mu > in_use / 3.0) {
             return Ok(None);
         }
@@ -107,15 +143,29 @@ impl Tuner {
     /// The defaults of Zhao (2022). A hub is the case σ = d = 1, but for θ's factor of 2.
     fn gradient_rule(&self, lipschitz: f64, mu: f64) -> (f64, Linearization) {
         let (sigma, degree, spread) = match self.spectrum {
-            Some(Spectrum { connectivity, degree }) => (connectivity, degree, 2.0 * degree / connectivity),
+            Some(Spectrum {
+                connectivity,
+                degree,
+            }) => (connectivity, degree, 2.0 * degree / connectivity),
             None => (1.0, 1.0, 1.0),
         };
         let (beta, theta) = if self.rule == LocalRule::Momentum {
             let theta = (spread * mu / lipschitz).sqrt().min(1.0);
             (theta * self.rho.unwrap_or(lipschitz / degree), theta)
         } else {
-            (self.rho.unwrap_or((mu * lipschitz / (sigma * degree)).sqrt()), 0.0)
+            (
+                self.rho
+                    .unwrap_or((mu * lipschitz / (sigma * degree)).sqrt()),
+                0.0,
+            )
         };
-        (beta, Linearization { lipschitz, theta, mu })
+        (
+            beta,
+            Linearization {
+                lipschitz,
+                theta,
+                mu,
+            },
+        )
     }
 }

@@ -24,7 +24,12 @@ pub struct Collective<'a> {
 
 impl<'a> Collective<'a> {
     pub(super) fn new(node: Node<'a>, on_progress: &'a mut dyn FnMut(Progress)) -> Self {
-        let depth = node.mailbox.seat.graph.as_ref().map(|graph| Tree::spanning(graph).depth);
+        let depth = node
+            .mailbox
+            .seat
+            .graph
+            .as_ref()
+            .map(|graph| Tree::spanning(graph).depth);
         Self {
             rounds: node.mailbox.seat.rounds_spent,
             node,
@@ -39,7 +44,8 @@ impl<'a> Collective<'a> {
 
     /// The number of workers.
     pub fn workers(&self) -> usize {
-        self.graph().map_or(self.node.mailbox.seat.children.len(), Graph::nodes)
+        self.graph()
+            .map_or(self.node.mailbox.seat.children.len(), Graph::nodes)
     }
 
     /// The graph of a decentralized run.
@@ -57,7 +63,9 @@ impl<'a> Collective<'a> {
     pub async fn sum_each<const N: usize>(&mut self, asks: [Ask; N]) -> Result<[Tally; N], Halt> {
         self.count_rounds(self.rounds_per_sum)?;
         let deferred = self.deferred.len();
-        let call = Call { asks: self.deferred.drain(..).chain(asks).collect() };
+        let call = Call {
+            asks: self.deferred.drain(..).chain(asks).collect(),
+        };
         self.node.forward(&call);
         while let Some(&worker) = self.posted.keys().next() {
             self.file_answer(worker).await?;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use prost::Message;
 
-use super::mailbox::encode;
+use super::mailbox::send_to_all;
 use crate::Fault;
 use crate::link::{Delivery, Link};
 use crate::topology::{Graph, Seat, Tree, natural_order};
@@ -23,7 +23,11 @@ pub struct Discovered {
 }
 
 /// Finds the seat of `name`, whose ports lead to `neighbours`, in worker order.
-pub async fn discover(link: &mut dyn Link, name: &str, neighbours: &[String]) -> Result<Discovered, Fault> {
+pub async fn discover(
+    link: &mut dyn Link,
+    name: &str,
+    neighbours: &[String],
+) -> Result<Discovered, Fault> {
     let mut known = BTreeMap::from([(name.to_owned(), neighbours.to_vec())]);
     let mut news = vec![Entry {
         name: name.to_owned(),
@@ -33,7 +37,12 @@ pub async fn discover(link: &mut dyn Link, name: &str, neighbours: &[String]) ->
     let mut whole: Option<(Graph, Vec<String>, usize)> = None;
     let mut exchanges = 0;
     loop {
-        if whole.is_none() && known.values().flatten().all(|name| known.contains_key(name)) {
+        if whole.is_none()
+            && known
+                .values()
+                .flatten()
+                .all(|name| known.contains_key(name))
+        {
             whole = Some(assemble(&known)?);
         }
         // A node learns of the farthest one after at most the diameter, so all stop together.
@@ -47,10 +56,12 @@ pub async fn discover(link: &mut dyn Link, name: &str, neighbours: &[String]) ->
             return Ok(Discovered { seat, early });
         }
         if known.len().max(exchanges) > MOST_NODES {
-            return Err(Fault::new(format!("a graph with no master has at most {MOST_NODES} nodes")));
+            return Err(Fault::new(format!(
+                "a graph with no master has at most {MOST_NODES} nodes"
+            )));
         }
-        let frame = encode(Body::Atlas(Atlas { entries: std::mem::take(&mut news) }));
-        (0..neighbours.len()).for_each(|port| link.send(port, frame.clone()));
+        let entries = std::mem::take(&mut news);
+        send_to_all(link, neighbours.len(), Body::Atlas(Atlas { entries }));
         for (port, neighbour) in neighbours.iter().enumerate() {
             let heard = next_atlas(link, &mut queues, port).await;
             for entry in heard.map_err(|fault| fault.at(neighbour))?.entries {
@@ -66,15 +77,22 @@ pub async fn discover(link: &mut dyn Link, name: &str, neighbours: &[String]) ->
 }
 
 fn shared_name(name: &str) -> Fault {
-    Fault::new(format!("two workers are named {name}. Give each its own --name."))
+    Fault::new(format!(
+        "two workers are named {name}. Give each its own --name."
+    ))
 }
 
-async fn next_atlas(link: &mut dyn Link, queues: &mut [VecDeque<Delivery>], port: usize) -> Result<Atlas, Fault> {
+async fn next_atlas(
+    link: &mut dyn Link,
+    queues: &mut [VecDeque<Delivery>],
+    port: usize,
+) -> Result<Atlas, Fault> {
     loop {
         if let Some(delivery) = queues[port].pop_front() {
             let frame = Frame::decode(delivery.frame.map_err(Fault::new)?);
             return match frame.ok().and_then(|frame| frame.body) {
                 Some(Body::Atlas(atlas)) => Ok(atlas),
+                Some(Body::Failure(failure)) => Err(failure.into()),
                 _ => Err(Fault::protocol("a frame came in place of the graph")),
             };
         }
@@ -87,14 +105,19 @@ async fn next_atlas(link: &mut dyn Link, queues: &mut [VecDeque<Delivery>], port
 fn assemble(known: &BTreeMap<String, Vec<String>>) -> Result<(Graph, Vec<String>, usize), Fault> {
     let mut edges = Vec::new();
     for (name, neighbours) in known {
-        if let Some(stranger) = neighbours.iter().find(|other| !known[*other].contains(name)) {
+        if let Some(stranger) = neighbours
+            .iter()
+            .find(|other| !known[*other].contains(name))
+        {
             return Err(shared_name(stranger));
         }
         edges.push((name.clone(), name.clone()));
         edges.extend(neighbours.iter().map(|other| (name.clone(), other.clone())));
     }
     let (graph, names) = Graph::from_ids(&edges).map_err(Fault::new)?;
-    let diameter = (0..graph.nodes()).map(|node| graph.eccentricity(node)).max();
+    let diameter = (0..graph.nodes())
+        .map(|node| graph.eccentricity(node))
+        .max();
     let names = names.into_iter().map(String::from).collect();
     Ok((graph, names, diameter.unwrap_or(0)))
 }

@@ -65,15 +65,21 @@ impl<'a> Mailbox<'a> {
         let seat = &self.seat;
         let may_finish = seat.parent.is_some() || self.progress.is_some();
         match (body, &mut self.progress) {
-            (Some(Body::Failure(Failure { worker, message })), _) => {
-                let worker = Some(worker).filter(|name| !name.is_empty());
-                return Err(Halt::Fault(Fault { worker, ..Fault::new(message) }));
+            (Some(Body::Failure(failure)), _) => return Err(Halt::Fault(failure.into())),
+            (Some(Body::Finish(finish)), _) if may_finish => {
+                return Err(Halt::Finished(finish.result));
             }
-            (Some(Body::Finish(finish)), _) if may_finish => return Err(Halt::Finished(finish.result)),
             (Some(Body::Progress(progress)), Some(log)) => log.push(progress),
             (Some(Body::Gossip(gossip)), None) => self.gossip[port].push_back(gossip),
-            (Some(body @ (Body::Call(_) | Body::Reply(_))), None) => self.control[port].push_back(body),
-            _ => return Err(self.blame(port, Fault::protocol("a frame is malformed or out of place"))),
+            (Some(body @ (Body::Call(_) | Body::Reply(_))), None) => {
+                self.control[port].push_back(body)
+            }
+            _ => {
+                return Err(self.blame(
+                    port,
+                    Fault::protocol("a frame is malformed or out of place"),
+                ));
+            }
         }
         self.bytes_received += size;
         if self.control[port].len() + self.gossip[port].len() > MOST_QUEUED {
@@ -92,15 +98,40 @@ impl<'a> Mailbox<'a> {
 
     /// Tells every peer how the run ended, so that none takes the closing link for a fault.
     pub(super) fn announce(&mut self, ending: &Result<String, Fault>) {
-        let frame = encode(match ending {
-            Ok(result) => Body::Finish(Finish { result: result.clone() }),
-            Err(fault) => Body::Failure(Failure {
-                worker: fault.worker.clone().unwrap_or_default(),
-                message: fault.message.clone(),
-            }),
-        });
-        for port in 0..self.seat.peers.len() {
-            self.link.send(port, frame.clone());
+        let ports = self.seat.peers.len();
+        match ending {
+            Ok(result) => send_to_all(
+                self.link,
+                ports,
+                Body::Finish(Finish {
+                    result: result.clone(),
+                }),
+            ),
+            Err(fault) => withdraw(self.link, ports, fault),
+        }
+    }
+}
+
+pub(super) fn send_to_all(link: &mut dyn Link, ports: usize, body: Body) {
+    let frame = encode(body);
+    (0..ports).for_each(|port| link.send(port, frame.clone()));
+}
+
+/// Ends the run for the peers on all `ports`, with the public part of `fault`.
+pub fn withdraw(link: &mut dyn Link, ports: usize, fault: &Fault) {
+    let failure = Failure {
+        worker: fault.worker.clone().unwrap_or_default(),
+        message: fault.message.clone(),
+    };
+    send_to_all(link, ports, Body::Failure(failure));
+}
+
+impl From<Failure> for Fault {
+    fn from(Failure { worker, message }: Failure) -> Self {
+        let worker = Some(worker).filter(|name| !name.is_empty());
+        Self {
+            worker,
+            ..Self::new(message)
         }
     }
 }

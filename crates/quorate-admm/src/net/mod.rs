@@ -11,5 +11,6 @@ mod node;
 
 pub use collective::Collective;
 pub use discovery::{Discovered, discover};
+pub use mailbox::withdraw;
 pub use neighbourhood::Neighbourhood;
 pub use node::{Coordinator, Responder, run_node};

@@ -16,7 +16,11 @@ use crate::{Fault, Halt};
 #[async_trait(?Send)]
 pub trait Responder {
     /// Does one task.
-    async fn answer(&mut self, task: &Task, around: &mut Neighbourhood<'_, '_>) -> Result<Tally, Halt>;
+    async fn answer(
+        &mut self,
+        task: &Task,
+        around: &mut Neighbourhood<'_, '_>,
+    ) -> Result<Tally, Halt>;
 
     /// Takes a step that nobody asked for, if an asynchronous method has one due. True if it did.
     async fn wake(&mut self, around: &mut Neighbourhood<'_, '_>) -> Result<bool, Halt>;
@@ -56,9 +60,9 @@ pub async fn run_node(
     let ending = match AssertUnwindSafe(play).catch_unwind().await {
         Ok(Ok(result) | Err(Halt::Finished(result))) => Ok(result),
         Ok(Err(Halt::Fault(fault))) => Err(fault),
-        Ok(Err(Halt::RoundLimit)) | Err(_) => {
-            Err(net.node.own(Fault::new("an internal error stopped the run. Please report it.")))
-        }
+        Ok(Err(Halt::RoundLimit)) | Err(_) => Err(net.node.own(Fault::new(
+            "an internal error stopped the run. Please report it.",
+        ))),
     };
     net.node.mailbox.announce(&ending);
     ending
@@ -77,12 +81,15 @@ impl Node<'_> {
     async fn serve(&mut self, parent: usize) -> Result<String, Halt> {
         loop {
             let Body::Call(call) = self.next_from(parent).await? else {
-                return Err(self.mailbox.blame(parent, Fault::protocol("a reply came for a call")));
+                return Err(self
+                    .mailbox
+                    .blame(parent, Fault::protocol("a reply came for a call")));
             };
             self.forward(&call);
             let tallies = self.gather(&call).await?;
             let bytes = self.bytes();
-            self.mailbox.send(parent, Body::Reply(Reply { tallies, bytes }));
+            self.mailbox
+                .send(parent, Body::Reply(Reply { tallies, bytes }));
         }
     }
 
@@ -121,9 +128,14 @@ impl Node<'_> {
     pub(super) async fn gather(&mut self, call: &Call) -> Result<Vec<Tally>, Halt> {
         let mut total = self.answer(&call.asks).await?;
         for index in 0..self.mailbox.seat.children.len() {
-            let tallies = self.reply_from(self.mailbox.seat.children[index], &call.asks).await?;
+            let tallies = self
+                .reply_from(self.mailbox.seat.children[index], &call.asks)
+                .await?;
             match &mut total {
-                Some(total) => total.iter_mut().zip(tallies).for_each(|(sum, more)| sum.merge(more)),
+                Some(total) => total
+                    .iter_mut()
+                    .zip(tallies)
+                    .for_each(|(sum, more)| sum.merge(more)),
                 None => total = Some(tallies),
             }
         }
@@ -139,7 +151,10 @@ impl Node<'_> {
         let work = async {
             let mut tallies = Vec::new();
             for ask in asks {
-                let task = ask.task.as_ref().ok_or_else(|| Fault::protocol("a task is unknown"))?;
+                let task = ask
+                    .task
+                    .as_ref()
+                    .ok_or_else(|| Fault::protocol("a task is unknown"))?;
                 let tally = responder.answer(task, &mut around).await?;
                 ask.check(&tally)?;
                 tallies.push(tally);
@@ -150,15 +165,24 @@ impl Node<'_> {
     }
 
     /// The child's next reply, checked against what it was asked.
-    pub(super) async fn reply_from(&mut self, child: usize, asks: &[Ask]) -> Result<Vec<Tally>, Halt> {
+    pub(super) async fn reply_from(
+        &mut self,
+        child: usize,
+        asks: &[Ask],
+    ) -> Result<Vec<Tally>, Halt> {
         match self.next_from(child).await? {
             Body::Reply(Reply { tallies, bytes }) if tallies.len() == asks.len() => {
-                let checked = asks.iter().zip(&tallies).try_for_each(|(ask, tally)| ask.check(tally));
+                let checked = asks
+                    .iter()
+                    .zip(&tallies)
+                    .try_for_each(|(ask, tally)| ask.check(tally));
                 checked.map_err(|fault| self.mailbox.blame(child, fault))?;
                 self.bytes_below[child] = bytes;
                 Ok(tallies)
             }
-            _ => Err(self.mailbox.blame(child, Fault::protocol("a reply does not fit its call"))),
+            _ => Err(self
+                .mailbox
+                .blame(child, Fault::protocol("a reply does not fit its call"))),
         }
     }
 

@@ -73,8 +73,12 @@ impl SmoothProblem {
         };
         let direction = difference(&step.target, &here.point);
         let longest = direction.iter().fold(0.0, |most, d| d.abs().max(most));
-        let flat = !self.definition.quadratic && longest > 1e-4 && step.decrease < 1e-6 * longest * longest;
-        (0..direction.len()).filter(|&k| flat && direction[k].abs() > 0.01 * longest).collect()
+        let flat = !self.definition.quadratic
+            && longest > 1e-4
+            && step.decrease < 1e-6 * longest * longest;
+        (0..direction.len())
+            .filter(|&k| flat && direction[k].abs() > 0.01 * longest)
+            .collect()
     }
 
     /// Σ fᵢ + h.
@@ -83,7 +87,12 @@ impl SmoothProblem {
     }
 
     /// Evaluates `point` with the curvature that a Newton step from there is likely to need.
-    pub(crate) async fn evaluate(&mut self, net: &mut Collective<'_>, point: &[f64], near: &Evaluation) -> Result<Evaluation, Halt> {
+    pub(crate) async fn evaluate(
+        &mut self,
+        net: &mut Collective<'_>,
+        point: &[f64],
+        near: &Evaluation,
+    ) -> Result<Evaluation, Halt> {
         let h = &self.definition.regularizer;
         let ask = self.model.ask_for_step(point, &near.gradient, h);
         let tally = net.sum(ask.clone()).await?;
@@ -91,20 +100,36 @@ impl SmoothProblem {
     }
 
     /// The point last examined and its Newton step. At first, that is the start.
-    pub(crate) async fn newton_step(&mut self, net: &mut Collective<'_>) -> Result<(Evaluation, Step), Halt> {
+    pub(crate) async fn newton_step(
+        &mut self,
+        net: &mut Collective<'_>,
+    ) -> Result<(Evaluation, Step), Halt> {
         match self.examined.clone() {
             Some(examined) => Ok(examined),
-            None => Ok((self.model.opening.clone(), self.step_from(net, &self.model.opening.clone()).await?)),
+            None => Ok((
+                self.model.opening.clone(),
+                self.step_from(net, &self.model.opening.clone()).await?,
+            )),
         }
     }
 
-    async fn step_from(&mut self, net: &mut Collective<'_>, here: &Evaluation) -> Result<Step, Halt> {
+    async fn step_from(
+        &mut self,
+        net: &mut Collective<'_>,
+        here: &Evaluation,
+    ) -> Result<Step, Halt> {
         let negligible = self.negligible(here);
-        self.model.step(net, here, &self.definition.regularizer, negligible).await
+        self.model
+            .step(net, here, &self.definition.regularizer, negligible)
+            .await
     }
 
     /// Judges a point by its own Newton step.
-    pub(crate) async fn examine(&mut self, net: &mut Collective<'_>, here: Evaluation) -> Result<Reading, Halt> {
+    pub(crate) async fn examine(
+        &mut self,
+        net: &mut Collective<'_>,
+        here: Evaluation,
+    ) -> Result<Reading, Halt> {
         let step = self.step_from(net, &here).await?;
         let mut reading = self.reading(&here, step.decrease);
         let snapped = self.snap(&here.point, &step.target) == here.point;
@@ -117,11 +142,15 @@ impl SmoothProblem {
 
     /// `point`, with exact zeros wherever the Newton step has them.
     fn snap(&self, point: &[f64], target: &[f64]) -> Vec<f64> {
-        let pairs = point.iter().zip(target).zip(&self.definition.regularizer.terms);
-        let snap = |((&x, &target), term): ((&f64, &f64), &Term)| match target == 0.0 && term.l1 > 0.0 {
-            true => 0.0,
-            false => x,
-        };
+        let pairs = point
+            .iter()
+            .zip(target)
+            .zip(&self.definition.regularizer.terms);
+        let snap =
+            |((&x, &target), term): ((&f64, &f64), &Term)| match target == 0.0 && term.l1 > 0.0 {
+                true => 0.0,
+                false => x,
+            };
         pairs.map(snap).collect()
     }
 
@@ -139,7 +168,10 @@ impl SmoothProblem {
 
     fn reading(&self, here: &Evaluation, decrease: f64) -> Reading {
         let objective = self.objective(here);
-        let unbounded = self.definition.unbounded_below.is_some_and(|bound| objective < bound);
+        let unbounded = self
+            .definition
+            .unbounded_below
+            .is_some_and(|bound| objective < bound);
         Reading {
             point: here.point.clone(),
             objective,
@@ -151,11 +183,16 @@ impl SmoothProblem {
     /// μ, the pooled problem's least curvature outside any null space. Known only if it is narrow.
     pub(crate) fn convexity(&self) -> Option<f64> {
         let terms = &self.definition.regularizer.terms;
-        let kept: Vec<usize> = (0..terms.len()).filter(|k| !self.dependent.contains(k)).collect();
+        let kept: Vec<usize> = (0..terms.len())
+            .filter(|k| !self.dependent.contains(k))
+            .collect();
         let mut hessian = self.model.whole_hessian()?.restricted(&kept);
         let noise = 1e-12 * hessian.diagonal().iter().sum::<f64>();
         hessian.add_diagonal(|i| terms[kept[i]].l2);
-        hessian.eigenvalues().into_iter().find(|&value| value > noise)
+        hessian
+            .eigenvalues()
+            .into_iter()
+            .find(|&value| value > noise)
     }
 }
 
@@ -170,19 +207,36 @@ impl Problem for SmoothProblem {
     }
 
     async fn open(&mut self, net: &mut Collective<'_>) -> Result<Reading, Halt> {
-        let Definition { regularizer: h, start, .. } = &mut self.definition;
+        let Definition {
+            regularizer: h,
+            start,
+            ..
+        } = &mut self.definition;
         let dimension = start.len();
-        let mut free: Vec<usize> = (0..dimension).filter(|&k| h.terms[k] == Term::FREE).collect();
+        let mut free: Vec<usize> = (0..dimension)
+            .filter(|&k| h.terms[k] == Term::FREE)
+            .collect();
         if free.len() > MOST_FACTORED {
             free.clear();
         }
-        let columns = if dimension <= NARROW { Vec::from_iter(0..dimension) } else { free.clone() };
+        let columns = if dimension <= NARROW {
+            Vec::from_iter(0..dimension)
+        } else {
+            free.clone()
+        };
         let ask = evaluation::ask(start, dimension > NARROW, &columns);
         let tally = net.sum(ask.clone()).await?;
         let (here, second) = evaluation::read(ask, tally)?;
         if let Some((_, hessian)) = &second.hessian {
-            let gram = if dimension <= NARROW { hessian.restricted(&free) } else { hessian.clone() };
-            self.dependent = dependent_columns(&gram).into_iter().map(|i| free[i]).collect();
+            let gram = if dimension <= NARROW {
+                hessian.restricted(&free)
+            } else {
+                hessian.clone()
+            };
+            self.dependent = dependent_columns(&gram)
+                .into_iter()
+                .map(|i| free[i])
+                .collect();
             self.dependent.retain(|&k| start[k] == 0.0);
             self.dependent.iter().for_each(|&k| h.terms[k] = Term::ZERO);
         }
@@ -198,8 +252,15 @@ impl Problem for SmoothProblem {
         evaluation::ask(point, refresh && !narrow, &columns)
     }
 
-    async fn judge(&mut self, net: &mut Collective<'_>, audit: Ask, evidence: Tally) -> Result<Reading, Halt> {
-        let here = self.model.absorb(audit, evidence, &self.definition.regularizer)?;
+    async fn judge(
+        &mut self,
+        net: &mut Collective<'_>,
+        audit: Ask,
+        evidence: Tally,
+    ) -> Result<Reading, Halt> {
+        let here = self
+            .model
+            .absorb(audit, evidence, &self.definition.regularizer)?;
         self.screen(net, here).await
     }
 
@@ -211,7 +272,11 @@ impl Problem for SmoothProblem {
         let diagonal = self.model.diagonal();
         let mean = diagonal.iter().sum::<f64>() / diagonal.len() as f64;
         let terms = self.definition.regularizer.terms.iter();
-        let ridge = Metric::Diagonal(terms.map(|term| 0.1 * term.l2.min(mean) + 1e-10 * mean).collect());
+        let ridge = Metric::Diagonal(
+            terms
+                .map(|term| 0.1 * term.l2.min(mean) + 1e-10 * mean)
+                .collect(),
+        );
         let (own, pooled) = match self.model.whole_hessian() {
             Some(hessian) => (1.0, Metric::Dense(hessian.clone())),
             None => (0.0, Metric::Diagonal(diagonal.to_vec())),
@@ -232,14 +297,22 @@ impl Problem for SmoothProblem {
 impl SmoothProblem {
     /// Estimates the decrement from curvature already at hand, and spends rounds on the true one
     /// only when the estimate passes.
-    async fn screen(&mut self, net: &mut Collective<'_>, here: Evaluation) -> Result<Reading, Halt> {
+    async fn screen(
+        &mut self,
+        net: &mut Collective<'_>,
+        here: Evaluation,
+    ) -> Result<Reading, Halt> {
         let estimate = self.model.estimate(&here, &self.definition.regularizer)?;
         let reading = self.reading(&here, self.optimism * estimate.decrease);
         if reading.verdict.is_some() || reading.error > self.definition.tolerance {
             return Ok(reading);
         }
         let snapped = self.snap(&here.point, &estimate.target);
-        let here = if snapped == here.point { here } else { self.evaluate(net, &snapped, &here).await? };
+        let here = if snapped == here.point {
+            here
+        } else {
+            self.evaluate(net, &snapped, &here).await?
+        };
         let confirmed = self.examine(net, here).await?;
         if self.model.whole_hessian().is_none() && reading.error > 0.0 {
             self.optimism *= (confirmed.error / reading.error).clamp(2.0, 1e4);

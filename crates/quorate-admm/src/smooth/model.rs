@@ -3,8 +3,8 @@
 //! A narrow problem's Hessian is sent whole. A wide one's is sent on a working set: the support
 //! and the coordinates nearest to joining it. If even that is too large, it is never formed.
 
-use quorate_core::solvers::{NARROW, Quadratic, Step, TruncatedStep};
 use quorate_core::linalg::Symmetric;
+use quorate_core::solvers::{NARROW, Quadratic, Step, TruncatedStep};
 use quorate_core::{Separable, Term};
 
 use super::MOST_FACTORED;
@@ -47,7 +47,10 @@ impl Model {
 
     /// The latest Hessian of a narrow problem.
     pub(super) fn whole_hessian(&self) -> Option<&Symmetric> {
-        let block = self.block.as_ref().filter(|_| self.diagonal.len() <= NARROW);
+        let block = self
+            .block
+            .as_ref()
+            .filter(|_| self.diagonal.len() <= NARROW);
         block.map(|block| block.solver.hessian())
     }
 
@@ -56,7 +59,12 @@ impl Model {
         self.version
     }
 
-    pub(super) fn absorb(&mut self, ask: Ask, tally: Tally, h: &Separable) -> Result<Evaluation, Fault> {
+    pub(super) fn absorb(
+        &mut self,
+        ask: Ask,
+        tally: Tally,
+        h: &Separable,
+    ) -> Result<Evaluation, Fault> {
         let (here, second) = evaluation::read(ask, tally)?;
         self.learn(&here.point, second, h);
         Ok(here)
@@ -64,20 +72,32 @@ impl Model {
 
     pub(super) fn learn(&mut self, point: &[f64], second: SecondOrder, h: &Separable) {
         let whole = second.hessian.as_ref().filter(|_| point.len() <= NARROW);
-        if let Some(diagonal) = second.diagonal.or(whole.map(|(_, hessian)| hessian.diagonal())) {
+        if let Some(diagonal) = second
+            .diagonal
+            .or(whole.map(|(_, hessian)| hessian.diagonal()))
+        {
             self.diagonal = diagonal;
             self.version += 1;
         }
         if let Some((columns, hessian)) = second.hessian {
             let solver = Quadratic::new(hessian, h.restricted(&columns));
-            self.block = Some(Block { at: point.to_vec(), columns, solver });
+            self.block = Some(Block {
+                at: point.to_vec(),
+                columns,
+                solver,
+            });
         }
     }
 
     /// An evaluation with the curvature for a step from `point`, where the gradient is near `gradient`.
     pub(super) fn ask_for_step(&self, point: &[f64], gradient: &[f64], h: &Separable) -> Ask {
         let mut columns = self.working_set(point, gradient, h);
-        if self.quadratic && self.block.as_ref().is_some_and(|block| block.columns == columns) {
+        if self.quadratic
+            && self
+                .block
+                .as_ref()
+                .is_some_and(|block| block.columns == columns)
+        {
             columns.clear();
         }
         evaluation::ask(point, point.len() > NARROW && !self.quadratic, &columns)
@@ -90,7 +110,10 @@ impl Model {
         }
         let moves = (0..here.point.len()).map(|k| self.lone_move(here, h, k));
         let (target, gains): (Vec<f64>, Vec<f64>) = moves.unzip();
-        Ok(Step { target, decrease: gains.iter().sum() })
+        Ok(Step {
+            target,
+            decrease: gains.iter().sum(),
+        })
     }
 
     /// The Newton step from `here`. A decrease up to `negligible` ends the run, so it is made sure of.
@@ -103,7 +126,10 @@ impl Model {
     ) -> Result<Step, Halt> {
         let wanted = self.working_set(&here.point, &here.gradient, h);
         if let Some((step, outside)) = self.block_step(here, h)? {
-            let as_wanted = self.block.as_ref().is_some_and(|block| block.columns == wanted);
+            let as_wanted = self
+                .block
+                .as_ref()
+                .is_some_and(|block| block.columns == wanted);
             let progresses = step.decrease > negligible && outside < step.decrease / 2.0;
             if as_wanted || outside == 0.0 || progresses {
                 return Ok(step);
@@ -122,8 +148,16 @@ impl Model {
 
     /// The step on the block's columns, if its Hessian holds here, and the part of the step's
     /// decrease that lies in the other columns.
-    fn block_step(&mut self, here: &Evaluation, h: &Separable) -> Result<Option<(Step, f64)>, Fault> {
-        let Some(block) = self.block.as_mut().filter(|block| self.quadratic || block.at == here.point) else {
+    fn block_step(
+        &mut self,
+        here: &Evaluation,
+        h: &Separable,
+    ) -> Result<Option<(Step, f64)>, Fault> {
+        let Some(block) = self
+            .block
+            .as_mut()
+            .filter(|block| self.quadratic || block.at == here.point)
+        else {
             return Ok(None);
         };
         let mut step = block.step(here)?;
@@ -137,7 +171,11 @@ impl Model {
 
     /// Where coordinate k would go if it alone moved, and what that would gain.
     fn lone_move(&self, here: &Evaluation, h: &Separable, k: usize) -> (f64, f64) {
-        let (x, gradient, weight) = (here.point[k], here.gradient[k], self.diagonal[k].max(1e-100));
+        let (x, gradient, weight) = (
+            here.point[k],
+            here.gradient[k],
+            self.diagonal[k].max(1e-100),
+        );
         let target = h.terms[k].prox(weight, weight * x - gradient);
         let step = target - x;
         let rise = step * (gradient + weight * step / 2.0) + h.terms[k].change(x, target);
@@ -152,7 +190,9 @@ impl Model {
         let movable = (0..point.len()).filter(|&k| h.terms[k] != Term::ZERO);
         let (mut set, mut resting): (Vec<usize>, Vec<usize>) =
             movable.partition(|&k| point[k] != 0.0 || h.terms[k].l1 == 0.0);
-        let room = (2 * set.len()).clamp(200, MOST_FACTORED).saturating_sub(set.len());
+        let room = (2 * set.len())
+            .clamp(200, MOST_FACTORED)
+            .saturating_sub(set.len());
         if set.len() > MOST_FACTORED || room < resting.len().min(100) {
             return Vec::new();
         }
@@ -181,7 +221,10 @@ impl Model {
             let Some(probe) = step.probe(accuracy).filter(|_| deciding || products < 200) else {
                 break;
             };
-            let task = MultiplyHessian { point: here.point.clone(), vector: probe.to_vec() };
+            let task = MultiplyHessian {
+                point: here.point.clone(),
+                vector: probe.to_vec(),
+            };
             let ask = Ask::summing(probe.len(), Task::MultiplyHessian(task));
             step.absorb(net.sum(ask).await?.sums);
         }
@@ -192,9 +235,17 @@ impl Model {
 impl Block {
     fn step(&mut self, here: &Evaluation) -> Result<Step, Fault> {
         let pick = |vector: &[f64]| Vec::from_iter(self.columns.iter().map(|&k| vector[k]));
-        let inner = self.solver.minimize(&pick(&here.point), &pick(&here.gradient))?;
+        let inner = self
+            .solver
+            .minimize(&pick(&here.point), &pick(&here.gradient))?;
         let mut target = here.point.clone();
-        self.columns.iter().zip(inner.target).for_each(|(&k, x)| target[k] = x);
-        Ok(Step { target, decrease: inner.decrease })
+        self.columns
+            .iter()
+            .zip(inner.target)
+            .for_each(|(&k, x)| target[k] = x);
+        Ok(Step {
+            target,
+            decrease: inner.decrease,
+        })
     }
 }

@@ -64,7 +64,10 @@ impl Graph {
         let earlier = |v: usize| match name {
             "ring" => Some(vec![v - 1, if v + 1 == nodes { 0 } else { v }]),
             "path" => Some(vec![v - 1]),
-            "grid" => Some(vec![v - (v % width).min(1), v.checked_sub(width).unwrap_or(v)]),
+            "grid" => Some(vec![
+                v - (v % width).min(1),
+                v.checked_sub(width).unwrap_or(v),
+            ]),
             "star" => Some(vec![0]),
             "complete" => Some(Vec::from_iter(0..v)),
             _ => None,
@@ -96,7 +99,9 @@ impl Graph {
         seen[start] = true;
         let mut reached = vec![(start, start, 0)];
         let mut next = 0;
-        while let Some(&(node, _, distance)) = reached.get(next).filter(|_| reached.len() < seen.len()) {
+        while let Some(&(node, _, distance)) =
+            reached.get(next).filter(|_| reached.len() < seen.len())
+        {
             for &neighbour in &self.neighbours[node] {
                 if !std::mem::replace(&mut seen[neighbour], true) {
                     reached.push((neighbour, node, distance + 1));
@@ -114,18 +119,34 @@ impl Graph {
 
     fn check_connected(&self, names: &[impl AsRef<str>]) -> Result<(), String> {
         let (mut placed, mut pieces) = (vec![false; self.nodes()], Vec::new());
-        while let Some(start) = placed.iter().position(|placed| !placed).filter(|_| pieces.len() < 6) {
-            let mut piece: Vec<usize> = self.breadth_first(start).iter().map(|step| step.0).collect();
+        while let Some(start) = placed
+            .iter()
+            .position(|placed| !placed)
+            .filter(|_| pieces.len() < 6)
+        {
+            let mut piece: Vec<usize> = self
+                .breadth_first(start)
+                .iter()
+                .map(|step| step.0)
+                .collect();
             piece.iter().for_each(|&node| placed[node] = true);
             piece.sort_unstable();
-            let shown: Vec<&str> = piece.iter().take(8).map(|&node| names[node].as_ref()).collect();
+            let shown: Vec<&str> = piece
+                .iter()
+                .take(8)
+                .map(|&node| names[node].as_ref())
+                .collect();
             let more = if piece.len() > 8 { ", ..." } else { "" };
             pieces.push(format!("{{{}{more}}}", shown.join(", ")));
         }
         if pieces.len() == 1 {
             return Ok(());
         }
-        let count = if placed.contains(&false) { "more than " } else { "" };
+        let count = if placed.contains(&false) {
+            "more than "
+        } else {
+            ""
+        };
         Err(format!(
             "the graph is in {count}{} pieces: {}. Add edges that join them.",
             pieces.len(),
@@ -135,19 +156,27 @@ impl Graph {
 
     /// σ by inverse iteration, so that the cost stays near linear in the edges.
     pub fn spectrum(&self) -> Spectrum {
-        let degrees: Vec<f64> = self.neighbours.iter().map(|list| list.len() as f64).collect();
+        let degrees: Vec<f64> = self
+            .neighbours
+            .iter()
+            .map(|list| list.len() as f64)
+            .collect();
         let laplacian = |x: &[f64]| -> Vec<f64> {
             let row = |u: usize| self.neighbours[u].iter().map(|&v| x[u] - x[v]).sum();
             (0..self.nodes()).map(row).collect()
         };
         let (origin, free) = (vec![0.0; self.nodes()], Separable::free(self.nodes()));
-        let mut v: Vec<f64> = (0..self.nodes()).map(|k| k as f64 + (k as f64).sin()).collect();
+        let mut v: Vec<f64> = (0..self.nodes())
+            .map(|k| k as f64 + (k as f64).sin())
+            .collect();
         for _ in 0..20 {
             let (mean, length) = (v.iter().sum::<f64>() / v.len() as f64, dot(&v, &v).sqrt());
             v.iter_mut().for_each(|v| *v = (*v - mean) / length);
             let mut inverse = TruncatedStep::new(&origin, &v, &degrees, &free);
             for _ in 0..2 * self.nodes() {
-                let Some(probe) = inverse.probe(1e-6) else { break };
+                let Some(probe) = inverse.probe(1e-6) else {
+                    break;
+                };
                 inverse.absorb(laplacian(probe));
             }
             v = inverse.finish().target;

@@ -39,13 +39,19 @@ impl Tree {
     /// The same graph always gives the same tree.
     pub fn spanning(graph: &Graph) -> Self {
         let candidates = (0..graph.nodes()).step_by(graph.nodes().div_ceil(256));
-        let root = candidates.min_by_key(|&node| graph.eccentricity(node)).unwrap_or(0);
+        let root = candidates
+            .min_by_key(|&node| graph.eccentricity(node))
+            .unwrap_or(0);
         let mut parents = vec![root; graph.nodes()];
         for (node, parent, _) in graph.breadth_first(root) {
             parents[node] = parent;
         }
         let depth = graph.eccentricity(root);
-        Self { root, depth, parents }
+        Self {
+            root,
+            depth,
+            parents,
+        }
     }
 
     /// The seat of `node`, with one port per neighbour.
@@ -55,7 +61,9 @@ impl Tree {
             name: names[node].clone(),
             peers: peers.iter().map(|&peer| names[peer].clone()).collect(),
             parent: peers.iter().position(|&peer| peer == self.parents[node]),
-            children: (0..peers.len()).filter(|&port| self.parents[peers[port]] == node).collect(),
+            children: (0..peers.len())
+                .filter(|&port| self.parents[peers[port]] == node)
+                .collect(),
             neighbours: (0..peers.len()).collect(),
             graph: (node == self.root).then(|| graph.clone()),
             ..Seat::default()

@@ -53,7 +53,11 @@ pub(super) fn step(
 
     let residual = difference(&state.local.x, z);
     let weighted_residual = state.metric.apply(&residual);
-    let reach = if douglas_rachford { task.relaxation } else { 2.0 };
+    let reach = if douglas_rachford {
+        task.relaxation
+    } else {
+        2.0
+    };
     state.message = multiplier;
     axpy(1.0, &weighted_z, &mut state.message);
     axpy(reach, &weighted_residual, &mut state.message);
@@ -61,7 +65,12 @@ pub(super) fn step(
     let mut sums = state.message.clone();
     if douglas_rachford {
         state.history.push_back((state.message.clone(), residual));
-        sums.extend(state.history.iter().map(|(_, earlier)| dot(earlier, &weighted_residual)));
+        sums.extend(
+            state
+                .history
+                .iter()
+                .map(|(_, earlier)| dot(earlier, &weighted_residual)),
+        );
     }
     if task.tuning.is_some() {
         sums.extend(state.metric.pack());
@@ -79,7 +88,8 @@ impl ConsensusState {
             }
         }
         let remember = task.remember.min(MOST_REMEMBERED) as usize;
-        self.history.drain(..self.history.len().saturating_sub(remember));
+        self.history
+            .drain(..self.history.len().saturating_sub(remember));
         Ok(())
     }
 }

@@ -7,12 +7,20 @@ use crate::smooth::MOST_FACTORED;
 use crate::wire::{Evaluate, EvaluateAlong, MultiplyHessian, Tally, check_vector};
 
 pub(super) fn smooth(f: &mut dyn Function) -> Result<&mut dyn Smooth, Fault> {
-    let lacking = || Fault::new("this method needs a gradient, which the function lacks. Choose another --method.");
+    let lacking = || {
+        Fault::new(
+            "this method needs a gradient, which the function lacks. Choose another --method.",
+        )
+    };
     f.smooth().ok_or_else(lacking)
 }
 
 pub(super) fn curved(f: &mut dyn Function) -> Result<&mut dyn Curved, Fault> {
-    let lacking = || Fault::new("this method needs a Hessian or a prox, which the function lacks. Choose another --method.");
+    let lacking = || {
+        Fault::new(
+            "this method needs a Hessian or a prox, which the function lacks. Choose another --method.",
+        )
+    };
     f.curved().ok_or_else(lacking)
 }
 
@@ -43,7 +51,10 @@ pub(super) fn evaluate(
     Ok(sums)
 }
 
-pub(super) fn evaluate_along(f: &mut dyn Function, task: &EvaluateAlong) -> Result<Vec<f64>, Fault> {
+pub(super) fn evaluate_along(
+    f: &mut dyn Function,
+    task: &EvaluateAlong,
+) -> Result<Vec<f64>, Fault> {
     check_vector(&task.point, f.dimension())?;
     check_vector(&task.direction, f.dimension())?;
     let values = smooth(f)?.values_along(&task.point, &task.direction, &task.steps);
@@ -51,7 +62,10 @@ pub(super) fn evaluate_along(f: &mut dyn Function, task: &EvaluateAlong) -> Resu
     Ok(values.into_iter().map(|value| value.min(1e300)).collect())
 }
 
-pub(super) fn multiply_hessian(f: &mut dyn Function, task: &MultiplyHessian) -> Result<Vec<f64>, Fault> {
+pub(super) fn multiply_hessian(
+    f: &mut dyn Function,
+    task: &MultiplyHessian,
+) -> Result<Vec<f64>, Fault> {
     check_vector(&task.point, f.dimension())?;
     check_vector(&task.vector, f.dimension())?;
     Ok(curved(f)?.hessian_product(&task.point, &task.vector))

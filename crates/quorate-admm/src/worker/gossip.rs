@@ -63,7 +63,11 @@ struct Entry {
 impl Account {
     fn update(&mut self, entry: &Entry, relaxation: f64) {
         let towards = difference(&entry.midpoint, &self.anchor);
-        axpy(if entry.changed { 1.0 } else { relaxation }, &towards, &mut self.anchor);
+        axpy(
+            if entry.changed { 1.0 } else { relaxation },
+            &towards,
+            &mut self.anchor,
+        );
         axpy(relaxation, &entry.gap, &mut self.multiplier);
     }
 }
@@ -76,11 +80,22 @@ pub(super) async fn steps(
     task: &GraphSteps,
     around: &mut Neighbourhood<'_, '_>,
 ) -> Result<Vec<f64>, Halt> {
-    let metric = task.tuning.as_ref().map(|tuning| metric_of(tuning, f, own)).transpose()?;
+    let metric = task
+        .tuning
+        .as_ref()
+        .map(|tuning| metric_of(tuning, f, own))
+        .transpose()?;
     if let (Some(start), Some(metric), None) = (&task.start, &metric, &state) {
-        *state = Some(GraphState::new(start, metric, f.dimension(), around.degree())?);
+        *state = Some(GraphState::new(
+            start,
+            metric,
+            f.dimension(),
+            around.degree(),
+        )?);
     }
-    let state = state.as_mut().ok_or_else(|| Fault::protocol("a graph method was not started"))?;
+    let state = state
+        .as_mut()
+        .ok_or_else(|| Fault::protocol("a graph method was not started"))?;
     if let (Some(metric), Some(tuning)) = (metric, &task.tuning) {
         (state.metric, state.linearization) = (Rc::new(metric), tuning.linearization);
     }
@@ -105,14 +120,29 @@ pub(super) async fn steps(
 }
 
 impl GraphState {
-    fn new(start: &GraphStart, metric: &Metric, dimension: usize, degree: usize) -> Result<Self, Fault> {
+    fn new(
+        start: &GraphStart,
+        metric: &Metric,
+        dimension: usize,
+        degree: usize,
+    ) -> Result<Self, Fault> {
         check_vector(&start.point, dimension)?;
         if degree == 0 {
-            return Err(Fault::protocol("a graph method reached a node with no neighbours"));
+            return Err(Fault::protocol(
+                "a graph method reached a node with no neighbours",
+            ));
         }
-        let extra = start.regularizer.as_ref().map(|h| h.read(dimension)).transpose()?;
+        let extra = start
+            .regularizer
+            .as_ref()
+            .map(|h| h.read(dimension))
+            .transpose()?;
         let bookkeeping = start.bookkeeping();
-        let accounts = if bookkeeping == Bookkeeping::Node { 1 } else { degree };
+        let accounts = if bookkeeping == Bookkeeping::Node {
+            1
+        } else {
+            degree
+        };
         // Until a neighbour is heard, this node's metric stands in for its.
         let assumed = Rc::new(metric.clone());
         let edge = Edge {
@@ -123,7 +153,10 @@ impl GraphState {
             sent_metric: false,
         };
         let account = Account {
-            anchor: metric.clone().scaled((degree / accounts) as f64).apply(&start.point),
+            anchor: metric
+                .clone()
+                .scaled((degree / accounts) as f64)
+                .apply(&start.point),
             multiplier: vec![0.0; dimension],
         };
         Ok(Self {
@@ -139,14 +172,20 @@ impl GraphState {
     }
 
     /// Steps and answers, if the method is asynchronous and any neighbour has written.
-    pub(super) async fn wake(&mut self, f: &mut dyn Function, around: &mut Neighbourhood<'_, '_>) -> Result<bool, Halt> {
+    pub(super) async fn wake(
+        &mut self,
+        f: &mut dyn Function,
+        around: &mut Neighbourhood<'_, '_>,
+    ) -> Result<bool, Halt> {
         if self.bookkeeping != Bookkeeping::AsynchronousEdge {
             return Ok(false);
         }
         let mut heard = Vec::new();
         for j in 0..around.degree() {
             if let Some(gossip) = around.try_receive(j) {
-                let entry = self.entry(j, &gossip).map_err(|fault| around.blame(j, fault))?;
+                let entry = self
+                    .entry(j, &gossip)
+                    .map_err(|fault| around.blame(j, fault))?;
                 self.accounts[j].update(&entry, self.relaxation);
                 heard.push(j);
             }
@@ -158,12 +197,17 @@ impl GraphState {
         Ok(!heard.is_empty())
     }
 
-    async fn step(&mut self, f: &mut dyn Function, around: &mut Neighbourhood<'_, '_>) -> Result<(), Halt> {
+    async fn step(
+        &mut self,
+        f: &mut dyn Function,
+        around: &mut Neighbourhood<'_, '_>,
+    ) -> Result<(), Halt> {
         around.before_work().await;
         if std::mem::take(&mut self.retune) {
             let zero = Metric::scalar(f.dimension(), 0.0);
             let add = |sum: Metric, edge: &Edge| sum.plus(1.0, &edge.metric);
-            self.local.tune(f, &self.edges.iter().fold(zero, add), self.linearization)?;
+            self.local
+                .tune(f, &self.edges.iter().fold(zero, add), self.linearization)?;
         }
         let mut pull = vec![0.0; f.dimension()];
         for account in &self.accounts {
@@ -186,16 +230,26 @@ impl GraphState {
         edge.mine = Rc::clone(&self.metric);
         Gossip {
             vector: self.local.x.clone(),
-            metric: if edge.sent_metric { self.metric.pack() } else { Vec::new() },
+            metric: if edge.sent_metric {
+                self.metric.pack()
+            } else {
+                Vec::new()
+            },
         }
     }
 
     async fn hear_all(&mut self, around: &mut Neighbourhood<'_, '_>) -> Result<(), Halt> {
         let zeros = vec![0.0; self.local.x.len()];
-        let mut total = Entry { midpoint: zeros.clone(), gap: zeros, changed: false };
+        let mut total = Entry {
+            midpoint: zeros.clone(),
+            gap: zeros,
+            changed: false,
+        };
         for j in 0..around.degree() {
             let gossip = around.receive(j).await?;
-            let entry = self.entry(j, &gossip).map_err(|fault| around.blame(j, fault))?;
+            let entry = self
+                .entry(j, &gossip)
+                .map_err(|fault| around.blame(j, fault))?;
             axpy(1.0, &entry.midpoint, &mut total.midpoint);
             axpy(1.0, &entry.gap, &mut total.gap);
             total.changed |= entry.changed;
@@ -205,12 +259,18 @@ impl GraphState {
     }
 
     /// Each edge's later end sends x. The earlier end updates the edge, and returns the other's pull.
-    async fn exchange_through_owners(&mut self, around: &mut Neighbourhood<'_, '_>) -> Result<(), Halt> {
-        let (owned, others): (Vec<usize>, Vec<usize>) = (0..around.degree()).partition(|&j| around.precedes(j));
+    async fn exchange_through_owners(
+        &mut self,
+        around: &mut Neighbourhood<'_, '_>,
+    ) -> Result<(), Halt> {
+        let (owned, others): (Vec<usize>, Vec<usize>) =
+            (0..around.degree()).partition(|&j| around.precedes(j));
         self.tell(&others, around);
         for j in owned {
             let (mut answer, gossip) = (self.message_to(j), around.receive(j).await?);
-            let entry = self.entry(j, &gossip).map_err(|fault| around.blame(j, fault))?;
+            let entry = self
+                .entry(j, &gossip)
+                .map_err(|fault| around.blame(j, fault))?;
             let account = &mut self.accounts[j];
             account.update(&entry, self.relaxation);
             answer.vector.clone_from(&account.anchor);
@@ -219,7 +279,8 @@ impl GraphState {
         }
         for j in others {
             let answer = around.receive(j).await?;
-            self.accept(j, &answer).map_err(|fault| around.blame(j, fault))?;
+            self.accept(j, &answer)
+                .map_err(|fault| around.blame(j, fault))?;
             self.accounts[j].anchor = answer.vector;
         }
         Ok(())
@@ -234,7 +295,11 @@ impl GraphState {
         }
         let changed = edge.sent_metric || !gossip.metric.is_empty();
         if changed {
-            edge.metric = Rc::new(Metric::clone(&edge.mine).plus(1.0, &edge.theirs).scaled(0.5));
+            edge.metric = Rc::new(
+                Metric::clone(&edge.mine)
+                    .plus(1.0, &edge.theirs)
+                    .scaled(0.5),
+            );
             self.retune = true;
         }
         Ok(changed)
@@ -245,9 +310,15 @@ impl GraphState {
         let edge = &self.edges[j];
         let weigh = |sign: f64| {
             let pairs = edge.sent.iter().zip(&gossip.vector);
-            let half: Vec<f64> = pairs.map(|(mine, theirs)| (mine + sign * theirs) / 2.0).collect();
+            let half: Vec<f64> = pairs
+                .map(|(mine, theirs)| (mine + sign * theirs) / 2.0)
+                .collect();
             edge.metric.apply(&half)
         };
-        Ok(Entry { midpoint: weigh(1.0), gap: weigh(-1.0), changed })
+        Ok(Entry {
+            midpoint: weigh(1.0),
+            gap: weigh(-1.0),
+            changed,
+        })
     }
 }

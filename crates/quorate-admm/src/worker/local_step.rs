@@ -32,7 +32,11 @@ enum Rule {
 }
 
 /// The metric that `tuning` describes for this function.
-pub(super) fn metric_of(tuning: &Tuning, f: &dyn Function, own: Option<&Metric>) -> Result<Metric, Fault> {
+pub(super) fn metric_of(
+    tuning: &Tuning,
+    f: &dyn Function,
+    own: Option<&Metric>,
+) -> Result<Metric, Fault> {
     let share = if tuning.by_share { f.share() } else { 1.0 };
     let pooled = read_metric(f.dimension(), &tuning.pooled)?.scaled(share);
     match own {
@@ -65,7 +69,10 @@ impl LocalStep {
             prox.set_metric(metric, self.extra.as_ref())?;
             Rule::OwnProx
         } else {
-            let extra = self.extra.clone().unwrap_or_else(|| Separable::free(self.x.len()));
+            let extra = self
+                .extra
+                .clone()
+                .unwrap_or_else(|| Separable::free(self.x.len()));
             Rule::Newton(Box::new(NewtonProx::new(metric.clone(), extra)))
         };
         Ok(())
@@ -78,12 +85,21 @@ impl LocalStep {
                 f.prox().ok_or_else(untuned)?.prox(pull, &mut self.x)?;
             }
             Rule::Newton(solver) => solver.prox(curved(f)?, pull, &mut self.x)?,
-            Rule::Linearized(Linearization { lipschitz, theta, mu }, weights) => {
+            Rule::Linearized(
+                Linearization {
+                    lipschitz,
+                    theta,
+                    mu,
+                },
+                weights,
+            ) => {
                 let (lipschitz, theta, mu) = (*lipschitz, *theta, *mu);
                 let blend = |x: f64, average: f64| theta * x + (1.0 - theta) * average;
                 let mut w = self.x.clone();
                 if theta > 0.0 {
-                    w.iter_mut().zip(&self.average).for_each(|(w, &a)| *w = blend(*w, a));
+                    w.iter_mut()
+                        .zip(&self.average)
+                        .for_each(|(w, &a)| *w = blend(*w, a));
                 }
                 let mut gradient = vec![0.0; w.len()];
                 smooth(f)?.evaluate(&w, &mut gradient);

@@ -45,12 +45,17 @@ impl<'a> Worker<'a> {
 }
 
 fn function<'s>(site: &'s mut Box<dyn Site + '_>) -> Result<&'s mut dyn Function, Fault> {
-    site.function().ok_or_else(|| Fault::protocol("a method started before the set-up"))
+    site.function()
+        .ok_or_else(|| Fault::protocol("a method started before the set-up"))
 }
 
 #[async_trait(?Send)]
 impl Responder for Worker<'_> {
-    async fn answer(&mut self, task: &Task, around: &mut Neighbourhood<'_, '_>) -> Result<Tally, Halt> {
+    async fn answer(
+        &mut self,
+        task: &Task,
+        around: &mut Neighbourhood<'_, '_>,
+    ) -> Result<Tally, Halt> {
         let (site, own) = (&mut self.site, &mut self.curvature);
         let sums = match task {
             Task::Evaluate(task) => derivatives::evaluate(function(site)?, task, own)?,

@@ -50,7 +50,13 @@ struct Kernel<'a> {
 
 impl Kernel<'_> {
     /// Fills `scaled` with √W·X for the dense columns, and adds its Gram matrix.
-    fn add_dense(&self, rows: Range<usize>, weights: &[f64], scaled: &mut [f64], lower: &mut [f64]) {
+    fn add_dense(
+        &self,
+        rows: Range<usize>,
+        weights: &[f64],
+        scaled: &mut [f64],
+        lower: &mut [f64],
+    ) {
         let (height, width) = (rows.len(), self.dense.len());
         pulp::Arch::new().dispatch(
             #[inline(always)]

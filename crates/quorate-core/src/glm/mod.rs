@@ -56,16 +56,21 @@ impl Glm {
     /// Xᵀ·W·X·v/N, where a row's entry of W is `weight` of its curvature.
     fn product(&mut self, v: &[f64], weight: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
         let (design, row_weight) = (&self.design, self.row_weight);
-        lanes::sum(design, &mut self.curvature, v.len(), |lane, weights, out| {
-            for (rows, curvature) in lanes::blocks(lane, weights) {
-                let image = &mut [0.0; BLOCK][..rows.len()];
-                design.multiply(rows.clone(), v, image);
-                for (image, &curvature) in image.iter_mut().zip(&*curvature) {
-                    *image *= row_weight * weight(curvature);
+        lanes::sum(
+            design,
+            &mut self.curvature,
+            v.len(),
+            |lane, weights, out| {
+                for (rows, curvature) in lanes::blocks(lane, weights) {
+                    let image = &mut [0.0; BLOCK][..rows.len()];
+                    design.multiply(rows.clone(), v, image);
+                    for (image, &curvature) in image.iter_mut().zip(&*curvature) {
+                        *image *= row_weight * weight(curvature);
+                    }
+                    design.add_transposed(rows, image, out);
                 }
-                design.add_transposed(rows, image, out);
-            }
-        })
+            },
+        )
     }
 }
 
@@ -111,7 +116,8 @@ impl Smooth for Glm {
         // Power iteration approaches from below, hence the margin.
         let (width, bound) = (self.design.width(), 1.02 * self.loss.curvature_bound());
         let known = self.lipschitz;
-        let found = known.unwrap_or_else(|| largest_eigenvalue(width, |v| self.product(v, |_| bound)));
+        let found =
+            known.unwrap_or_else(|| largest_eigenvalue(width, |v| self.product(v, |_| bound)));
         *self.lipschitz.insert(found)
     }
 
@@ -153,9 +159,14 @@ impl Curved for Glm {
     fn hessian_diagonal(&mut self, x: &[f64]) -> Vec<f64> {
         self.find_curvature(x);
         let design = &self.design;
-        let sums = lanes::sum(design, &mut self.curvature, x.len(), |lane, weights, out| {
-            design.add_squares(lane, weights, out);
-        });
+        let sums = lanes::sum(
+            design,
+            &mut self.curvature,
+            x.len(),
+            |lane, weights, out| {
+                design.add_squares(lane, weights, out);
+            },
+        );
         sums.iter().map(|sum| self.row_weight * sum).collect()
     }
 

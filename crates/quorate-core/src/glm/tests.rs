@@ -74,7 +74,10 @@ fn the_number_of_threads_changes_no_bit() {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
         pool.build().unwrap().install(|| {
             let (mut glm, x) = (model(40_000, 20, 24).0, point(24));
-            assert!(glm.design.entries() >> 18 > 2, "too small for several lanes");
+            assert!(
+                glm.design.entries() >> 18 > 2,
+                "too small for several lanes"
+            );
             let mut gradient = vec![0.0; 24];
             let value = glm.evaluate(&x, &mut gradient);
             (value, gradient, glm.hessian(&x, &Vec::from_iter(0..24)))

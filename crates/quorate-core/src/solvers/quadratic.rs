@@ -107,8 +107,13 @@ impl Quadratic {
         let moved = |step: f64| {
             let mut next = at.clone();
             for (i, &k) in free.iter().enumerate() {
-                let inside = (at.y[k] + step * direction[i]).clamp(pieces[i].lower, pieces[i].upper);
-                self.set(&mut next, k, if step >= reach(i) { wall(i) } else { inside });
+                let inside =
+                    (at.y[k] + step * direction[i]).clamp(pieces[i].lower, pieces[i].upper);
+                self.set(
+                    &mut next,
+                    k,
+                    if step >= reach(i) { wall(i) } else { inside },
+                );
             }
             next
         };

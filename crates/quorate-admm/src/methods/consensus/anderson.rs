@@ -47,22 +47,37 @@ impl Anderson {
 
     /// What workers need to follow: the weights, and how many records to keep afterwards.
     pub(super) fn instructions(&mut self, metric_changes: bool) -> (Vec<f64>, u32) {
-        let keep = if metric_changes || self.restart { 0 } else { self.memory };
-        self.history.drain(..self.history.len().saturating_sub(keep));
+        let keep = if metric_changes || self.restart {
+            0
+        } else {
+            self.memory
+        };
+        self.history
+            .drain(..self.history.len().saturating_sub(keep));
         (self.mix.clone(), self.history.len() as u32)
     }
 
     /// Records an iteration, and gives the Σtᵢ to go on from.
     pub(super) fn extrapolate(&mut self, message: &[f64], products: &[f64]) -> Vec<f64> {
-        let record = Record { message: message.to_vec(), products: products.to_vec() };
-        let doubled = self.history.back().is_some_and(|last| record.product(0) > 4.0 * last.product(0));
+        let record = Record {
+            message: message.to_vec(),
+            products: products.to_vec(),
+        };
+        let doubled = self
+            .history
+            .back()
+            .is_some_and(|last| record.product(0) > 4.0 * last.product(0));
         self.history.push_back(record);
         let count = self.history.len();
         let only = |index: usize| Vec::from_iter((0..count).map(|i| f64::from(i == index)));
 
         // An extrapolation that doubled the residual is replaced by the plain step that it displaced.
         self.restart = doubled;
-        self.mix = if doubled { only(count - 2) } else { self.weights().unwrap_or_else(|| only(count - 1)) };
+        self.mix = if doubled {
+            only(count - 2)
+        } else {
+            self.weights().unwrap_or_else(|| only(count - 1))
+        };
         let mut mixed = vec![0.0; message.len()];
         for (weight, record) in self.mix.iter().zip(&self.history) {
             axpy(*weight, &record.message, &mut mixed);
@@ -80,6 +95,9 @@ impl Anderson {
         Cholesky::new(gram)?.solve(&mut weights);
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
-        weights.iter().all(|weight| weight.is_finite()).then_some(weights)
+        weights
+            .iter()
+            .all(|weight| weight.is_finite())
+            .then_some(weights)
     }
 }

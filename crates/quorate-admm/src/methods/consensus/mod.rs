@@ -38,7 +38,9 @@ pub(super) struct Consensus {
 impl Consensus {
     pub(super) fn new(tuner: Tuner, start: &[f64]) -> Self {
         Self {
-            anderson: tuner.follows_curvature().then(|| Anderson::new(start.len())),
+            anderson: tuner
+                .follows_curvature()
+                .then(|| Anderson::new(start.len())),
             tuner,
             z: start.to_vec(),
             projection: Projection::default(),
@@ -49,7 +51,11 @@ impl Consensus {
 
 #[async_trait(?Send)]
 impl Method for Consensus {
-    async fn step(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Reading, Halt> {
+    async fn step(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut dyn Problem,
+    ) -> Result<Reading, Halt> {
         self.iteration += 1;
         let mut task = ConsensusStep {
             z: self.z.clone(),
@@ -72,7 +78,9 @@ impl Method for Consensus {
             Some(anderson) => anderson.extrapolate(message, products),
             None => message.to_vec(),
         };
-        self.z = self.projection.solve(&self.z, &message, problem.regularizer())?;
+        self.z = self
+            .projection
+            .solve(&self.z, &message, problem.regularizer())?;
         problem.judge(net, audit, evidence).await
     }
 }
@@ -97,7 +105,11 @@ impl Parts {
     fn ask(task: ConsensusStep) -> (Ask, Self) {
         let parts = Self {
             dimension: task.z.len(),
-            products: if task.relaxation > 0.0 { task.remember as usize + 1 } else { 0 },
+            products: if task.relaxation > 0.0 {
+                task.remember as usize + 1
+            } else {
+                0
+            },
         };
         let metric = task.tuning.as_ref().map_or(0, |tuning| tuning.pooled.len());
         let length = parts.dimension + parts.products + metric;

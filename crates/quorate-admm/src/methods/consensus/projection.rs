@@ -35,11 +35,18 @@ impl Projection {
     }
 
     /// The new z, starting from the `last` one.
-    pub(super) fn solve(&mut self, last: &[f64], pull: &[f64], h: &Separable) -> Result<Vec<f64>, Fault> {
+    pub(super) fn solve(
+        &mut self,
+        last: &[f64],
+        pull: &[f64],
+        h: &Separable,
+    ) -> Result<Vec<f64>, Fault> {
         match self {
             Self::Diagonal(weights) => {
                 let terms = h.terms.iter().zip(weights).zip(pull);
-                Ok(terms.map(|((term, weight), pull)| term.prox(*weight, *pull)).collect())
+                Ok(terms
+                    .map(|((term, weight), pull)| term.prox(*weight, *pull))
+                    .collect())
             }
             Self::Dense(solver) => {
                 let gradient = difference(&solver.hessian().apply(last), pull);

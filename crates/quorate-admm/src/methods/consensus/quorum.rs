@@ -61,7 +61,12 @@ struct Member {
 }
 
 impl Quorum {
-    pub(in crate::methods) fn new(tuner: Tuner, start: &[f64], min_arrivals: Option<usize>, max_delay: u64) -> Self {
+    pub(in crate::methods) fn new(
+        tuner: Tuner,
+        start: &[f64],
+        min_arrivals: Option<usize>,
+        max_delay: u64,
+    ) -> Self {
         Self {
             tuner,
             min_arrivals,
@@ -78,15 +83,27 @@ impl Quorum {
     }
 
     /// One update of z.
-    async fn update(&mut self, net: &mut Collective<'_>, problem: &dyn Problem) -> Result<(), Halt> {
+    async fn update(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &dyn Problem,
+    ) -> Result<(), Halt> {
         net.count_rounds(1)?;
-        for (worker, member) in self.members.iter_mut().enumerate().filter(|(_, m)| m.busy.is_none()) {
+        for (worker, member) in self
+            .members
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, m)| m.busy.is_none())
+        {
             let (ask, parts) = Parts::ask(ConsensusStep {
                 z: self.z.clone(),
                 tuning: member.tuning.take(),
                 ..ConsensusStep::default()
             });
-            net.post(worker, [ask].into_iter().chain(member.audit.take()).collect());
+            net.post(
+                worker,
+                [ask].into_iter().chain(member.audit.take()).collect(),
+            );
             member.busy = Some(parts);
         }
         let mut metric_changed = false;
@@ -102,9 +119,13 @@ impl Quorum {
     fn is_quorate(&self) -> bool {
         let workers = self.members.len();
         let absent = || self.members.iter().filter(|member| member.busy.is_some());
-        let needed = self.min_arrivals.unwrap_or(workers.div_ceil(2)).min(workers);
+        let needed = self
+            .min_arrivals
+            .unwrap_or(workers.div_ceil(2))
+            .min(workers);
         // Until a worker has been heard once, z would leave its rows out.
-        let can_wait = |member: &Member| member.age + 1 < self.max_delay && !member.message.is_empty();
+        let can_wait =
+            |member: &Member| member.age + 1 < self.max_delay && !member.message.is_empty();
         workers - absent().count() >= needed && absent().all(can_wait)
     }
 
@@ -112,7 +133,11 @@ impl Quorum {
         self.updates += 1;
         let mut total = 0;
         for member in &mut self.members {
-            member.age = if member.busy.is_some() { member.age + 1 } else { 0 };
+            member.age = if member.busy.is_some() {
+                member.age + 1
+            } else {
+                0
+            };
             self.delays.max = self.delays.max.max(member.age);
             total += member.age;
         }
@@ -123,7 +148,9 @@ impl Quorum {
     fn move_z(&mut self, metric_changed: bool, problem: &dyn Problem) -> Result<(), Fault> {
         let total = |part: fn(&Member) -> &[f64], factor: f64| {
             let mut sum = vec![0.0; part(&self.members[0]).len()];
-            self.members.iter().for_each(|member| axpy(factor, part(member), &mut sum));
+            self.members
+                .iter()
+                .for_each(|member| axpy(factor, part(member), &mut sum));
             sum
         };
         let (h, gamma) = (problem.regularizer(), self.damping);
@@ -131,7 +158,11 @@ impl Quorum {
             self.projection = Projection::new(&total(|member| &member.metric, 1.0 + gamma), h)?;
         }
         let mut pull = total(|member| &member.message, 1.0);
-        axpy(gamma / (1.0 + gamma), &self.projection.weigh(&self.z), &mut pull);
+        axpy(
+            gamma / (1.0 + gamma),
+            &self.projection.weigh(&self.z),
+            &mut pull,
+        );
         self.z = self.projection.solve(&self.z, &pull, h)?;
         Ok(())
     }
@@ -157,7 +188,11 @@ impl Member {
 
 #[async_trait(?Send)]
 impl Method for Quorum {
-    async fn step(&mut self, net: &mut Collective<'_>, problem: &mut dyn Problem) -> Result<Reading, Halt> {
+    async fn step(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut dyn Problem,
+    ) -> Result<Reading, Halt> {
         self.audits += 1;
         self.members.resize_with(net.workers(), Member::default);
         let tuning = self.tuner.next(net, problem).await?;
@@ -168,12 +203,17 @@ impl Method for Quorum {
         while self.members.iter().any(|member| member.evidence.is_none()) {
             self.update(net, problem).await?;
         }
-        let tallies = self.members.iter_mut().filter_map(|member| member.evidence.take());
+        let tallies = self
+            .members
+            .iter_mut()
+            .filter_map(|member| member.evidence.take());
         let evidence = tallies.reduce(|mut total, more| {
             total.merge(more);
             total
         });
-        let reading = problem.judge(net, audit, evidence.unwrap_or_default()).await?;
+        let reading = problem
+            .judge(net, audit, evidence.unwrap_or_default())
+            .await?;
 
         if self.delays.max > 0 && reading.error > 100.0 * self.least_error {
             self.damping = 2.0 * self.damping + 1.0;

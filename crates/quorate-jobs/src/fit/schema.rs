@@ -1,0 +1,216 @@
+//! The coordinator merges what the sites say into one list of features.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use quorate_admm::Fault;
+use quorate_admm::wire::fit_measure::Column;
+use quorate_admm::wire::{FitMeasure, Tally};
+use quorate_formats::table::name_key;
+
+use super::Fit;
+use super::facts::{Statement, listed};
+
+const MOST_FEATURES: usize = 10_000_000;
+
+pub(super) struct Schema {
+    pub(super) rows: f64,
+    pub(super) dropped: f64,
+    /// What the workers are told.
+    pub(super) layout: FitMeasure,
+    pub(super) features: Vec<Feature>,
+    /// A classification's labels: the one that counts as 0, and the one that counts as 1.
+    pub(super) labels: Option<[String; 2]>,
+    pub(super) warnings: Vec<String>,
+}
+
+pub(super) struct Feature {
+    pub(super) name: String,
+    pub(super) origin: Origin,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Origin {
+    Number,
+    Level,
+    Libsvm,
+}
+
+/// The sites' statements, sorted by kind.
+#[derive(Default)]
+struct Heard<'a> {
+    libsvm_site: Option<&'a str>,
+    table_site: Option<&'a str>,
+    named: HashSet<String>,
+    /// In the first site's order and spelling. A column with no levels holds numbers.
+    columns: Vec<(&'a str, Option<BTreeSet<&'a str>>)>,
+    positions: HashMap<String, usize>,
+    labels: BTreeMap<&'a str, Vec<&'a str>>,
+    warnings: Vec<String>,
+}
+
+impl<'a> Heard<'a> {
+    fn add(&mut self, statement: Statement<'a>) {
+        match statement {
+            Statement::Libsvm { site } => self.libsvm_site = Some(site),
+            Statement::Table { site } => self.table_site = Some(site),
+            Statement::Has { column } => drop(self.named.insert(name_key(column))),
+            // If any site has numbers, a site with text is the one to explain itself.
+            Statement::Number { column } => *self.levels(column) = None,
+            Statement::Level { column, level } => self
+                .levels(column)
+                .iter_mut()
+                .for_each(|set| set.extend([level])),
+            Statement::Label { label, site } => self.labels.entry(label).or_default().push(site),
+            Statement::Warning { text } => self.warnings.push(text.into()),
+        }
+    }
+
+    fn levels(&mut self, column: &'a str) -> &mut Option<BTreeSet<&'a str>> {
+        let position = *self
+            .positions
+            .entry(name_key(column))
+            .or_insert(self.columns.len());
+        if position == self.columns.len() {
+            self.columns.push((column, Some(BTreeSet::new())));
+        }
+        &mut self.columns[position].1
+    }
+
+    fn check(&self, fit: &Fit, rows: f64) -> Result<(), String> {
+        if let (Some(libsvm), Some(table)) = (self.libsvm_site, self.table_site) {
+            return Err(format!(
+                "worker {libsvm} has a LIBSVM file and worker {table} has a table. Give all sites one format."
+            ));
+        }
+        if rows < 1.0 {
+            return Err(format!(
+                "no site has a usable row. {}",
+                self.warnings.join(" ")
+            ));
+        }
+        for (option, names) in [("--drop", &fit.drop), ("--categorical", &fit.categorical)] {
+            if let Some(name) = names
+                .iter()
+                .find(|name| !self.named.contains(&name_key(name)))
+            {
+                return Err(format!(
+                    "{option} names the column {name}, which no site has. Check its spelling."
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn two_labels(&self, fit: &Fit) -> Result<[String; 2], String> {
+        let mut labels: Vec<&str> = self.labels.keys().copied().collect();
+        let number = |label: &str| label.trim().parse::<f64>().ok();
+        let [first, second] = labels[..] else {
+            let found = self
+                .labels
+                .iter()
+                .map(|(label, sites)| format!("{label} (at {})", listed(sites)));
+            return Err(format!(
+                "this loss needs two labels, but the target has {}: {}. Use the same two at every site.",
+                labels.len(),
+                listed(found)
+            ));
+        };
+        let first_is_positive = match &fit.positive {
+            None => number(first)
+                .zip(number(second))
+                .is_some_and(|(first, second)| first > second),
+            Some(wanted) => {
+                let is_wanted = |label: &str| {
+                    label == wanted.trim()
+                        || number(wanted).is_some_and(|x| number(label) == Some(x))
+                };
+                if !is_wanted(first) && !is_wanted(second) {
+                    return Err(format!(
+                        "--positive {wanted} is not a label. The labels are {first} and {second}."
+                    ));
+                }
+                is_wanted(first)
+            }
+        };
+        if first_is_positive {
+            labels.reverse();
+        }
+        Ok([labels[0].into(), labels[1].into()])
+    }
+}
+
+impl Schema {
+    pub(super) fn agree(fit: &Fit, described: Tally) -> Result<Self, Fault> {
+        let mut heard = Heard::default();
+        for fact in &described.facts {
+            heard.add(Statement::read(fact)?);
+        }
+        let (rows, dropped) = (described.sums[0], described.sums[1]);
+        heard.check(fit, rows).map_err(Fault::new)?;
+        let labels = fit
+            .loss
+            .classifies()
+            .then(|| heard.two_labels(fit))
+            .transpose()
+            .map_err(Fault::new)?;
+        let column = |(name, levels): (&str, Option<BTreeSet<&str>>)| Column {
+            name: name.into(),
+            is_text: levels.is_some(),
+            levels: levels.into_iter().flatten().map(String::from).collect(),
+        };
+        let layout = FitMeasure {
+            columns: heard.columns.into_iter().map(column).collect(),
+            indices: described.indices,
+            positive: labels
+                .as_ref()
+                .map_or(String::new(), |[_, positive]| positive.clone()),
+        };
+        let features = features(&layout)?;
+        Ok(Self {
+            rows,
+            dropped,
+            layout,
+            features,
+            labels,
+            warnings: heard.warnings,
+        })
+    }
+}
+
+fn features(layout: &FitMeasure) -> Result<Vec<Feature>, Fault> {
+    let mut features = Vec::new();
+    for Column {
+        name,
+        levels,
+        is_text,
+    } in &layout.columns
+    {
+        let names = levels.iter().skip(1).map(|level| format!("{name}={level}"));
+        features.extend(names.map(|name| Feature {
+            name,
+            origin: Origin::Level,
+        }));
+        features.extend((!is_text).then(|| Feature {
+            name: name.clone(),
+            origin: Origin::Number,
+        }));
+    }
+    let mut names = HashSet::new();
+    if let Some(Feature { name, .. }) = features.iter().find(|feature| !names.insert(&feature.name))
+    {
+        return Err(Fault::new(format!(
+            "a column and a level would both be named {name}. Rename the column."
+        )));
+    }
+    if features.len() + layout.indices.len() > MOST_FEATURES {
+        return Err(Fault::new(format!(
+            "the sites have over {MOST_FEATURES} features, which is the limit."
+        )));
+    }
+    let names = layout.indices.iter().map(u32::to_string);
+    features.extend(names.map(|name| Feature {
+        name,
+        origin: Origin::Libsvm,
+    }));
+    Ok(features)
+}

@@ -1,0 +1,289 @@
+//! A site's table: its columns are matched to the other sites' by name.
+
+use std::collections::HashMap;
+
+use quorate_admm::Fault;
+use quorate_admm::wire::fit_measure::Column;
+use quorate_admm::wire::{Fact, FitMeasure, Tally};
+use quorate_core::glm::SparseRows;
+use quorate_formats::Place;
+use quorate_formats::table::{LevelColumn, Table, name_key};
+
+use super::{RawRows, Slots};
+use crate::Source;
+use crate::fit::Fit;
+use crate::fit::facts::{Statement, listed};
+use crate::fit::moments::Accumulator;
+
+pub(super) struct TableRows {
+    table: Table,
+    file: String,
+    target: Local,
+    /// The other columns by [`name_key`].
+    columns: HashMap<String, Local>,
+    /// Each number column in use, and its feature.
+    numbers: Vec<(usize, usize)>,
+    /// Each text column in the agreed order, and the feature of each of its levels.
+    levels: Vec<(usize, Vec<Option<usize>>)>,
+}
+
+/// An index into the table's number columns or its level columns.
+#[derive(Clone, Copy)]
+enum Local {
+    Number(usize),
+    Levels(usize),
+}
+
+/// Which of the columns that options name this site has.
+pub(super) fn named_columns(fit: &Fit, table: &Table) -> Vec<Fact> {
+    let header: Vec<String> = table.header.iter().map(|name| name_key(name)).collect();
+    let present = fit
+        .drop
+        .iter()
+        .chain(&fit.categorical)
+        .filter(|name| header.contains(&name_key(name)));
+    present
+        .map(|column| Statement::Has { column }.write())
+        .collect()
+}
+
+fn fault_at(place: &Place, what: &str) -> Fault {
+    Fault {
+        private: Some(format!("{place}: {what}")),
+        ..Fault::new(format!("{}: {what}", place.redacted()))
+    }
+}
+
+/// Levels are sent to the coordinator, so a column whose values single rows out must not be.
+fn refuse_ids(column: &LevelColumn) -> Result<(), Fault> {
+    let (distinct, rows) = (column.levels.len(), column.codes.len());
+    if (distinct > 20 && 2 * distinct > rows) || (distinct >= 8 && distinct == rows) {
+        let name = &column.name;
+        let what = format!(
+            "the column has {distinct} different values in {rows} rows, like an id or a name, so they stay at this site. \
+             Leave it out with --drop {name:?}."
+        );
+        return Err(fault_at(&column.first, &what));
+    }
+    Ok(())
+}
+
+impl TableRows {
+    pub(super) fn new(fit: &Fit, source: &Source, table: Table) -> Result<Self, Fault> {
+        let file = source
+            .path
+            .file_name()
+            .unwrap_or_default()
+            .display()
+            .to_string();
+        let numbers = table
+            .number_columns
+            .iter()
+            .enumerate()
+            .map(|(k, c)| (name_key(&c.name), Local::Number(k)));
+        let levels = table
+            .level_columns
+            .iter()
+            .enumerate()
+            .map(|(k, c)| (name_key(&c.name), Local::Levels(k)));
+        let mut columns: HashMap<String, Local> = numbers.chain(levels).collect();
+
+        let target = fit
+            .target
+            .as_ref()
+            .and_then(|name| columns.remove(&name_key(name)));
+        let target = target.ok_or_else(|| {
+            let in_header = |name: &str| {
+                table
+                    .header
+                    .iter()
+                    .any(|other| name_key(other) == name_key(name))
+            };
+            let what = match &fit.target {
+                None => format!("{file} is a table, so name the column to predict with --target."),
+                Some(name) if in_header(name) => {
+                    format!("the target {name} is also in --drop or --split-by. Take it out there.")
+                }
+                Some(name) => format!("{file} has no column {name}, which --target names."),
+            };
+            // A file that lacks its header has a row of data in that place.
+            Fault {
+                private: Some(format!(
+                    "{what} Its columns are: {}.",
+                    listed(&table.header)
+                )),
+                ..Fault::new(what)
+            }
+        })?;
+        if let (Local::Levels(k), false) = (target, fit.loss.classifies()) {
+            return Err(fault_at(
+                &table.level_columns[k].first,
+                "this loss needs numbers as its target. Take it out of --categorical.",
+            ));
+        }
+        let features = table
+            .level_columns
+            .iter()
+            .filter(|column| columns.contains_key(&name_key(&column.name)));
+        features.into_iter().try_for_each(refuse_ids)?;
+        Ok(Self {
+            table,
+            file,
+            target,
+            columns,
+            numbers: Vec::new(),
+            levels: Vec::new(),
+        })
+    }
+
+    fn number_rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.table
+            .numbers
+            .chunks_exact(self.table.number_columns.len().max(1))
+    }
+
+    /// Fills `numbers` and `levels`, and gives the number of features.
+    fn match_columns(&mut self, agreed: &[Column]) -> Result<usize, Fault> {
+        let mut feature = 0;
+        (self.numbers, self.levels) = (Vec::new(), Vec::new());
+        for Column {
+            name,
+            levels,
+            is_text,
+        } in agreed
+        {
+            match (self.columns.get(&name_key(name)), is_text) {
+                (Some(&Local::Number(k)), false) => {
+                    self.numbers.push((k, feature));
+                    feature += 1;
+                }
+                (Some(&Local::Levels(k)), true) => {
+                    let positions = self.table.level_columns[k]
+                        .levels
+                        .iter()
+                        .map(|level| levels.binary_search(level));
+                    let features = positions
+                        .map(|position| position.map(|p| p.checked_sub(1).map(|p| feature + p)));
+                    let features = features.collect::<Result<_, _>>();
+                    self.levels.push((
+                        k,
+                        features.map_err(|_| {
+                            Fault::protocol("the agreed levels lack one of this site's")
+                        })?,
+                    ));
+                    feature += levels.len() - 1;
+                }
+                (Some(&Local::Levels(k)), false) => {
+                    let what = format!(
+                        "the column holds text here, but numbers at another site. \
+                         Correct it, or read it as levels everywhere with --categorical {name:?}."
+                    );
+                    return Err(fault_at(&self.table.level_columns[k].first, &what));
+                }
+                (Some(Local::Number(_)), true) => {
+                    return Err(Fault::protocol("a number column was agreed as text"));
+                }
+                (None, _) => {
+                    return Err(Fault::new(format!(
+                        "{} has no column {name}, which another site has. Add it, or leave it out everywhere with --drop {name:?}.",
+                        self.file
+                    )));
+                }
+            }
+        }
+        Ok(feature)
+    }
+
+    fn targets(&self, positive: &str) -> Vec<f64> {
+        match self.target {
+            Local::Number(k) => self.number_rows().map(|row| row[k]).collect(),
+            Local::Levels(k) => {
+                let LevelColumn { levels, codes, .. } = &self.table.level_columns[k];
+                let positive = levels.iter().position(|label| label == positive);
+                codes
+                    .iter()
+                    .map(|&code| f64::from(Some(code as usize) == positive))
+                    .collect()
+            }
+        }
+    }
+
+    /// The indicator features that are 1 in `row`, ascending.
+    fn indicators(&self, row: usize) -> impl Iterator<Item = usize> {
+        self.levels.iter().filter_map(move |(k, features)| {
+            features[self.table.level_columns[*k].codes[row] as usize]
+        })
+    }
+}
+
+impl RawRows for TableRows {
+    fn describe(&self, site: &str, tally: &mut Tally) -> Vec<String> {
+        tally.facts.push(Statement::Table { site }.write());
+        for column in &self.table.header {
+            match self.columns.get(&name_key(column)) {
+                Some(Local::Number(_)) => tally.facts.push(Statement::Number { column }.write()),
+                Some(&Local::Levels(k)) => {
+                    let levels = self.table.level_columns[k].levels.iter();
+                    tally
+                        .facts
+                        .extend(levels.map(|level| Statement::Level { column, level }.write()));
+                }
+                None => {}
+            }
+        }
+        match self.target {
+            Local::Number(_) => Vec::new(),
+            Local::Levels(k) => self.table.level_columns[k].levels.clone(),
+        }
+    }
+
+    fn measure(&mut self, layout: &FitMeasure) -> Result<(Vec<f64>, Vec<Accumulator>), Fault> {
+        let mut columns = vec![Accumulator::default(); self.match_columns(&layout.columns)?];
+        for row in self.number_rows() {
+            self.numbers
+                .iter()
+                .for_each(|&(k, feature)| columns[feature].add(row[k]));
+        }
+        for row in 0..self.table.rows {
+            self.indicators(row)
+                .for_each(|feature| columns[feature].add(1.0));
+        }
+        Ok((self.targets(&layout.positive), columns))
+    }
+
+    /// Rewrites the numbers in place, so that the rows are never held twice.
+    fn arrange(mut self: Box<Self>, slots: &Slots) -> (Vec<f64>, SparseRows) {
+        let (rows, old, new) = (
+            self.table.rows,
+            self.table.number_columns.len(),
+            slots.blank_row.len(),
+        );
+        let mut dense = std::mem::take(&mut self.table.numbers);
+        dense.reserve_exact(rows * new.saturating_sub(old));
+        dense.resize(rows * new.max(old), 0.0);
+        let mut arranged = slots.blank_row.clone();
+        for step in 0..rows {
+            let row = if new > old { rows - 1 - step } else { step };
+            let numbers = &dense[row * old..][..old];
+            for &(k, feature) in &self.numbers {
+                slots.place(feature, numbers[k], &mut arranged);
+            }
+            dense[row * new..][..new].copy_from_slice(&arranged);
+        }
+        dense.truncate(rows * new);
+
+        let mut sparse = SparseRows::empty(0);
+        for row in 0..rows {
+            let dense_row = &mut dense[row * new..][..new];
+            for (column, value) in self
+                .indicators(row)
+                .filter_map(|feature| slots.place(feature, 1.0, dense_row))
+            {
+                sparse.columns.push(column);
+                sparse.values.push(value);
+            }
+            sparse.starts.push(sparse.values.len());
+        }
+        (dense, sparse)
+    }
+}

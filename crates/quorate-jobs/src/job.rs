@@ -1,0 +1,169 @@
+//! A job: a verb and its options. It holds no paths, and is sent to every worker.
+
+use std::path::PathBuf;
+
+use async_trait::async_trait;
+use quorate_admm::net::{Collective, Coordinator};
+use quorate_admm::topology::{Graph, Tree, natural_order};
+use quorate_admm::wire::{Tally, Task};
+use quorate_admm::worker::Site;
+use quorate_admm::{Fault, Halt, Status};
+use quorate_core::Function;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::source::file_fault;
+use crate::verb::Answer;
+use crate::{AnyVerb, Options, Report, Sheet, Source};
+
+/// Everything that all nodes must agree on.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    /// What to solve.
+    pub verb: AnyVerb,
+    /// How to solve it.
+    pub options: Options,
+}
+
+impl Job {
+    /// The job as workers receive it.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("a job has only string keys")
+    }
+
+    /// Reads a job from the network.
+    pub fn from_json(json: &str) -> Result<Self, Fault> {
+        serde_json::from_str(json)
+            .map_err(|error| Fault::protocol(format!("the job cannot be read ({error})")))
+    }
+
+    /// The launcher's workers for these files, in worker order.
+    pub fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault> {
+        let mut sources = self.verb.get().sources(files)?;
+        sources.sort_by(|a, b| natural_order(&a.name, &b.name));
+        Ok(sources)
+    }
+
+    /// An option that only the launcher can honour, if one is set.
+    pub fn launcher_option(&self) -> Option<&'static str> {
+        self.verb.get().launcher_option()
+    }
+
+    /// The graph on this many workers, or `None` for a run with a hub.
+    pub fn graph(&self, workers: usize) -> Result<Option<Graph>, Fault> {
+        if !self
+            .options
+            .settings(self.options.graph.is_some())
+            .decentralized()
+        {
+            return Ok(None);
+        }
+        let name = self.options.graph.as_deref().unwrap_or("ring");
+        if let Some(graph) = Graph::family(name, workers) {
+            return Ok(Some(graph));
+        }
+        if !std::path::Path::new(name).exists() {
+            let families = Graph::FAMILIES.join(", ");
+            return Err(Fault::new(format!(
+                "--graph {name} is neither a file nor one of {families}."
+            )));
+        }
+        let edges = quorate_formats::edges::read(name.as_ref()).map_err(file_fault)?;
+        let (graph, _) =
+            Graph::from_ids(&edges).map_err(|reason| Fault::new(format!("{name}: {reason}")))?;
+        if graph.nodes() != workers {
+            return Err(Fault::new(format!(
+                "{name} has {} nodes, but there are {workers} workers. Give one node per worker.",
+                graph.nodes()
+            )));
+        }
+        Ok(Some(graph))
+    }
+
+    /// Reads a worker's data.
+    pub fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
+        self.verb
+            .get()
+            .open(source)
+            .map_err(|fault| fault.at(&source.name))
+    }
+
+    /// Like [`Job::open`], but a fault is kept for the first call, which spreads it to all nodes.
+    pub fn open_or_fail_later(&self, source: &Source) -> Box<dyn Site> {
+        self.open(source)
+            .unwrap_or_else(|fault| Box::new(Unreadable(fault)))
+    }
+
+    /// The result's tables. The first is shown to people.
+    pub fn sheets(&self, report: &Report) -> Vec<Sheet> {
+        self.verb.get().sheets(report)
+    }
+}
+
+#[async_trait(?Send)]
+impl Coordinator for Job {
+    async fn coordinate(&self, net: &mut Collective<'_>) -> Result<String, Halt> {
+        let settings = self.options.settings(net.graph().is_some());
+        let answer = self
+            .verb
+            .get()
+            .lead(net, &settings, self.options.tol)
+            .await?;
+        let Answer {
+            outcome,
+            tolerance,
+            mut keys,
+            mut warnings,
+        } = answer;
+        let (error, rounds) = (outcome.reading.error, net.rounds());
+        match outcome.status {
+            Status::MaxRounds => warnings.push(format!(
+                "stopped at the round limit. This is the best point so far; its relative distance from the optimum is \
+                 about {error:.1e}, and the tolerance is {tolerance:.1e}. Raise --max-rounds or --tol."
+            )),
+            Status::Diverged => warnings.push(
+                "the iterates grew without bound; this is the best point before that. Change --rho, or leave it out.".into(),
+            ),
+            _ => {}
+        }
+        if let Some(delays) = outcome.delays {
+            keys.insert("delays".into(), json!(delays));
+        } else if settings.min_arrivals.is_some() || settings.max_delay.is_some() {
+            warnings.push("a graph has no master to wait, so --min-arrivals and --max-delay only chose async-dadmm.".into());
+        }
+        if let Some(graph) = net.graph() {
+            let (edges, depth) = (graph.edges().count(), Tree::spanning(graph).depth);
+            keys.insert(
+                "graph".into(),
+                json!({ "edges": edges, "tree_depth": depth }),
+            );
+        }
+        let report = Report {
+            format: Report::FORMAT,
+            status: outcome.status,
+            method: outcome.method.into(),
+            objective: outcome.reading.objective,
+            optimality: error.min(f64::MAX),
+            tolerance,
+            rounds,
+            bytes: net.bytes(),
+            seconds: net.seconds(),
+            workers: net.workers(),
+            warnings,
+            keys,
+        };
+        Ok(report.to_json())
+    }
+}
+
+struct Unreadable(Fault);
+
+impl Site for Unreadable {
+    fn answer(&mut self, _: &Task) -> Result<Tally, Fault> {
+        Err(self.0.clone())
+    }
+
+    fn function(&mut self) -> Option<&mut dyn Function> {
+        None
+    }
+}

@@ -1,0 +1,89 @@
+//! The options of every job.
+
+use clap::Args;
+use clap::builder::PossibleValuesParser;
+use quorate_admm::methods::{PRESETS, Settings};
+use serde::{Deserialize, Serialize};
+
+/// How a job is solved, whatever its verb.
+#[derive(Args, Clone, Debug, Serialize, Deserialize)]
+#[command(next_help_heading = "Method", about = None, long_about = None)]
+pub struct Options {
+    /// The method; `quorate methods` lists them
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = method_names(), hide_possible_values = true)]
+    pub method: String,
+
+    /// Run with no hub: ring, path, grid, star, complete, or a file of `u v` lines
+    #[arg(long, value_name = "G")]
+    #[serde(skip)]
+    pub graph: Option<String>,
+
+    /// Go on once this many workers have answered [default: half]
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
+    pub min_arrivals: Option<u32>,
+
+    /// Hear from every worker at least once in this many updates [default: 10]
+    #[arg(long, value_name = "T", value_parser = clap::value_parser!(u64).range(1..))]
+    pub max_delay: Option<u64>,
+
+    /// Stop when the objective is within about this share of the optimum
+    #[arg(long, value_name = "X", value_parser = positive)]
+    pub tol: Option<f64>,
+
+    /// Stop after this many rounds [default: suits the method]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub max_rounds: Option<u64>,
+
+    /// Fix ADMM's penalty, and turn adaptation off
+    #[arg(long, value_name = "X", value_parser = penalty)]
+    pub rho: Option<f64>,
+
+    /// The seed of all that is random
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+}
+
+impl Options {
+    /// The choices that concern the method, for a run with or without a graph.
+    pub fn settings(&self, graph: bool) -> Settings {
+        Settings {
+            method: Some(self.method.clone()).filter(|name| name != "auto"),
+            graph,
+            rho: self.rho,
+            max_rounds: self.max_rounds,
+            min_arrivals: self.min_arrivals.map(|count| count as usize),
+            max_delay: self.max_delay,
+        }
+    }
+}
+
+fn method_names() -> PossibleValuesParser {
+    PossibleValuesParser::new(PRESETS.iter().map(|preset| preset.name).chain(["auto"]))
+}
+
+fn number(text: &str, fits: fn(f64) -> bool, wanted: &str) -> Result<f64, String> {
+    let parsed = text
+        .trim()
+        .parse()
+        .ok()
+        .filter(|&x: &f64| x.is_finite() && fits(x));
+    parsed.ok_or_else(|| format!("give {wanted}"))
+}
+
+/// Parses a finite number above zero.
+pub fn positive(text: &str) -> Result<f64, String> {
+    number(text, |x| x > 0.0, "a number above 0")
+}
+
+/// Parses a finite number that is zero or more.
+pub fn not_negative(text: &str) -> Result<f64, String> {
+    number(text, |x| x >= 0.0, "a number, 0 or more")
+}
+
+fn penalty(text: &str) -> Result<f64, String> {
+    number(
+        text,
+        |x| (1e-30..=1e30).contains(&x),
+        "a number from 1e-30 to 1e30",
+    )
+}

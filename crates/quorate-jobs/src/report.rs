@@ -1,0 +1,90 @@
+//! A run's result, and the tables made from it.
+
+use quorate_admm::{Fault, Status};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+/// The result that `--json` prints and `result.json` stores. `docs/results.md` explains each key.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Report {
+    pub format: u32,
+    pub status: Status,
+    pub method: String,
+    pub objective: f64,
+    pub optimality: f64,
+    pub tolerance: f64,
+    pub rounds: u64,
+    pub bytes: u64,
+    pub seconds: f64,
+    pub workers: usize,
+    pub warnings: Vec<String>,
+    /// The verb's own keys.
+    #[serde(flatten)]
+    pub keys: Map<String, Value>,
+}
+
+impl Report {
+    /// The version of the format.
+    pub const FORMAT: u32 = 1;
+
+    /// Reads a result.
+    pub fn from_json(json: &str) -> Result<Self, Fault> {
+        serde_json::from_str(json)
+            .map_err(|error| Fault::protocol(format!("a result cannot be read ({error})")))
+    }
+
+    /// The result as indented JSON.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a report has only string keys")
+    }
+
+    /// One of the verb's keys, or null.
+    pub fn key(&self, name: &str) -> &Value {
+        self.keys.get(name).unwrap_or(&Value::Null)
+    }
+}
+
+/// One entry of a [`Sheet`].
+#[derive(Clone, Debug)]
+pub enum Cell {
+    /// Text, perhaps a user's.
+    Text(String),
+    /// A number.
+    Number(f64),
+}
+
+/// A table of results.
+pub struct Sheet {
+    /// The name of its file under `--out`.
+    pub file: &'static str,
+    /// The columns' names.
+    pub header: Vec<&'static str>,
+    /// The rows.
+    pub rows: Vec<Vec<Cell>>,
+}
+
+impl Sheet {
+    /// The table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe first.
+    pub fn to_csv(&self) -> Vec<u8> {
+        let spell = |cell: &Cell| match cell {
+            Cell::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => {
+                format!("'{text}")
+            }
+            Cell::Text(text) => text.clone(),
+            Cell::Number(number) => format!("{number:?}"),
+        };
+        let mut writer = csv::WriterBuilder::new()
+            .flexible(true)
+            .from_writer(Vec::new());
+        let written = writer.write_record(&self.header).and_then(|()| {
+            self.rows
+                .iter()
+                .try_for_each(|row| writer.write_record(row.iter().map(spell)))
+        });
+        written
+            .ok()
+            .and(writer.into_inner().ok())
+            .expect("writing to memory cannot fail")
+    }
+}

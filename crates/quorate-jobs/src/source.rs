@@ -1,0 +1,63 @@
+//! Which data each local worker gets.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use quorate_admm::Fault;
+use quorate_formats::FileError;
+use quorate_formats::table::Part;
+use serde::{Deserialize, Serialize};
+
+/// One worker's data. It never crosses the network.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Source {
+    /// The worker's name.
+    pub name: String,
+    /// Its file.
+    pub path: PathBuf,
+    /// Its part of the file.
+    pub part: Part,
+}
+
+impl Source {
+    /// A whole file, under the name of its stem.
+    pub fn whole(path: &Path) -> Self {
+        let name = path.file_stem().unwrap_or(path.as_os_str());
+        Self {
+            name: name.to_string_lossy().into_owned(),
+            path: path.to_owned(),
+            part: Part::Whole,
+        }
+    }
+
+    /// One worker per file. Files with the same stem are named by their paths.
+    pub(crate) fn per_file(files: &[PathBuf]) -> Result<Vec<Self>, Fault> {
+        let mut seen = HashMap::new();
+        for file in files {
+            let identity = file.canonicalize().unwrap_or_else(|_| file.clone());
+            if let Some(first) = seen.insert(identity, file) {
+                let (first, second) = (first.display(), file.display());
+                return Err(Fault::new(format!(
+                    "{first} and {second} are the same file, which would count twice. Give it once."
+                )));
+            }
+        }
+        let mut sources: Vec<Self> = files.iter().map(|file| Self::whole(file)).collect();
+        let mut uses: HashMap<String, usize> = HashMap::new();
+        sources
+            .iter()
+            .for_each(|source| *uses.entry(source.name.clone()).or_default() += 1);
+        for source in sources.iter_mut().filter(|source| uses[&source.name] > 1) {
+            source.name = source.path.display().to_string();
+        }
+        Ok(sources)
+    }
+}
+
+/// The owner sees the cell at fault; other nodes only learn where it is.
+pub(crate) fn file_fault(error: FileError) -> Fault {
+    Fault {
+        private: Some(error.to_string()),
+        ..Fault::new(error.redacted())
+    }
+}

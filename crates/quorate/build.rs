@@ -1,0 +1,10 @@
+//! Compiles the gRPC service of `proto/`.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo:rerun-if-changed=proto/link.proto");
+    let descriptors = protox::compile(["link.proto"], ["proto"])?;
+    tonic_prost_build::configure()
+        .bytes(".")
+        .compile_fds(descriptors)?;
+    Ok(())
+}

@@ -1,0 +1,97 @@
+//! `quorate`: a whole job on this machine.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
+use tracing::Level;
+
+use super::job_file::JobFile;
+use super::transport::{Transport, TransportOptions};
+use super::verbs::{given_options, job_of, with_verbs};
+use super::{Stop, example, exit, methods};
+use crate::nodes::launcher::{WORKER_MODE, serve_as_worker};
+use crate::nodes::{in_process, launcher};
+use crate::output::{Output, OutputOptions, log};
+
+/// Runs the program.
+pub fn main() -> ExitCode {
+    log::init(Level::WARN);
+    let arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
+    if arguments == [WORKER_MODE] {
+        return exit(
+            serve_as_worker()
+                .map(|()| ExitCode::SUCCESS)
+                .map_err(Stop::from),
+        );
+    }
+    exit(run(arguments))
+}
+
+pub(super) fn command() -> Command {
+    let program = Command::new("quorate")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about("Solve one optimization problem across workers that each keep their own part of it");
+    let local = |verb: Command| {
+        let files = Arg::new("files")
+            .value_name("FILE")
+            .help("One file per worker")
+            .num_args(1..)
+            .required(true);
+        TransportOptions::augment_args(verb).arg(
+            files
+                .help_heading("Arguments")
+                .value_parser(value_parser!(PathBuf)),
+        )
+    };
+    with_verbs(program, local)
+        .subcommand(example::command())
+        .subcommand(methods::command())
+}
+
+pub(super) fn run(arguments: Vec<OsString>) -> Result<ExitCode, Stop> {
+    let matches =
+        command().try_get_matches_from([OsString::from("quorate")].into_iter().chain(arguments))?;
+    match matches.subcommand() {
+        Some(("example", matches)) => example::run(matches),
+        Some(("methods", matches)) => methods::run(matches),
+        Some(("run", matches)) => {
+            let file = JobFile::named_in(matches)?;
+            run(file.arguments_with_files(given_options(matches))?)
+        }
+        _ => solve(&matches),
+    }
+}
+
+fn solve(matches: &ArgMatches) -> Result<ExitCode, Stop> {
+    let started = Instant::now();
+    let (job, matches) = job_of(matches)?;
+    let TransportOptions {
+        transport,
+        simulation,
+    } = TransportOptions::from_arg_matches(matches)?;
+    if simulation.is_some() && transport != Transport::Sim {
+        return Err(Stop::usage("the --sim options need --transport sim"));
+    }
+    let files: Vec<PathBuf> = matches
+        .get_many("files")
+        .into_iter()
+        .flatten()
+        .cloned()
+        .collect();
+    let sources = job.sources(&files)?;
+    let mut output = Output::open(&OutputOptions::from_arg_matches(matches)?)?;
+    let on_progress = &mut |progress| output.progress(progress);
+    let mut report = match transport {
+        Transport::Grpc => launcher::run(&job, sources, on_progress)?,
+        Transport::Threads => in_process::on_threads(&job, &sources, on_progress)?,
+        Transport::Sim => {
+            let conditions = simulation.unwrap_or_default().conditions(job.options.seed);
+            in_process::simulated(&job, &sources, conditions, on_progress)?
+        }
+    };
+    report.seconds = started.elapsed().as_secs_f64();
+    Ok(output.finish(&job, &report)?)
+}

@@ -1,0 +1,60 @@
+//! `quorate-master`: the node that workers on other machines dial.
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::{Args, Command, FromArgMatches};
+use tracing::Level;
+
+use super::job_file::JobFile;
+use super::verbs::{given_options, job_of, refuse_launcher_options, with_verbs};
+use super::{Stop, exit};
+use crate::nodes::master::Master;
+use crate::output::{Output, OutputOptions, log};
+
+#[derive(Args)]
+struct MasterOptions {
+    /// The address to listen on, as HOST:PORT; port 0 picks a free one
+    #[arg(long, value_name = "ADDR")]
+    listen: String,
+
+    /// How many workers to wait for
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    workers: u32,
+}
+
+/// Runs the program.
+pub fn main() -> ExitCode {
+    log::init(Level::INFO);
+    exit(run())
+}
+
+/// The verbs, for a program whose workers bring their own files.
+pub(super) fn verbs_without_files() -> Command {
+    let program = Command::new("quorate-master")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about("Coordinate workers that each keep their own data");
+    with_verbs(program, |verb| verb)
+}
+
+fn run() -> Result<ExitCode, Stop> {
+    let mut matches = MasterOptions::augment_args(verbs_without_files()).try_get_matches()?;
+    let MasterOptions { listen, workers } = MasterOptions::from_arg_matches(&matches)?;
+    if let Some(("run", run)) = matches.subcommand() {
+        let arguments = JobFile::named_in(run)?.arguments(given_options(run));
+        matches = verbs_without_files().try_get_matches_from(
+            [OsString::from("quorate-master")]
+                .into_iter()
+                .chain(arguments),
+        )?;
+    }
+    let (job, matches) = job_of(&matches)?;
+    refuse_launcher_options(&job)?;
+    let mut output = Output::open(&OutputOptions::from_arg_matches(matches)?)?;
+    let master = Master::listen(&job, workers as usize, &listen)?;
+    tracing::info!("listening on {}", master.address());
+    let report = master.run(std::future::pending(), &mut |progress| {
+        output.progress(progress)
+    })?;
+    Ok(output.finish(&job, &report)?)
+}

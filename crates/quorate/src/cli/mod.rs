@@ -1,0 +1,53 @@
+//! The three programs' command lines.
+
+mod example;
+mod job_file;
+pub mod launcher;
+pub mod master;
+mod methods;
+mod transport;
+mod verbs;
+pub mod worker;
+
+use std::process::ExitCode;
+
+use quorate_admm::Fault;
+
+/// Why a program ends without a result.
+enum Stop {
+    /// Exit status 2, or 0 for `--help`.
+    Usage(clap::Error),
+    /// Exit status 1.
+    Fault(Fault),
+}
+
+impl Stop {
+    fn usage(message: impl std::fmt::Display) -> Self {
+        Self::Usage(clap::Error::raw(
+            clap::error::ErrorKind::ArgumentConflict,
+            format!("{message}\n"),
+        ))
+    }
+}
+
+impl From<clap::Error> for Stop {
+    fn from(error: clap::Error) -> Self {
+        Self::Usage(error)
+    }
+}
+
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+fn exit(ending: Result<ExitCode, Stop>) -> ExitCode {
+    ending.unwrap_or_else(|stop| match stop {
+        Stop::Usage(error) => error.exit(),
+        Stop::Fault(fault) => {
+            tracing::error!("{fault}");
+            ExitCode::FAILURE
+        }
+    })
+}

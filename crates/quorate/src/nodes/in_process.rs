@@ -1,0 +1,99 @@
+//! All nodes in this process: on threads, or in the simulator.
+
+use futures::FutureExt;
+use futures::executor::block_on;
+use quorate_admm::Fault;
+use quorate_admm::link::sim::{Conditions, Simulation};
+use quorate_admm::link::{Link, threads};
+use quorate_admm::net::run_node;
+use quorate_admm::topology::{Seat, Seating};
+use quorate_admm::worker::Worker;
+use quorate_jobs::{Job, Report, Source};
+
+use super::OnProgress;
+
+type Ending = Result<String, Fault>;
+
+pub(crate) fn on_threads(
+    job: &Job,
+    sources: &[Source],
+    on_progress: OnProgress,
+) -> Result<Report, Fault> {
+    let Seating { seats, peers } = seating(job, sources)?;
+    let mut nodes = threads::connect(&peers).into_iter().zip(seats);
+    std::thread::scope(move |scope| {
+        let mut workers = Vec::new();
+        for (source, (link, seat)) in sources.iter().zip(&mut nodes) {
+            let spawned = std::thread::Builder::new()
+                .spawn_scoped(scope, move || block_on(work(link, seat, job, source)));
+            workers.push(
+                spawned.map_err(|error| Fault::new(format!("cannot start a thread: {error}")))?,
+            );
+        }
+        let master = nodes
+            .next()
+            .map(|(link, seat)| block_on(lead(link, seat, job, on_progress)));
+        conclude(
+            workers
+                .into_iter()
+                .filter_map(|worker| worker.join().ok())
+                .chain(master)
+                .collect(),
+        )
+    })
+}
+
+pub(crate) fn simulated(
+    job: &Job,
+    sources: &[Source],
+    conditions: Conditions,
+    on_progress: OnProgress,
+) -> Result<Report, Fault> {
+    let Seating { seats, peers } = seating(job, sources)?;
+    let (simulation, links) = Simulation::new(conditions, &peers, sources.len());
+    let mut nodes = links.into_iter().zip(seats);
+    let workers = sources.iter().zip(&mut nodes);
+    let mut tasks: Vec<_> = workers
+        .map(|(source, (link, seat))| work(link, seat, job, source).boxed_local())
+        .collect();
+    tasks.extend(
+        nodes
+            .next()
+            .map(|(link, seat)| lead(link, seat, job, on_progress).boxed_local()),
+    );
+    let mut report = conclude(simulation.run(tasks)?)?;
+    report
+        .keys
+        .insert("simulated_seconds".into(), report.seconds.into());
+    Ok(report)
+}
+
+fn seating(job: &Job, sources: &[Source]) -> Result<Seating, Fault> {
+    let names: Vec<String> = sources.iter().map(|source| source.name.clone()).collect();
+    Ok(Seating::new(&names, job.graph(names.len())?.as_ref()))
+}
+
+async fn work(mut link: impl Link, seat: Seat, job: &Job, source: &Source) -> Ending {
+    let mut worker = Worker::new(job.open_or_fail_later(source));
+    let ending = run_node(&mut link, seat, Some(&mut worker), job, &mut |_| {}).await;
+    // The master keeps the result, so thousands of workers need not.
+    ending.map(|_| String::new())
+}
+
+async fn lead(mut link: impl Link, seat: Seat, job: &Job, on_progress: OnProgress<'_>) -> Ending {
+    run_node(&mut link, seat, None, job, on_progress).await
+}
+
+/// The master's ending, which is the last. The user owns all the data, so a worker's fuller account is preferred.
+fn conclude(mut endings: Vec<Ending>) -> Result<Report, Fault> {
+    let ending = endings
+        .pop()
+        .unwrap_or_else(|| Err(Fault::new("there is no master")));
+    let fuller = |fault: Fault| {
+        let mut accounts = endings.into_iter().filter_map(Result::err);
+        accounts
+            .find(|other| other.private.is_some())
+            .unwrap_or(fault)
+    };
+    Report::from_json(&ending.map_err(fuller)?)
+}

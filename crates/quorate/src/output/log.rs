@@ -1,0 +1,48 @@
+//! Messages on standard error.
+
+use std::fmt;
+
+use tracing::field::Field;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry::LookupSpan;
+
+/// Shows Quorate's messages up to `level`, one plain line each.
+pub(crate) fn init(level: Level) {
+    let lines = tracing_subscriber::fmt::layer()
+        .event_format(Plain)
+        .with_writer(std::io::stderr);
+    let filter = Targets::new().with_target("quorate", level);
+    tracing_subscriber::registry()
+        .with(lines.log_internal_errors(false))
+        .with(filter)
+        .init();
+}
+
+struct Plain;
+
+impl<S, N> FormatEvent<S, N> for Plain
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        _: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        let prefix = match *event.metadata().level() {
+            Level::ERROR => "error: ",
+            Level::WARN => "warning: ",
+            _ => "",
+        };
+        let mut message = String::new();
+        event.record(&mut |_: &Field, value: &dyn fmt::Debug| message = format!("{value:?}"));
+        let lines: Vec<String> = message.lines().map(super::inert).collect();
+        writeln!(writer, "{prefix}{}", lines.join("\n  "))
+    }
+}

@@ -1,0 +1,106 @@
+//! A result as a table for people.
+
+use comfy_table::{CellAlignment, Table, presets};
+use indicatif::DecimalBytes;
+use quorate_jobs::{Cell, Report, Sheet};
+
+use super::inert;
+
+const MOST_ROWS: usize = 200;
+
+pub(super) fn describe(report: &Report, sheet: Option<&Sheet>) -> String {
+    let status = serde_json::to_value(report.status).unwrap_or_default();
+    let mut lines = Vec::from_iter(sheet.map(|sheet| show(sheet) + "\n"));
+    lines.push(format!(
+        "status     {} ({})",
+        status.as_str().unwrap_or_default(),
+        inert(&report.method)
+    ));
+    lines.push(format!("objective  {}", number(report.objective)));
+    lines.extend(
+        report
+            .key("rows")
+            .as_u64()
+            .map(|rows| format!("rows       {rows}")),
+    );
+    lines.extend(
+        report
+            .key("violation")
+            .as_f64()
+            .map(|violation| format!("violation  {}", number(violation))),
+    );
+    lines.push(format!("workers    {}", report.workers));
+    lines.push(format!(
+        "cost       {} rounds, {}, {:.2} s",
+        report.rounds,
+        DecimalBytes(report.bytes),
+        report.seconds
+    ));
+    lines.extend(
+        report
+            .key("simulated_seconds")
+            .as_f64()
+            .map(|seconds| format!("simulated  {seconds:.3} s")),
+    );
+    let delays = report.key("delays");
+    let delays = delays["mean"].as_f64().zip(delays["max"].as_u64());
+    lines.extend(
+        delays.map(|(mean, max)| format!("delays     {mean:.2} updates on average, {max} at most")),
+    );
+    lines.join("\n")
+}
+
+fn show(sheet: &Sheet) -> String {
+    let spell = |cell: &Cell| match cell {
+        Cell::Text(text) => inert(text),
+        Cell::Number(x) => number(*x),
+    };
+    let mut shown = table(
+        &sheet.header,
+        sheet
+            .rows
+            .iter()
+            .take(MOST_ROWS)
+            .map(|row| row.iter().map(spell).collect()),
+    );
+    for (column, cell) in shown
+        .column_iter_mut()
+        .zip(sheet.rows.first().into_iter().flatten())
+    {
+        if matches!(cell, Cell::Number(_)) {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    match sheet.rows.len().saturating_sub(MOST_ROWS) {
+        0 => shown.trim_fmt(),
+        more => format!(
+            "{}\n... and {more} more; --json and --out give them all",
+            shown.trim_fmt()
+        ),
+    }
+}
+
+/// Aligned columns under a header, with no borders.
+pub(crate) fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Table {
+    let mut table = Table::new();
+    table
+        .load_preset(presets::NOTHING)
+        .set_header(header)
+        .add_rows(rows);
+    table.column_iter_mut().for_each(|column| {
+        column.set_padding((0, 2));
+    });
+    table
+}
+
+/// Seven significant digits.
+pub(super) fn number(x: f64) -> String {
+    let magnitude = x.abs().log10().floor();
+    if x == 0.0 {
+        "0".into()
+    } else if (-4.0..10.0).contains(&magnitude) {
+        format!("{x:.*}", (6.0 - magnitude).max(0.0) as usize)
+    } else {
+        format!("{x:.6e}")
+    }
+}
