@@ -1,0 +1,67 @@
+//! Real data, with answers from independent solvers and round budgets.
+
+use std::process::Command;
+
+use crate::support::reference;
+
+/// Runs the reference data's own checker with these arguments.
+#[track_caller]
+pub fn check(arguments: &str) {
+    let mut checker = Command::new("python3");
+    checker
+        .arg(reference("check-cases"))
+        .args(arguments.split_whitespace());
+    let output = checker
+        .env("QUORATE", env!("CARGO_BIN_EXE_quorate"))
+        .output()
+        .unwrap();
+    let [report, errors] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert!(output.status.success(), "{arguments}\n{report}{errors}");
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn fit_meets_its_round_budgets() {
+    check("fit");
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn cadmm_solves_narrow_cases_in_forty_rounds_and_wide_ones_too() {
+    let narrow = "heart diabetes-lasso cancer-ridge cancer-lasso housing adult a9a longley";
+    check(&format!("{narrow} -- --method cadmm --max-rounds 40"));
+    check("--tol 1e-4 reuters riboflavin -- --method cadmm");
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn every_other_method_reaches_the_optimum() {
+    for method in
+        "cladmm acc-cladmm async-cadmm dadmm dadmm-s dladmm acc-dladmm async-dadmm".split(' ')
+    {
+        check(&format!(
+            "--tol 1e-5 heart diabetes-lasso -- --method {method}"
+        ));
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn auto_needs_no_tuning_on_graphs_or_without_waiting() {
+    for options in [
+        "--graph ring",
+        "--graph path",
+        "--min-arrivals 2 --max-delay 5",
+    ] {
+        check(&format!(
+            "heart diabetes-lasso cancer-ridge housing -- {options}"
+        ));
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_edge_metric_solves_an_ill_conditioned_case_on_a_ring() {
+    check("cancer-ridge -- --method dadmm-s --graph ring --max-rounds 200");
+}
