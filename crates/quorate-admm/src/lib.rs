@@ -22,7 +22,3 @@ pub mod worker;
 
 pub use fault::{Fault, Halt};
 pub use problem::{Curvature, Problem, Reading, Status};
-/// TEMP
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(format!("K_{name}")).map_or(default, |v| v.parse().unwrap())
-}

@@ -4,7 +4,7 @@
 use async_trait::async_trait;
 
 use super::Method;
-use super::tuner::Tuner;
+use super::tuner::{RELAXATION, Tuner};
 use crate::net::Collective;
 use crate::wire::graph_start::Bookkeeping;
 use crate::wire::{Ask, GraphStart, GraphSteps, Regularizer, Task};
@@ -47,7 +47,7 @@ impl Decentralized {
         let part = problem.regularizer().scaled(1.0 / net.workers() as f64);
         Ok(Some(GraphStart {
             bookkeeping: self.bookkeeping.into(),
-            relaxation: if relaxed { crate::knob("GA", 1.6) } else { 1.0 },
+            relaxation: if relaxed { RELAXATION } else { 1.0 },
             point,
             regularizer: Some(Regularizer::write(&part)),
         }))

@@ -1,12 +1,15 @@
 //! Chooses the penalty and the local step's constants, for a hub or a graph.
 
-use quorate_core::Metric;
+use quorate_core::{Metric, Separable};
 
 use crate::net::Collective;
 use crate::smooth::SmoothProblem;
 use crate::topology::Spectrum;
 use crate::wire::{Ask, BoundCurvature, Linearization, Task, Tuning};
 use crate::{Curvature, Fault, Halt, Problem};
+
+/// The over-relaxation that goes with a curvature metric (Eckstein and Bertsekas 1992).
+pub(super) const RELAXATION: f64 = 1.6;
 
 /// How a worker treats fᵢ in its step.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,7 +79,9 @@ impl Tuner {
         };
         Ok(match (self.rule, self.rho) {
             (LocalRule::Exact, Some(beta)) => Some(scalar(beta, None)),
-            (LocalRule::Exact, None) => Some(self.metric(curvature, net.workers())),
+            (LocalRule::Exact, None) => {
+                Some(self.metric(curvature, problem.regularizer(), net.workers()))
+            }
             _ => self
                 .new_constants(net, problem)
                 .await?
@@ -87,24 +92,35 @@ impl Tuner {
         })
     }
 
-    /// On a graph the metric grows as the connectivity falls, as β = √(μL/(σd)) does. Shares are
-    /// equal there, so that an edge between two empty sites still conducts.
-    fn metric(&self, Curvature { own, pooled }: Curvature, workers: usize) -> Tuning {
-        let (weight, share) = match self.spectrum {
-            Some(Spectrum {
-                connectivity,
-                degree,
-            }) => (
-                crate::knob("W", 2.0) / (connectivity * degree).sqrt(),
-                1.0 / workers as f64,
-            ),
-            None => (1.0, 1.0),
+    /// On a graph the metric grows as the connectivity falls, as β = √(μL/(σd)) does, and takes in
+    /// each node's part of h. Shares are equal there, so that an edge between empty sites conducts.
+    fn metric(
+        &self,
+        Curvature { own, pooled }: Curvature,
+        h: &Separable,
+        workers: usize,
+    ) -> Tuning {
+        let Some(Spectrum {
+            connectivity,
+            degree,
+        }) = self.spectrum
+        else {
+            return Tuning {
+                own,
+                pooled: pooled.pack(),
+                by_share: true,
+                linearization: None,
+            };
         };
+        let weight = 2.0 / (connectivity * degree).sqrt();
+        let ridge = Metric::Diagonal(h.terms.iter().map(|term| term.l2).collect());
         Tuning {
             own: weight * own,
-            pooled: pooled.scaled(weight * share).pack(),
-            by_share: self.spectrum.is_none(),
-            linearization: None,
+            pooled: pooled
+                .plus(1.0, &ridge)
+                .scaled(weight / workers as f64)
+                .pack(),
+            ..Tuning::default()
         }
     }
 

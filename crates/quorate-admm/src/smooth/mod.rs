@@ -10,7 +10,7 @@ mod model;
 use async_trait::async_trait;
 use quorate_core::linalg::{dependent_columns, difference};
 use quorate_core::solvers::{NARROW, Step};
-use quorate_core::{Metric, Separable, Term};
+use quorate_core::{Separable, Term};
 
 use crate::net::Collective;
 use crate::wire::{Ask, Tally};
@@ -43,7 +43,6 @@ pub struct SmoothProblem {
     examined: Option<(Evaluation, Step)>,
     /// By how much the cheap estimate fell short, the last time that it was checked.
     optimism: f64,
-    curvature_taken: Option<u64>,
     dependent: Vec<usize>,
 }
 
@@ -55,7 +54,6 @@ impl SmoothProblem {
             definition,
             examined: None,
             optimism: 1.0,
-            curvature_taken: None,
             dependent: Vec::new(),
         }
     }
@@ -240,15 +238,20 @@ impl Problem for SmoothProblem {
             self.dependent.retain(|&k| start[k] == 0.0);
             self.dependent.iter().for_each(|&k| h.terms[k] = Term::ZERO);
         }
-        self.model.learn(&here.point, second, h);
+        self.model.learn(&here, second, h);
         self.model.opening = here.clone();
         self.screen(net, here).await
     }
 
     fn audit(&self, point: &[f64], refresh: bool) -> Ask {
-        let refresh = refresh && !self.definition.quadratic;
         let narrow = point.len() <= NARROW;
-        let columns = Vec::from_iter(0..if refresh && narrow { point.len() } else { 0 });
+        let columns = Vec::from_iter(
+            0..if refresh && narrow && !self.definition.quadratic {
+                point.len()
+            } else {
+                0
+            },
+        );
         evaluation::ask(point, refresh && !narrow, &columns)
     }
 
@@ -265,24 +268,7 @@ impl Problem for SmoothProblem {
     }
 
     fn take_curvature(&mut self) -> Option<Curvature> {
-        if self.curvature_taken.replace(self.model.version()) == Some(self.model.version()) {
-            return None;
-        }
-        // A site's own Hessian can be singular, so each also gets a tenth of the pooled one.
-        let diagonal = self.model.diagonal();
-        let mean = diagonal.iter().sum::<f64>() / diagonal.len() as f64;
-        let terms = self.definition.regularizer.terms.iter();
-        let ridge = Metric::Diagonal(
-            terms
-                .map(|term| 0.1 * term.l2.min(mean) + 1e-10 * mean)
-                .collect(),
-        );
-        let (own, pooled) = match self.model.whole_hessian() {
-            Some(hessian) => (1.0, Metric::Dense(hessian.clone())),
-            None => (0.0, Metric::Diagonal(diagonal.to_vec())),
-        };
-        let pooled = pooled.scaled(0.1).plus(1.0, &ridge);
-        Some(Curvature { own, pooled })
+        self.model.take_curvature(&self.definition.regularizer)
     }
 
     fn prefers(&self, first: &Reading, second: &Reading) -> bool {

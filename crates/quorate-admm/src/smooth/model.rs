@@ -5,13 +5,13 @@
 
 use quorate_core::linalg::Symmetric;
 use quorate_core::solvers::{NARROW, Quadratic, Step, TruncatedStep};
-use quorate_core::{Separable, Term};
+use quorate_core::{Metric, Separable, Term};
 
 use super::MOST_FACTORED;
 use super::evaluation::{self, Evaluation, SecondOrder};
 use crate::net::Collective;
 use crate::wire::{Ask, MultiplyHessian, Tally, Task};
-use crate::{Fault, Halt};
+use crate::{Curvature, Fault, Halt};
 
 pub(super) struct Model {
     quadratic: bool,
@@ -19,7 +19,8 @@ pub(super) struct Model {
     pub(super) opening: Evaluation,
     diagonal: Vec<f64>,
     block: Option<Block>,
-    version: u64,
+    /// Where the diagonal was last measured, until a metric is made from it.
+    measured: Option<Evaluation>,
 }
 
 /// The Hessian on some columns, at some point.
@@ -36,7 +37,7 @@ impl Model {
             opening: Evaluation::default(),
             diagonal: Vec::new(),
             block: None,
-            version: 0,
+            measured: None,
         }
     }
 
@@ -54,9 +55,33 @@ impl Model {
         block.map(|block| block.solver.hessian())
     }
 
-    /// Changes whenever the two above do.
-    pub(super) fn version(&self) -> u64 {
-        self.version
+    /// ADMM's metric, if what it rests on has been measured again since the last call.
+    pub(super) fn take_curvature(&mut self, h: &Separable) -> Option<Curvature> {
+        let here = self.measured.take()?;
+        let mean = self.diagonal.iter().sum::<f64>() / self.diagonal.len() as f64;
+        let ridge = h
+            .terms
+            .iter()
+            .map(|term| 0.1 * term.l2.min(mean) + 1e-10 * mean);
+        let (own, pooled) = match self.whole_hessian() {
+            // A site's own Hessian can be singular, so each also gets a tenth of the pooled one.
+            Some(hessian) => (1.0, Metric::Dense(hessian.clone()).scaled(0.1)),
+            // A heavy weight holds the local copies of a coordinate at its zero, so that the
+            // iteration works on the few that are in play.
+            None => {
+                let in_play = self.working_set(&here.point, &here.gradient, h);
+                let weight = |k: usize| {
+                    let resting = !in_play.is_empty() && in_play.binary_search(&k).is_err();
+                    self.diagonal[k] * if resting { 1e3 } else { 1.0 }
+                };
+                (
+                    0.0,
+                    Metric::Diagonal((0..self.diagonal.len()).map(weight).collect()),
+                )
+            }
+        };
+        let pooled = pooled.plus(1.0, &Metric::Diagonal(ridge.collect()));
+        Some(Curvature { own, pooled })
     }
 
     pub(super) fn absorb(
@@ -66,18 +91,19 @@ impl Model {
         h: &Separable,
     ) -> Result<Evaluation, Fault> {
         let (here, second) = evaluation::read(ask, tally)?;
-        self.learn(&here.point, second, h);
+        self.learn(&here, second, h);
         Ok(here)
     }
 
-    pub(super) fn learn(&mut self, point: &[f64], second: SecondOrder, h: &Separable) {
+    pub(super) fn learn(&mut self, here: &Evaluation, second: SecondOrder, h: &Separable) {
+        let point = &here.point;
         let whole = second.hessian.as_ref().filter(|_| point.len() <= NARROW);
         if let Some(diagonal) = second
             .diagonal
             .or(whole.map(|(_, hessian)| hessian.diagonal()))
         {
             self.diagonal = diagonal;
-            self.version += 1;
+            self.measured = Some(here.clone());
         }
         if let Some((columns, hessian)) = second.hessian {
             let solver = Quadratic::new(hessian, h.restricted(&columns));
@@ -214,11 +240,19 @@ impl Model {
         h: &Separable,
         negligible: f64,
     ) -> Result<Step, Halt> {
-        let mut step = TruncatedStep::new(&here.point, &here.gradient, &self.diagonal, h);
+        // A little of the diagonal evens out the columns' scales. All of it would scatter the many
+        // equal eigenvalues that l2 gives a matrix of low rank (Hsia, Chiang and Lin 2018).
+        let diagonal: Vec<f64> = self.diagonal.iter().map(|entry| 0.01 * entry).collect();
+        let mut step = TruncatedStep::new(&here.point, &here.gradient, &diagonal, h);
+        let model_is_exact = self.quadratic && h.terms.iter().all(|term| term.l1 == 0.0);
         for products in 0.. {
             let deciding = step.decrease() <= negligible;
-            let accuracy = if deciding { 1e-3 } else { 0.03 };
-            let Some(probe) = step.probe(accuracy).filter(|_| deciding || products < 200) else {
+            let (accuracy, most) = match (deciding, model_is_exact) {
+                (true, _) => (1e-3, usize::MAX),
+                (false, true) => (1e-5, 1000),
+                (false, false) => (0.03, 200),
+            };
+            let Some(probe) = step.probe(accuracy).filter(|_| products < most) else {
                 break;
             };
             let task = MultiplyHessian {

@@ -90,7 +90,7 @@ impl Anderson {
         let count = self.history.len();
         let mut gram = Symmetric::from_fn(count, |i, j| self.history[i].product(i - j));
         let diagonal = gram.diagonal();
-        gram.add_diagonal(|i| crate::knob("REG", 1e-10) * diagonal[i]);
+        gram.add_diagonal(|i| 1e-10 * diagonal[i]);
         let mut weights = vec![1.0; count];
         Cholesky::new(gram)?.solve(&mut weights);
         let total: f64 = weights.iter().sum();

@@ -15,7 +15,7 @@ mod quorum;
 use async_trait::async_trait;
 
 use super::Method;
-use super::tuner::Tuner;
+use super::tuner::{RELAXATION, Tuner};
 use crate::net::Collective;
 use crate::wire::{Ask, ConsensusStep, Task};
 use crate::{Halt, Problem, Reading};
@@ -23,8 +23,6 @@ use anderson::Anderson;
 use projection::Projection;
 pub use quorum::Delays;
 pub(super) use quorum::Quorum;
-
-const RELAXATION: f64 = 1.6;
 
 /// The synchronous loop. Following the curvature brings over-relaxation and acceleration with it.
 pub(super) struct Consensus {
@@ -63,7 +61,7 @@ impl Method for Consensus {
             ..ConsensusStep::default()
         };
         if let Some(anderson) = &mut self.anderson {
-            task.relaxation = crate::knob("A", RELAXATION);
+            task.relaxation = RELAXATION;
             (task.mix, task.remember) = anderson.instructions(task.tuning.is_some());
         }
         let (ask, parts) = Parts::ask(task);
@@ -87,11 +85,7 @@ impl Method for Consensus {
 
 /// Iterations 2, 3, 4, 6, 8, 12, 16, ...: often while the point still moves far, then rarely.
 fn refresh_due(iteration: u64) -> bool {
-    match crate::knob("R", 0.0) as u32 {
-        0 => iteration > 1 && iteration >> iteration.trailing_zeros() <= 3,
-        1 => iteration >> iteration.trailing_zeros() == 3,
-        _ => iteration > 1 && iteration >> iteration.trailing_zeros() == 1,
-    }
+    iteration > 1 && iteration >> iteration.trailing_zeros() <= 3
 }
 
 /// Where the parts of a consensus step's tally lie.

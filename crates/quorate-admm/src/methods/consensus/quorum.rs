@@ -13,8 +13,8 @@ use async_trait::async_trait;
 use quorate_core::linalg::axpy;
 use serde::{Deserialize, Serialize};
 
+use super::Parts;
 use super::projection::Projection;
-use super::{Parts, refresh_due};
 use crate::methods::Method;
 use crate::methods::tuner::Tuner;
 use crate::net::Collective;
@@ -41,7 +41,6 @@ pub(in crate::methods) struct Quorum {
     damping: f64,
     least_error: f64,
     members: Vec<Member>,
-    audits: u64,
     updates: u64,
     delays: Delays,
 }
@@ -73,10 +72,9 @@ impl Quorum {
             max_delay,
             z: start.to_vec(),
             projection: Projection::default(),
-            damping: crate::knob("G", 0.0),
+            damping: 0.0,
             least_error: f64::INFINITY,
             members: Vec::new(),
-            audits: 0,
             updates: 0,
             delays: Delays::default(),
         }
@@ -193,10 +191,9 @@ impl Method for Quorum {
         net: &mut Collective<'_>,
         problem: &mut dyn Problem,
     ) -> Result<Reading, Halt> {
-        self.audits += 1;
         self.members.resize_with(net.workers(), Member::default);
         let tuning = self.tuner.next(net, problem).await?;
-        let audit = problem.audit(&self.z, refresh_due(self.audits));
+        let audit = problem.audit(&self.z, self.updates > 0);
         for member in &mut self.members {
             (member.tuning, member.audit) = (tuning.clone(), Some(audit.clone()));
         }
