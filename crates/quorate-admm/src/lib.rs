@@ -15,6 +15,7 @@ pub mod link;
 pub mod methods;
 pub mod net;
 mod problem;
+pub mod sharing;
 pub mod smooth;
 pub mod topology;
 pub mod wire;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Halt;
 use crate::net::Collective;
+use crate::sharing::SharingProblem;
 use crate::smooth::SmoothProblem;
 use crate::wire::{Ask, Tally};
 
@@ -73,11 +74,21 @@ pub trait Problem {
     /// The metric to use from now on, if it has changed. The first call always gives one.
     fn take_curvature(&mut self) -> Option<Curvature>;
 
+    /// The metric that a fixed penalty β stands for.
+    fn penalty(&self, beta: f64) -> Metric {
+        Metric::scalar(self.regularizer().terms.len(), beta)
+    }
+
     /// Whether `first` is a better answer than `second`, when neither is optimal.
     fn prefers(&self, first: &Reading, second: &Reading) -> bool;
 
     /// This problem, if all fᵢ are twice differentiable.
     fn smooth(&mut self) -> Option<&mut SmoothProblem> {
+        None
+    }
+
+    /// This problem, if the fᵢ are blocks that meet in coupled quantities.
+    fn sharing(&mut self) -> Option<&mut SharingProblem> {
         None
     }
 }

@@ -16,6 +16,11 @@ pub trait Function {
     /// This worker's part of the whole. The shares of all workers add up to 1.
     fn share(&self) -> f64;
 
+    /// Its part of each coordinate, if that differs between them. It is 0 where f is constant.
+    fn coordinate_shares(&self) -> Option<&[f64]> {
+        None
+    }
+
     /// Values and gradients.
     fn smooth(&mut self) -> Option<&mut dyn Smooth> {
         None

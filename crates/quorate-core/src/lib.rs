@@ -2,10 +2,14 @@
 //!
 //! This crate is an implementation detail of `quorate`, and makes no promise of stability.
 
+pub mod block;
 mod function;
 pub mod glm;
 pub mod linalg;
+pub mod loads;
 mod metric;
+pub mod partition;
+pub mod program;
 mod separable;
 pub mod solvers;
 

@@ -6,6 +6,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
+use crate::coupled::examples::{depots, factories, regions};
+
 /// A job that `quorate example` can write out and run.
 pub struct Example {
     /// What the user types.
@@ -44,6 +46,24 @@ pub static EXAMPLES: &[Example] = &[
         command: "fit east.csv north.csv south.csv west.csv --target disease --loss logistic \
                   --min-arrivals 2 --max-delay 5 --transport sim --sim-slow 1 --sim-reshuffle 100",
         files: hospitals,
+    },
+    Example {
+        name: "factories",
+        summary: "Three factories' linear programs, which share steel and a cap on carbon",
+        command: "solve leeds.lp lille.lp linz.lp --share pool_*",
+        files: factories,
+    },
+    Example {
+        name: "depots",
+        summary: "The cheapest charging of four depots' vans behind one transformer",
+        command: "schedule east.csv north.csv south.csv west.csv --grid grid.csv --objective cost --limit 800",
+        files: depots,
+    },
+    Example {
+        name: "regions",
+        summary: "The cheapest dispatch of a power network with three areas",
+        command: "grid regions.m",
+        files: regions,
     },
 ];
 

@@ -37,6 +37,12 @@ impl Job {
             .map_err(|error| Fault::protocol(format!("the job cannot be read ({error})")))
     }
 
+    /// Reads what all nodes need from the files that only this one has. `files` are the
+    /// launcher's, and none elsewhere.
+    pub fn load(&mut self, files: &[PathBuf]) -> Result<(), Fault> {
+        self.verb.load(files)
+    }
+
     /// The launcher's workers for these files, in worker order.
     pub fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault> {
         let mut sources = self.verb.get().sources(files)?;
@@ -61,6 +67,15 @@ impl Job {
         let name = self.options.graph.as_deref().unwrap_or("ring");
         if let Some(graph) = Graph::family(name, workers) {
             return Ok(Some(graph));
+        }
+        if name == "ties" {
+            let ties = self.verb.get().ties().ok_or_else(|| {
+                Fault::new("--graph ties is for `quorate grid`, which reads the case. Give a file of links instead.")
+            })?;
+            let names: Vec<String> = (1..=workers).map(|area| area.to_string()).collect();
+            return Graph::new(&names, ties.iter().copied())
+                .map(Some)
+                .map_err(Fault::new);
         }
         if !std::path::Path::new(name).exists() {
             let families = Graph::FAMILIES.join(", ");

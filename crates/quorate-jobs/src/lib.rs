@@ -2,14 +2,19 @@
 //!
 //! This crate is an implementation detail of `quorate`, and makes no promise of stability.
 
+mod coupled;
 pub mod examples;
 mod fit;
+mod grid;
 mod job;
 mod options;
 mod report;
+mod schedule;
+mod solve;
 mod source;
 mod verb;
 
+use fit::facts::listed;
 pub use job::Job;
 pub use options::{Options, not_negative, positive};
 pub use report::{Cell, Report, Sheet};

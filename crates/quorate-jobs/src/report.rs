@@ -1,5 +1,7 @@
 //! A run's result, and the tables made from it.
 
+use std::borrow::Cow;
+
 use quorate_admm::{Fault, Status};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -54,6 +56,22 @@ pub enum Cell {
     Number(f64),
 }
 
+impl Cell {
+    /// A number from the result.
+    pub(crate) fn number(value: &Value) -> Self {
+        Self::Number(value.as_f64().unwrap_or(f64::NAN))
+    }
+}
+
+/// Text for a CSV. What a spreadsheet would run as a formula gets an apostrophe first.
+pub(crate) fn as_text(text: &str) -> Cow<'_, str> {
+    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
+        format!("'{text}").into()
+    } else {
+        text.into()
+    }
+}
+
 /// A table of results.
 pub struct Sheet {
     /// The name of its file under `--out`.
@@ -65,13 +83,10 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    /// The table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe first.
+    /// The table as CSV.
     pub fn to_csv(&self) -> Vec<u8> {
         let spell = |cell: &Cell| match cell {
-            Cell::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => {
-                format!("'{text}")
-            }
-            Cell::Text(text) => text.clone(),
+            Cell::Text(text) => as_text(text).into_owned(),
             Cell::Number(number) => format!("{number:?}"),
         };
         let mut writer = csv::WriterBuilder::new()

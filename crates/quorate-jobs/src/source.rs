@@ -17,6 +17,10 @@ pub struct Source {
     pub path: PathBuf,
     /// Its part of the file.
     pub part: Part,
+    /// Or its block of the file's model: a `.dec` file, and the block's place in it from 0.
+    pub block: Option<(PathBuf, usize)>,
+    /// The folder for its private answer.
+    pub out: Option<PathBuf>,
 }
 
 impl Source {
@@ -27,6 +31,8 @@ impl Source {
             name: name.to_string_lossy().into_owned(),
             path: path.to_owned(),
             part: Part::Whole,
+            block: None,
+            out: None,
         }
     }
 

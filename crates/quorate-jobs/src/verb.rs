@@ -13,6 +13,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::fit::Fit;
+use crate::grid::Grid;
+use crate::schedule::Schedule;
+use crate::solve::Solve;
 use crate::{Report, Sheet, Source};
 
 /// A verb with its options. The doc comments are the command line's help.
@@ -21,12 +24,30 @@ use crate::{Report, Sheet, Source};
 pub enum AnyVerb {
     /// Fit one model over all sites' rows
     Fit(Fit),
+    /// Solve linear or quadratic programs that share rows or agree on columns
+    Solve(Solve),
+    /// Schedule all sites' flexible loads behind one limit
+    Schedule(Schedule),
+    /// Find the cheapest dispatch of a power network, one worker per area
+    Grid(Grid),
 }
 
 impl AnyVerb {
     pub(crate) fn get(&self) -> &dyn Verb {
         match self {
             Self::Fit(verb) => verb,
+            Self::Solve(verb) => verb,
+            Self::Schedule(verb) => verb,
+            Self::Grid(verb) => verb,
+        }
+    }
+
+    /// Reads what all nodes need from the files that only this one has.
+    pub(crate) fn load(&mut self, files: &[PathBuf]) -> Result<(), Fault> {
+        match self {
+            Self::Schedule(verb) => verb.load(),
+            Self::Grid(verb) => verb.load(files),
+            _ => Ok(()),
         }
     }
 }
@@ -47,6 +68,11 @@ pub(crate) trait Verb {
 
     /// The launcher's workers.
     fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault>;
+
+    /// The pairs of workers that `--graph ties` joins, if the verb knows them.
+    fn ties(&self) -> Option<&[(usize, usize)]> {
+        None
+    }
 
     /// Reads a worker's data.
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault>;

@@ -6,6 +6,7 @@ use super::newton::Newton;
 use super::tuner::LocalRule::{Exact, Linearized, Momentum};
 use super::tuner::{LocalRule, Tuner};
 use super::{Method, Settings};
+use crate::sharing::{InteriorPoint, Splitting};
 use crate::wire::graph_start::Bookkeeping::{self, AsynchronousEdge, Node, OwnedEdge};
 
 /// How a method's nodes communicate.
@@ -166,5 +167,35 @@ pub static PRESETS: &[Preset] = &[
         example: "hospitals",
         max_rounds: 100_000,
         build: |settings, start| graph(Exact, AsynchronousEdge, settings, start),
+    },
+    Preset {
+        name: "interior",
+        summary: "Interior-point Newton steps on prices and agreed values, from summed Schur complements",
+        needs: "an LP or QP",
+        source: "Mehrotra 1992",
+        shape: Shape::Hub,
+        example: "factories",
+        max_rounds: 20_000,
+        build: |_, start| Box::new(InteriorPoint::new(start.len())),
+    },
+    Preset {
+        name: "admm",
+        summary: "ADMM with exact local solves in parallel; for shared rows, consensus on their prices",
+        needs: "prox",
+        source: "Boyd et al. 2011, section 7.3",
+        shape: Shape::Hub,
+        example: "factories",
+        max_rounds: 50_000,
+        build: |settings, start| hub(Exact, settings, start),
+    },
+    Preset {
+        name: "cladmm-ps",
+        summary: "Linearized ADMM with parallel splitting, for shared rows",
+        needs: "prox",
+        source: "Zhao 2022, equation 309",
+        shape: Shape::Hub,
+        example: "depots",
+        max_rounds: 200_000,
+        build: |settings, start| Box::new(Splitting::new(settings.rho, start)),
     },
 ];

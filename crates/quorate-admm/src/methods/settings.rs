@@ -45,9 +45,9 @@ impl Settings {
             Shape::AsynchronousHub if self.graph => Err(format!(
                 "{name} needs a master, so --graph does not apply. Leave it out, or use --method async-dadmm."
             )),
-            _ if name == "newton" && self.rho.is_some() => {
-                Err("newton has no penalty, so --rho does not apply. Leave it out, or use --method cadmm.".into())
-            }
+            _ if matches!(&**name, "newton" | "interior") && self.rho.is_some() => Err(format!(
+                "{name} has no penalty, so --rho does not apply. Leave it out, or use --method cadmm."
+            )),
             _ => Ok(()),
         }
     }
@@ -69,7 +69,11 @@ impl Settings {
             None if self.asynchronous() => "async-cadmm",
             None if self.rho.is_some() && self.graph => "dadmm-s",
             None if self.rho.is_none() && problem.smooth().is_some() => "newton",
-            None => "cadmm",
+            None => match problem.sharing() {
+                Some(sharing) if self.rho.is_none() && sharing.suits_interior() => "interior",
+                Some(_) => "admm",
+                None => "cadmm",
+            },
         })
     }
 }

@@ -78,7 +78,10 @@ impl Tuner {
             return Ok(None);
         };
         Ok(match (self.rule, self.rho) {
-            (LocalRule::Exact, Some(beta)) => Some(scalar(beta, None)),
+            (LocalRule::Exact, Some(beta)) => Some(Tuning {
+                pooled: problem.penalty(beta).pack(),
+                ..Tuning::default()
+            }),
             (LocalRule::Exact, None) => {
                 Some(self.metric(curvature, problem.regularizer(), net.workers()))
             }

@@ -79,6 +79,14 @@ impl<'a> Collective<'a> {
         self.deferred.push(Ask::summing(0, task));
     }
 
+    /// Spends a round on deferred tasks, if there are any. Posted calls do not carry them.
+    pub async fn flush(&mut self) -> Result<(), Halt> {
+        if !self.deferred.is_empty() {
+            self.sum_each([]).await?;
+        }
+        Ok(())
+    }
+
     /// Asks one worker of a hub, without waiting. It must have no other such call open.
     pub fn post(&mut self, worker: usize, asks: Vec<Ask>) {
         let call = Call { asks: asks.clone() };

@@ -38,7 +38,15 @@ pub(super) fn metric_of(
     own: Option<&Metric>,
 ) -> Result<Metric, Fault> {
     let share = if tuning.by_share { f.share() } else { 1.0 };
-    let pooled = read_metric(f.dimension(), &tuning.pooled)?.scaled(share);
+    let mut pooled = read_metric(f.dimension(), &tuning.pooled)?.scaled(share);
+    if let (Metric::Diagonal(weights), Some(shares), true) =
+        (&mut pooled, f.coordinate_shares(), tuning.by_share)
+    {
+        weights
+            .iter_mut()
+            .zip(shares)
+            .for_each(|(weight, share)| *weight *= share);
+    }
     match own {
         _ if tuning.own == 0.0 => Ok(pooled),
         Some(own) => Ok(pooled.plus(tuning.own, own)),

@@ -6,6 +6,7 @@ mod clock;
 use std::path::Path;
 
 use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
 
 use crate::FileError;
 use crate::table::sheet::{Fields, Sheet};
@@ -42,7 +43,7 @@ enum Fault {
 }
 
 /// Equally spaced slots of time.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Axis {
     /// When the first slot starts, in seconds since 1970.
     pub start: f64,
@@ -64,7 +65,7 @@ impl Axis {
 }
 
 /// The grid's slots, with one entry per slot in each list.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Slots {
     /// When they are.
     pub axis: Axis,
@@ -74,10 +75,27 @@ pub struct Slots {
     pub base: Vec<f64>,
     /// `price`. Empty if there is no such column.
     pub prices: Vec<f64>,
-    /// `limit_kw`, or infinity where there is none.
-    pub limits: Vec<f64>,
+    /// `limit_kw`, where there is one.
+    pub limits: Vec<Option<f64>>,
     /// The names of the columns that were not read.
     pub unused: String,
+}
+
+impl Slots {
+    /// Whether this could have come from a file. It may have come over the network.
+    pub fn is_consistent(&self) -> bool {
+        let Axis {
+            start, step, slots, ..
+        } = self.axis;
+        let mut numbers =
+            (self.base.iter().chain(&self.prices)).chain(self.limits.iter().flatten());
+        [self.labels.len(), self.base.len(), self.limits.len()] == [slots; 3]
+            && [0, slots].contains(&self.prices.len())
+            && numbers.all(|number| number.abs() < LARGEST)
+            && slots > 1
+            && start.is_finite()
+            && step > 0.0
+    }
 }
 
 /// One load. Its times are cut to the axis and counted in slots from its start.
@@ -137,7 +155,7 @@ pub fn read_slots(path: &Path, zone: Option<&str>) -> Result<Slots, FileError> {
         let limit = limit.filter(|&column| !row.is_missing(column));
         slots
             .limits
-            .push(limit.map_or(Ok(f64::INFINITY), |column| bounded(row, column))?);
+            .push(limit.map(|column| bounded(row, column)).transpose()?);
         Ok(())
     })?;
     (axis.is_absolute, axis.zone) = (clock.is_absolute == Some(true), zone.map(str::to_owned));

@@ -68,7 +68,7 @@ impl<'a> Statement<'a> {
 }
 
 /// A short list for a message.
-pub(super) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+pub(crate) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     let mut names = names.into_iter();
     let shown: Vec<String> = names
         .by_ref()

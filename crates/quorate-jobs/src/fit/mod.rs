@@ -5,7 +5,7 @@
 
 mod answer;
 mod coordinates;
-mod facts;
+pub(crate) mod facts;
 mod moments;
 mod options;
 mod schema;
@@ -66,7 +66,7 @@ impl Verb for Fit {
         let source = |(name, part)| Source {
             name,
             part,
-            path: file.clone(),
+            ..Source::whole(file)
         };
         Ok(parts.map_err(file_fault)?.into_iter().map(source).collect())
     }

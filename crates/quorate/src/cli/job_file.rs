@@ -173,7 +173,7 @@ impl JobFile {
 }
 
 fn is_path(arg: &Arg, word: &str) -> bool {
-    let graph_file = arg.get_id() == "graph" && !Graph::FAMILIES.contains(&word);
+    let graph_file = arg.get_id() == "graph" && !Graph::FAMILIES.contains(&word) && word != "ties";
     graph_file || arg.get_value_parser().type_id() == TypeId::of::<PathBuf>()
 }
 

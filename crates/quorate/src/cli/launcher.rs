@@ -10,7 +10,7 @@ use tracing::Level;
 
 use super::job_file::JobFile;
 use super::transport::{Transport, TransportOptions};
-use super::verbs::{given_options, job_of, with_verbs};
+use super::verbs::{files_of, given_options, job_of, with_verbs};
 use super::{Stop, example, exit, methods};
 use crate::nodes::launcher::{WORKER_MODE, serve_as_worker};
 use crate::nodes::{in_process, launcher};
@@ -75,14 +75,12 @@ fn solve(matches: &ArgMatches) -> Result<ExitCode, Stop> {
     if simulation.is_some() && transport != Transport::Sim {
         return Err(Stop::usage("the --sim options need --transport sim"));
     }
-    let files: Vec<PathBuf> = matches
-        .get_many("files")
-        .into_iter()
-        .flatten()
-        .cloned()
-        .collect();
-    let sources = job.sources(&files)?;
-    let mut output = Output::open(&OutputOptions::from_arg_matches(matches)?)?;
+    let mut sources = job.sources(&files_of(matches))?;
+    let destination = OutputOptions::from_arg_matches(matches)?;
+    for source in &mut sources {
+        source.out.clone_from(&destination.out);
+    }
+    let mut output = Output::open(&destination)?;
     let on_progress = &mut |progress| output.progress(progress);
     let mut report = match transport {
         Transport::Grpc => launcher::run(&job, sources, on_progress)?,

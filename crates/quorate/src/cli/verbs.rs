@@ -67,7 +67,7 @@ pub(super) fn job_of(matches: &ArgMatches) -> Result<(Job, &ArgMatches), Stop> {
     let (_, verb_matches) = matches
         .subcommand()
         .ok_or_else(|| Stop::usage("name a verb"))?;
-    let job = Job {
+    let mut job = Job {
         verb: AnyVerb::from_arg_matches(matches)?,
         options: Options::from_arg_matches(verb_matches)?,
     };
@@ -75,7 +75,14 @@ pub(super) fn job_of(matches: &ArgMatches) -> Result<(Job, &ArgMatches), Stop> {
         .settings(job.options.graph.is_some())
         .check()
         .map_err(Stop::usage)?;
+    job.load(&files_of(verb_matches))?;
     Ok((job, verb_matches))
+}
+
+/// The workers' files. Only the launcher has any.
+pub(super) fn files_of(matches: &ArgMatches) -> Vec<PathBuf> {
+    let files = matches.try_get_many("files").ok().flatten();
+    files.into_iter().flatten().cloned().collect()
 }
 
 /// Refuses an option that cuts a file into workers, where workers bring their own files.

@@ -84,6 +84,7 @@ pub fn main() -> ExitCode {
 fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
     let mut source = Source::whole(&options.data);
     source.name = options.name.unwrap_or(source.name);
+    source.out.clone_from(&options.output.out);
     if let Err(error) = std::fs::metadata(&options.data) {
         return Err(Fault::new(format!(
             "{}: {error}. Check --data.",

@@ -27,7 +27,7 @@ pub(crate) struct OutputOptions {
 
     /// Write result.json, trace.csv and the verb's tables into DIR
     #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    pub(crate) out: Option<PathBuf>,
 }
 
 pub(crate) struct Output {

@@ -10,7 +10,11 @@ const MOST_ROWS: usize = 200;
 
 pub(super) fn describe(report: &Report, sheet: Option<&Sheet>) -> String {
     let status = serde_json::to_value(report.status).unwrap_or_default();
-    let mut lines = Vec::from_iter(sheet.map(|sheet| show(sheet) + "\n"));
+    let mut lines = Vec::from_iter(
+        sheet
+            .filter(|sheet| !sheet.rows.is_empty())
+            .map(|sheet| show(sheet) + "\n"),
+    );
     lines.push(format!(
         "status     {} ({})",
         status.as_str().unwrap_or_default(),

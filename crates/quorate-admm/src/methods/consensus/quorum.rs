@@ -191,6 +191,7 @@ impl Method for Quorum {
         net: &mut Collective<'_>,
         problem: &mut dyn Problem,
     ) -> Result<Reading, Halt> {
+        net.flush().await?;
         self.members.resize_with(net.workers(), Member::default);
         let tuning = self.tuner.next(net, problem).await?;
         let audit = problem.audit(&self.z, self.updates > 0);

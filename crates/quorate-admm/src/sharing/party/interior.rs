@@ -1,0 +1,85 @@
+//! A party's rounds in the interior-point method: its block's numbers, moved between its own
+//! ports and the common coordinates.
+
+use quorate_core::block::Block;
+use quorate_core::linalg::Symmetric;
+use quorate_core::program::{Condensed, Reach};
+
+use super::{Accuracy, Party};
+use crate::Fault;
+use crate::sharing::interior::MOST_COORDINATES;
+use crate::wire::interior_step::Phase;
+use crate::wire::{InteriorStep, Tally, check_vector};
+
+impl<B: Block> Party<B> {
+    pub(super) fn interior_step(&mut self, task: &InteriorStep) -> Result<Tally, Fault> {
+        let is_first = task.phase() == Phase::Condense && task.step.is_empty();
+        let step = if is_first {
+            Vec::new()
+        } else {
+            self.at_ports(&task.step)?
+        };
+        check_vector(&task.lengths, task.lengths.len())?;
+        let mut interior = Self::program(&mut self.block)?.interior();
+        let is_in_turn = is_first || interior.is_condensed();
+        if !is_in_turn || self.shares.len() > MOST_COORDINATES {
+            return Err(Fault::protocol("an interior-point step does not fit"));
+        }
+        let (mut sums, reach) = match task.phase() {
+            Phase::Condense => {
+                match task.lengths[..] {
+                    [primal, dual] => interior.advance(primal, dual),
+                    _ if is_first => {}
+                    _ => interior.start(&step),
+                }
+                let condensed = interior.condense();
+                (self.lay_out(condensed), Reach::default())
+            }
+            Phase::Predict => {
+                let predicted = interior.predict(&step);
+                let sides = [&predicted.correcting_rhs, &predicted.centring_rhs];
+                let sides = sides.map(|side| self.spread_out(side));
+                (
+                    [&predicted.products[..], &sides[0], &sides[1]].concat(),
+                    predicted.reach,
+                )
+            }
+            Phase::Correct => (Vec::new(), interior.correct(&step, task.target)),
+        };
+        let mut maxima = vec![0.0, reach.primal, reach.dual];
+        if !sums.iter().chain(&maxima).all(|x| x.abs() < 1e250) {
+            sums.fill(0.0);
+            maxima = vec![1.0, 0.0, 0.0];
+        }
+        Ok(Tally {
+            sums,
+            maxima,
+            ..Tally::default()
+        })
+    }
+
+    fn lay_out(&mut self, condensed: Condensed) -> Vec<f64> {
+        self.accuracy = Accuracy::Measured {
+            gap: condensed.gap,
+            dual_residual: condensed.dual_residual,
+        };
+        self.prices = condensed.prices;
+        let mut sums = vec![condensed.bounds as f64, condensed.complementarity];
+        sums.extend(self.spread_out(&condensed.rhs));
+        let start = sums.len();
+        sums.resize(start + Symmetric::packed_length(self.shares.len()), 0.0);
+        let rows = self
+            .ports
+            .iter()
+            .zip(condensed.matrix.chunks(self.ports.len().max(1)));
+        for (first, row) in rows {
+            for (second, entry) in self.ports.iter().zip(row) {
+                let (i, j) = (first.coordinate, second.coordinate);
+                // The two halves differ by rounding, and their mean is the better value.
+                let half = if i == j { 1.0 } else { 0.5 };
+                sums[start + Symmetric::packed_length(i.max(j)) + i.min(j)] += half * entry;
+            }
+        }
+        sums
+    }
+}

@@ -1,0 +1,178 @@
+//! A program in the form that the solvers share, scaled so that its numbers are near 1:
+//! minimize c·v + vᵀQv/2 with Av = b and v within bounds.
+//!
+//! The first columns and rows are the program's own. Each inequality gets a slack column, and
+//! each fixed column a row. A *point* is v followed by the rows' multipliers y.
+
+use super::units::Units;
+use super::{Entry, Interval, Port, Program};
+
+pub(super) struct Standard {
+    pub cost: Vec<f64>,
+    pub quadratic: Vec<Entry>,
+    pub matrix: Vec<Entry>,
+    pub rhs: Vec<f64>,
+    pub bounds: Vec<Interval>,
+    /// x = column_unit·v.
+    pub column_unit: Vec<f64>,
+    /// A row's excess in the program's units is row_unit·(Av − b).
+    pub row_unit: Vec<f64>,
+    /// The program's objective is cost_unit times the scaled one.
+    pub cost_unit: f64,
+}
+
+impl Standard {
+    pub fn new(program: &Program, units: Units) -> Self {
+        let own_columns = program.columns.len();
+        let mut form = Self {
+            cost: program.cost.clone(),
+            quadratic: program.quadratic.clone(),
+            matrix: program.matrix.clone(),
+            rhs: vec![0.0; program.rows.len()],
+            bounds: program.columns.clone(),
+            column_unit: units.columns,
+            row_unit: units.rows,
+            cost_unit: 1.0,
+        };
+        for (i, range) in program.rows.iter().enumerate() {
+            if range.lower == range.upper {
+                form.rhs[i] = range.lower;
+            } else {
+                form.matrix.push((i, form.cost.len(), -1.0));
+                form.cost.push(0.0);
+                form.bounds.push(*range);
+                form.column_unit.push(form.row_unit[i]);
+            }
+        }
+        for j in 0..own_columns {
+            if form.bounds[j].lower == form.bounds[j].upper {
+                form.matrix.push((form.rhs.len(), j, 1.0));
+                form.rhs.push(form.bounds[j].lower);
+                form.row_unit.push(form.column_unit[j]);
+                form.bounds[j] = Interval::FREE;
+            }
+        }
+        form.apply_units();
+        form
+    }
+
+    /// Moves the data into the units.
+    fn apply_units(&mut self) {
+        for (i, j, value) in &mut self.matrix {
+            *value *= self.column_unit[*j] / self.row_unit[*i];
+        }
+        for (i, j, value) in &mut self.quadratic {
+            *value *= self.column_unit[*i] * self.column_unit[*j];
+        }
+        (self.rhs.iter_mut().zip(&self.row_unit)).for_each(|(b, unit)| *b /= unit);
+        for (j, unit) in self.column_unit.iter().enumerate() {
+            self.cost[j] *= unit;
+            self.bounds[j] =
+                Interval::new(self.bounds[j].lower / unit, self.bounds[j].upper / unit);
+        }
+    }
+
+    /// What one scaled unit of each column that has a cost costs, in the program's units.
+    pub fn cost_sizes(&self) -> Vec<f64> {
+        let mut sizes: Vec<f64> = self.cost.iter().map(|cost| cost.abs()).collect();
+        for &(j, _, value) in self.quadratic.iter().filter(|(i, j, _)| i == j) {
+            sizes[j] += value.abs();
+        }
+        sizes.retain(|size| size.is_normal());
+        sizes
+            .into_iter()
+            .map(|size| size * self.cost_unit)
+            .collect()
+    }
+
+    pub fn set_cost_unit(&mut self, unit: f64) {
+        let factor = self.cost_unit / unit;
+        self.cost.iter_mut().for_each(|cost| *cost *= factor);
+        self.quadratic
+            .iter_mut()
+            .for_each(|entry| entry.2 *= factor);
+        self.cost_unit = unit;
+    }
+
+    pub fn columns(&self) -> usize {
+        self.cost.len()
+    }
+
+    /// The length of a point.
+    pub fn size(&self) -> usize {
+        self.cost.len() + self.rhs.len()
+    }
+
+    /// Where in a point a port's value (for a column) or price (for a row) stands.
+    pub fn index(&self, port: Port) -> usize {
+        match port {
+            Port::Column(j) => j,
+            Port::Row(i) => self.columns() + i,
+        }
+    }
+
+    /// The size of one scaled unit of a port's quantity.
+    pub fn unit(&self, port: Port) -> f64 {
+        match port {
+            Port::Column(j) => self.column_unit[j],
+            Port::Row(i) => self.row_unit[i],
+        }
+    }
+
+    /// (Qv + Aᵀy, Av) for the point (v, y).
+    pub fn multiply(&self, point: &[f64]) -> Vec<f64> {
+        let n = self.columns();
+        let mut product = vec![0.0; point.len()];
+        for &(i, j, value) in &self.quadratic {
+            product[i] += value * point[j];
+            if i != j {
+                product[j] += value * point[i];
+            }
+        }
+        for &(i, j, value) in &self.matrix {
+            product[j] += value * point[n + i];
+            product[n + i] += value * point[j];
+        }
+        product
+    }
+
+    /// (Qv + c + Aᵀy, Av − b): the gradient of the Lagrangian, bounds aside.
+    pub fn gradient(&self, point: &[f64]) -> Vec<f64> {
+        let mut gradient = self.multiply(point);
+        let (columns, rows) = gradient.split_at_mut(self.columns());
+        columns
+            .iter_mut()
+            .zip(&self.cost)
+            .for_each(|(g, c)| *g += c);
+        rows.iter_mut().zip(&self.rhs).for_each(|(g, b)| *g -= b);
+        gradient
+    }
+}
+
+/// What a method adds to the scaled program for one solve.
+#[derive(Clone)]
+pub(super) struct Additions {
+    /// Per column: linear·v + weight·v²/2.
+    pub linear: Vec<f64>,
+    pub weight: Vec<f64>,
+    /// Per row: `None` if it must hold; else (price, weight), which make its excess r cost
+    /// price·r + weight·r²/2.
+    pub soft: Vec<Option<(f64, f64)>>,
+}
+
+impl Additions {
+    pub fn none(form: &Standard) -> Self {
+        Self {
+            linear: vec![0.0; form.columns()],
+            weight: vec![0.0; form.columns()],
+            soft: vec![None; form.rhs.len()],
+        }
+    }
+}
+
+/// A point with the multipliers of its bounds: positive at an upper bound, negative at a lower.
+#[derive(Clone)]
+pub(super) struct Solution {
+    pub point: Vec<f64>,
+    pub bound_prices: Vec<f64>,
+}

@@ -1,0 +1,105 @@
+//! The files of the examples of `solve`, `schedule` and `grid`.
+
+use std::f64::consts::TAU;
+use std::fmt::Write;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// Three factories choose what to make. Each has its own machines, and brings its own stock of
+/// steel and its own allowance of carbon to the common pool.
+pub(crate) fn factories() -> Vec<(String, String)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(3);
+    let file = |name: &str| {
+        let mut sum = |least: u32, most: u32| {
+            let term = |product| format!("{} {product}", rng.random_range(least..=most));
+            ["beams", "pipes", "sheets", "wire"].map(term).join(" + ")
+        };
+        let (profit, press, oven) = (sum(20, 60), sum(1, 6), sum(1, 6));
+        let (steel, carbon) = (sum(2, 9), sum(1, 7));
+        let text = format!(
+            "Maximize\n profit: {profit}\n\
+             Subject To\n press: {press} <= 400\n oven: {oven} <= 360\n \
+             pool_steel: {steel} <= 350\n pool_carbon: {carbon} <= 250\n\
+             Bounds\n beams <= 60\n pipes <= 60\n sheets <= 60\n wire <= 60\nEnd\n"
+        );
+        (format!("{name}.lp"), text)
+    };
+    ["leeds", "lille", "linz"].map(file).into()
+}
+
+/// Four depots charge their vans overnight, behind one transformer.
+pub(crate) fn depots() -> Vec<(String, String)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(4);
+    let time = |minutes: u32| {
+        format!(
+            "2025-03-{:02} {:02}:{:02}",
+            10 + minutes / 1440,
+            minutes / 60 % 24,
+            minutes % 60
+        )
+    };
+    let depot = |(name, vans): (&str, u32)| {
+        let mut text = String::from("id,arrival,departure,energy_kwh,max_kw\n");
+        for van in 1..=vans {
+            let (arrival, departure) = (
+                time(rng.random_range(900..1320)),
+                time(rng.random_range(1740..1980)),
+            );
+            let (energy, power) = (rng.random_range(15..70), [11, 22][rng.random_range(0..2)]);
+            let _ = writeln!(text, "{name}-{van},{arrival},{departure},{energy},{power}");
+        }
+        (format!("{name}.csv"), text)
+    };
+    let mut files: Vec<_> = [("east", 30), ("north", 45), ("south", 15), ("west", 25)]
+        .map(depot)
+        .into();
+    let mut grid = String::from("time,base_kw,price\n");
+    for hour in 12..36 {
+        let wave = (TAU * f64::from(hour - 16) / 24.0).cos();
+        let (base, price) = (420.0 + 180.0 * wave, 0.24 + 0.1 * wave);
+        let _ = writeln!(grid, "{},{base:.0},{price:.3}", time(60 * hour as u32));
+    }
+    files.push(("grid.csv".into(), grid));
+    files
+}
+
+/// Three regions, each a ring of four buses, with weak lines between them. The first has the
+/// cheap power.
+pub(crate) fn regions() -> Vec<(String, String)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(5);
+    let [mut buses, mut generators, mut costs, mut branches] = [const { String::new() }; 4];
+    for bus in 1..=12 {
+        let (region, place) = ((bus + 3) / 4, (bus - 1) % 4);
+        let (kind, load) = (if bus == 1 { 3 } else { 1 }, rng.random_range(40..120));
+        let _ = writeln!(
+            buses,
+            "  {bus} {kind} {load} 0 0 0 {region} 1 0 230 1 1.1 0.9;"
+        );
+        if place % 2 == 0 {
+            let _ = writeln!(generators, "  {bus} 0 0 0 0 1 100 1 300 0;");
+            let _ = writeln!(
+                costs,
+                "  2 0 0 3 0.02 {} 0;",
+                12 * region + rng.random_range(0..8)
+            );
+        }
+        let mut line = |to: i32, rating: i32| {
+            let reactance = f64::from(rng.random_range(4..12)) / 100.0;
+            let _ = writeln!(
+                branches,
+                "  {bus} {to} 0.005 {reactance} 0 {rating} 0 0 0 0 1 -30 30;"
+            );
+        };
+        line(bus - place + (place + 1) % 4, 200);
+        if place == 2 {
+            line((bus + 2) % 12 + 1, 80);
+        }
+    }
+    let text = format!(
+        "function mpc = regions\nmpc.version = '2';\nmpc.baseMVA = 100;\n\
+         mpc.bus = [\n{buses}];\nmpc.gen = [\n{generators}];\n\
+         mpc.gencost = [\n{costs}];\nmpc.branch = [\n{branches}];\n"
+    );
+    vec![("regions.m".into(), text)]
+}

@@ -1,0 +1,121 @@
+//! What `solve`, `schedule` and `grid` have in common.
+
+pub(crate) mod examples;
+pub(crate) mod explain;
+pub(crate) mod lead;
+pub(crate) mod site;
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use quorate_admm::driver::Outcome;
+use quorate_admm::sharing::Finding;
+use quorate_admm::wire::{Ask, Deliver, Fact, Task};
+use quorate_admm::{Fault, Status};
+use serde_json::{Map, Value};
+
+use crate::Source;
+
+pub(crate) const TOLERANCE: f64 = 1e-6;
+
+pub(crate) fn fact<const N: usize>(words: [&str; N]) -> Fact {
+    Fact {
+        words: words.map(String::from).into(),
+    }
+}
+
+/// The rest of each fact that starts with `kind`.
+pub(crate) fn stated<'a>(facts: &'a [Fact], kind: &'a str) -> impl Iterator<Item = &'a [String]> {
+    let parts = facts.iter().filter_map(|fact| fact.words.split_first());
+    parts
+        .filter(move |(first, _)| *first == kind)
+        .map(|(_, rest)| rest)
+}
+
+pub(crate) fn keys<const N: usize>(pairs: [(&str, Value); N]) -> Map<String, Value> {
+    pairs
+        .into_iter()
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect()
+}
+
+/// Whether a run ended with a point that is worth writing out.
+pub(crate) fn has_point(outcome: &Outcome) -> bool {
+    !matches!(outcome.status, Status::Infeasible | Status::Unbounded)
+}
+
+/// The last round, in which workers write their answers.
+pub(crate) fn delivery(outcome: &Outcome, finding: &Finding, sums: usize) -> Result<Ask, Fault> {
+    if finding.serial == 0 {
+        return Err(Fault::new(
+            "the run ended before its first point. Raise --max-rounds, or use --method admm.",
+        ));
+    }
+    let task = Deliver {
+        serial: finding.serial,
+        has_point: has_point(outcome),
+        is_unbounded: outcome.status == Status::Unbounded,
+    };
+    Ok(Ask::summing(sums, Task::Deliver(task)))
+}
+
+/// A table that one worker writes for itself: `NAME-table.csv` in its own folder, if it has one.
+pub(crate) struct PrivateTable {
+    path: Option<PathBuf>,
+}
+
+impl PrivateTable {
+    pub(crate) fn new(source: &Source, table: &str) -> Self {
+        let name = source.name.replace(['/', '\\', ':'], "_");
+        Self {
+            path: source
+                .out
+                .as_ref()
+                .map(|folder| folder.join(format!("{name}-{table}.csv"))),
+        }
+    }
+
+    /// Has `fill` write the table beside its place, so that a full disk spoils no earlier one.
+    pub(crate) fn write(
+        &self,
+        fill: impl FnOnce(&mut csv::Writer<File>) -> csv::Result<()>,
+    ) -> Result<(), Fault> {
+        self.attempt(|path| {
+            let folder = path.parent().unwrap_or(Path::new("."));
+            let draft = tempfile::Builder::new()
+                .prefix(".quorate-")
+                .make_in(folder, |path| File::create_new(path))?;
+            let mut writer = csv::Writer::from_writer(draft.as_file().try_clone()?);
+            fill(&mut writer)?;
+            writer.flush()?;
+            Ok(draft.persist(path).map(drop)?)
+        })
+    }
+
+    /// Removes an earlier run's table, which would pass for this run's answer.
+    pub(crate) fn withdraw(&self) -> Result<(), Fault> {
+        self.attempt(|path| {
+            if path.exists() {
+                fs::remove_file(path)
+            } else {
+                Ok(())
+            }
+        })
+    }
+
+    fn attempt(&self, act: impl FnOnce(&Path) -> io::Result<()>) -> Result<(), Fault> {
+        let Some(path) = &self.path else {
+            return Ok(());
+        };
+        act(path).map_err(|error| Fault {
+            private: Some(format!(
+                "cannot write {}: {error}. Check --out.",
+                path.display()
+            )),
+            ..Fault::new(format!(
+                "cannot write its answer: {error}. Check its --out."
+            ))
+        })
+    }
+}

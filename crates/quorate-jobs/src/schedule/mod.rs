@@ -1,0 +1,185 @@
+//! `schedule`: flexible loads behind one limit.
+
+mod answer;
+mod site;
+
+use std::path::PathBuf;
+
+use async_trait::async_trait;
+use clap::{Args, ValueEnum};
+use quorate_admm::methods::Settings;
+use quorate_admm::net::Collective;
+use quorate_admm::sharing::{self, Goal, Loads, SharingProblem};
+use quorate_admm::wire::{Apportion, Ask, DeclareShare, Task};
+use quorate_admm::worker::Site;
+use quorate_admm::{Fault, Halt};
+use quorate_core::loads::Tariff;
+use quorate_formats::schedule::{Slots, read_slots};
+use serde::{Deserialize, Serialize};
+
+use crate::coupled::{TOLERANCE, delivery};
+use crate::source::file_fault;
+use crate::verb::{Answer, Verb};
+use crate::{Report, Sheet, Source, not_negative};
+
+#[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Objective {
+    /// The sum over the slots of (base + loads)²/2
+    Flatten,
+    /// The sum over the slots of price × loads × hours
+    Cost,
+    /// The highest of base + loads, which is the lowest limit that works
+    Peak,
+}
+
+/// The options of `schedule`.
+#[derive(Args, Clone, Debug, Serialize, Deserialize)]
+#[command(next_help_heading = "Model")]
+pub struct Schedule {
+    /// The slots: a CSV with time, base_kw, and optionally price and limit_kw
+    #[arg(long = "grid", value_name = "FILE", required = true)]
+    #[serde(skip)]
+    file: Option<PathBuf>,
+
+    /// What to minimize
+    #[arg(long, value_name = "NAME", default_value = "flatten")]
+    objective: Objective,
+
+    /// The most that base plus loads may draw in any slot
+    #[arg(long, value_name = "KW", value_parser = not_negative)]
+    limit: Option<f64>,
+
+    /// The zone of times that have no offset, such as Europe/Berlin
+    #[arg(long, value_name = "NAME")]
+    time_zone: Option<String>,
+
+    /// What `file` holds. Every node gets it with the job.
+    #[arg(skip)]
+    slots: Slots,
+}
+
+impl Schedule {
+    /// Reads the slots.
+    pub(crate) fn load(&mut self) -> Result<(), Fault> {
+        let Some(file) = &self.file else {
+            return Ok(());
+        };
+        self.slots = read_slots(file, self.time_zone.as_deref()).map_err(file_fault)?;
+        if self.objective == Objective::Cost && self.slots.prices.is_empty() {
+            let file = file.display();
+            return Err(Fault::new(format!(
+                "--objective cost needs a column `price` in {file}. Add it, per kWh."
+            )));
+        }
+        Ok(())
+    }
+
+    /// The limit in each slot: the lower of the file's and the option's.
+    fn limits(&self) -> impl Iterator<Item = Option<f64>> {
+        self.slots
+            .limits
+            .iter()
+            .map(|&own| own.into_iter().chain(self.limit).reduce(f64::min))
+    }
+
+    fn tariffs(&self) -> Result<Vec<Tariff>, Fault> {
+        let Slots {
+            axis, base, prices, ..
+        } = &self.slots;
+        if !self.slots.is_consistent() || (self.objective == Objective::Cost && prices.is_empty()) {
+            return Err(Fault::protocol("the job's slots are not valid"));
+        }
+        let tariff = |(slot, limit): (usize, Option<f64>)| {
+            let room = limit.map_or(f64::INFINITY, |limit| limit - base[slot]);
+            match self.objective {
+                Objective::Cost => Tariff {
+                    linear: prices[slot] * axis.hours(),
+                    quadratic: 0.0,
+                    room,
+                },
+                _ => Tariff {
+                    linear: base[slot],
+                    quadratic: 1.0,
+                    room,
+                },
+            }
+        };
+        Ok(self.limits().enumerate().map(tariff).collect())
+    }
+}
+
+#[async_trait(?Send)]
+impl Verb for Schedule {
+    fn launcher_option(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault> {
+        Source::per_file(files)
+    }
+
+    fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
+        Ok(Box::new(site::LoadSite::read(self, source)?))
+    }
+
+    async fn lead(
+        &self,
+        net: &mut Collective<'_>,
+        settings: &Settings,
+        tolerance: Option<f64>,
+    ) -> Result<Answer, Halt> {
+        let tariffs = self.tariffs()?;
+        let declared = net
+            .sum(Ask::summing(
+                2 + tariffs.len(),
+                Task::DeclareShare(DeclareShare {}),
+            ))
+            .await?;
+        let even_totals = declared.sums[2..].to_vec();
+        net.defer(Task::Apportion(Apportion {
+            totals: even_totals.clone(),
+            workers: net.workers() as u32,
+        }));
+
+        let goal = if self.objective == Objective::Peak {
+            Goal::Peak
+        } else {
+            Goal::Cost
+        };
+        let constant = tariffs
+            .iter()
+            .map(|tariff| tariff.quadratic * tariff.linear.powi(2) / 2.0)
+            .sum();
+        let tolerance = tolerance.unwrap_or(TOLERANCE);
+        let mut problem = SharingProblem::new(
+            Loads {
+                tariffs,
+                goal,
+                even_totals,
+                constant,
+            },
+            tolerance,
+        );
+        let outcome = sharing::solve(net, &mut problem, settings).await?;
+
+        let mut finding = problem.finding().clone();
+        let delivered = net
+            .sum(Ask {
+                maxima: 1,
+                ..delivery(&outcome, &finding, 0)?
+            })
+            .await?;
+        finding.violation = finding.violation.max(delivered.maxima[0]);
+        Ok(Answer {
+            keys: answer::result_keys(self, &outcome, &finding, declared.sums[0]),
+            warnings: answer::warnings(self, &finding, &declared),
+            outcome,
+            tolerance,
+        })
+    }
+
+    fn sheets(&self, report: &Report) -> Vec<Sheet> {
+        vec![answer::slots(self, report)]
+    }
+}
