@@ -1,0 +1,50 @@
+"""Runs the release build, and measures its time and memory."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+WORK = ROOT / "bench" / ".work"
+DATA = Path(os.environ.get("QUORATE_DATA", ROOT.parent / "shared" / "data"))
+QUORATE = os.environ.get("QUORATE", str(ROOT / "target" / "release" / "quorate"))
+
+
+def quorate(arguments: Sequence[object]) -> dict[str, Any]:
+    """The result of one run, with `wall`: the seconds from start to exit."""
+    started = time.perf_counter()
+    command = [QUORATE, *map(str, arguments), "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    wall = time.perf_counter() - started
+    if done.returncode not in (0, 3):
+        raise SystemExit(done.stderr)
+    return {**json.loads(done.stdout), "wall": wall}
+
+
+def peak_megabytes(arguments: Sequence[object]) -> tuple[float, float]:
+    """The peak resident memory of the master and of its largest worker. Needs Linux."""
+    with tempfile.TemporaryFile() as sink:
+        master = subprocess.Popen([QUORATE, *map(str, arguments)], stdout=sink, stderr=sink)
+        peaks = {master.pid: 0.0}
+        children = Path(f"/proc/{master.pid}/task/{master.pid}/children")
+        while master.poll() is None:
+            try:
+                for pid in [master.pid, *map(int, children.read_text().split())]:
+                    status = Path(f"/proc/{pid}/status").read_text()
+                    peaks[pid] = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+            except (OSError, IndexError):  # The process has just ended.
+                pass
+            time.sleep(0.0005)
+    return peaks.pop(master.pid), max(peaks.values(), default=0.0)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Prints a Markdown table."""
+    for row in [header, ["---"] * len(header), *rows]:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
