@@ -2,5 +2,12 @@
 //!
 //! Those marked `ignore` need the reference data or Docker. Run them with `-- --ignored`.
 
+mod by_hand;
+mod command_line;
+mod compose;
+mod data_across_sites;
+mod graphs;
+mod launcher;
+mod pooled_answer;
 mod reference_cases;
 mod support;

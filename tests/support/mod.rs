@@ -1,10 +1,11 @@
 //! Running the programs, and data with known answers.
 
 mod process;
+pub mod study;
 
 use std::path::{Path, PathBuf};
 
-pub use process::{Finished, Running};
+pub use process::{Finished, Running, eventually};
 
 /// A scratch folder in which programs run.
 pub struct Scratch(tempfile::TempDir);

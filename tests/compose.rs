@@ -1,0 +1,57 @@
+//! The Compose clusters of `deploy/`.
+
+use std::path::Path;
+use std::process::Command;
+use std::sync::LazyLock;
+
+use crate::support::{Finished, Running, Scratch, project};
+
+/// Built once for all tests.
+pub static IMAGE: LazyLock<&str> = LazyLock::new(|| {
+    let image = "quorate-test";
+    assert!(
+        Command::new(project().join("deploy/build-image"))
+            .arg(image)
+            .status()
+            .unwrap()
+            .success()
+    );
+    image
+});
+
+pub fn cluster(arguments: &str) -> Finished {
+    let command = [format!("QUORATE_IMAGE={}", *IMAGE), "deploy/run".into()];
+    let arguments: Vec<String> = command
+        .into_iter()
+        .chain(arguments.split(' ').map(String::from))
+        .collect();
+    Running::start(Path::new("env"), &arguments, &project()).wait()
+}
+
+#[test]
+#[ignore = "needs Docker"]
+fn each_cluster_gives_the_local_answer() {
+    let local = Scratch::new()
+        .run("quorate example hospitals --json")
+        .result("converged");
+    for method in ["cadmm", "dadmm-s", "async-cadmm"] {
+        let result = cluster(&format!("{method} --json")).result("converged");
+        assert_eq!(
+            (&result["method"], &result["workers"]),
+            (&method.into(), &4.into())
+        );
+        let ratio = result["objective"].as_f64().unwrap() / local["objective"].as_f64().unwrap();
+        assert!((ratio - 1.0).abs() < 1e-12, "{method}");
+    }
+}
+
+#[test]
+#[ignore = "needs Docker"]
+fn a_cluster_exits_with_the_masters_status_and_does_not_run_as_root() {
+    cluster("cadmm --json --max-rounds 4").result("max_rounds");
+    let user = Command::new("docker")
+        .args(["inspect", "--format", "{{.Config.User}}", *IMAGE])
+        .output()
+        .unwrap();
+    assert_eq!(user.stdout, b"65534:65534\n");
+}
