@@ -67,11 +67,12 @@ struct World {
 }
 
 impl World {
-    fn schedule(&mut self, time: f64, node: usize, delivery: Option<Delivery>) {
+    fn schedule(&mut self, time: f64, node: usize, delivery: Option<Delivery>) -> (u64, u64) {
         self.created += 1;
         // Non-negative floats sort like their bits.
-        self.events
-            .insert((time.to_bits(), self.created), (node, delivery));
+        let key = (time.to_bits(), self.created);
+        self.events.insert(key, (node, delivery));
+        key
     }
 
     fn travel_time(&mut self) -> f64 {
@@ -135,7 +136,9 @@ impl Simulation {
     pub fn run<T>(self, tasks: Vec<LocalBoxFuture<'_, T>>) -> Result<Vec<T>, Fault> {
         let mut tasks: Vec<_> = tasks.into_iter().map(Some).collect();
         let mut results: Vec<Option<T>> = tasks.iter().map(|_| None).collect();
-        (0..tasks.len()).for_each(|node| self.0.borrow_mut().schedule(0.0, node, None));
+        for node in 0..tasks.len() {
+            self.0.borrow_mut().schedule(0.0, node, None);
+        }
         let mut context = Context::from_waker(Waker::noop());
         while let Some(node) = self.advance() {
             let poll = tasks[node]
@@ -184,14 +187,11 @@ impl SimLink {
 
     async fn sleep(&self, seconds: f64) {
         let end = self.seconds() + seconds;
-        self.world.borrow_mut().schedule(end, self.node, None);
-        let mut yielded = false;
-        poll_fn(
-            |_| match std::mem::replace(&mut yielded, true) && self.seconds() >= end {
-                true => Poll::Ready(()),
-                false => Poll::Pending,
-            },
-        )
+        let alarm = self.world.borrow_mut().schedule(end, self.node, None);
+        poll_fn(|_| match self.world.borrow().events.contains_key(&alarm) {
+            true => Poll::Pending,
+            false => Poll::Ready(()),
+        })
         .await;
     }
 }

@@ -74,19 +74,27 @@ fn a_worker_that_is_always_last_is_waited_for_at_the_bound() {
     assert_eq!(longest_absence(&trial.solve()), 5);
 }
 
+/// A worker that is always slow holds back its own multiplier, which matters less as β grows.
 #[test]
 fn not_waiting_takes_more_updates_but_less_time() {
-    let [synchronous, asynchronous] =
-        [Trial::new("cadmm", 8, 100.0), quorum(4, 10)].map(|mut trial| {
+    for (reshuffle, beta) in [(Some(0.1), 10.0), (None, 30.0)] {
+        let [waiting, hasty] = [Trial::new("cadmm", 8, 100.0), quorum(4, 10)].map(|mut trial| {
             trial.conditions = Conditions {
                 slow: 1,
                 latency: 0.0,
+                reshuffle,
                 ..Conditions::default()
             };
-            trial.with_rho(10.0).solve()
+            trial.with_rho(beta).solve()
         });
-    assert!(asynchronous.rounds > synchronous.rounds);
-    assert!(asynchronous.seconds < synchronous.seconds);
+        assert!(hasty.rounds > waiting.rounds);
+        assert!(
+            hasty.seconds < 0.7 * waiting.seconds,
+            "{} against {}",
+            hasty.seconds,
+            waiting.seconds
+        );
+    }
 }
 
 /// Starts `async-dadmm` and then leaves it alone, so that no check shifts a node's timing.

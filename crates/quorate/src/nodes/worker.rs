@@ -18,6 +18,9 @@ use crate::grpc::{Connection, Door, GrpcLink, Patience, Reactor, dial, join_neig
 /// A master introduces only workers that are listening already, so a silent one is unreachable.
 const INTRODUCED_PATIENCE: Duration = Duration::from_secs(20);
 
+/// The job, the data, and where neighbours can call.
+type Prepared = (Job, Box<dyn Site>, Option<Door>);
+
 /// What a worker chooses for itself.
 pub(crate) struct WorkerSetup {
     pub(crate) source: Source,
@@ -83,7 +86,7 @@ impl WorkerSetup {
         master: &Connection,
         master_address: &str,
         welcome: &Welcome,
-    ) -> Result<(Job, Box<dyn Site>, Option<Door>), Fault> {
+    ) -> Result<Prepared, Fault> {
         let job = Job::from_json(&welcome.job)?;
         let site = job.open(&self.source)?;
         let (mut door, mut ready) = (None, Ready::default());
