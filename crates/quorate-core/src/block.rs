@@ -3,6 +3,8 @@
 //! A block shows the outside only its *ports*. A port's quantity q is either the block's copy of
 //! a variable that all must agree on, or its excess in a shared row; excesses must add up to 0.
 
+use serde::{Deserialize, Serialize};
+
 use crate::program::ProgramBlock;
 
 /// What a method adds to a block's cost at one port: price·q + (weight/2)·(q − centre)².
@@ -47,7 +49,7 @@ pub struct Standing {
 }
 
 /// Why a block could not answer.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error, Serialize, Deserialize)]
 pub enum Fault {
     /// No point meets the block's own constraints, by a checked certificate.
     #[error("its own constraints contradict each other")]

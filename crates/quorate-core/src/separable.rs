@@ -1,7 +1,7 @@
 //! The shared regularizer h(x) = Σₖ hₖ(xₖ): an elastic net with a slope and bounds.
 
 /// hₖ(x) = l1·|x| + (l2/2)·x² + linear·x on lower ≤ x ≤ upper.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Term {
     /// The weight of |x|.
     pub l1: f64,
@@ -23,6 +23,8 @@ pub(crate) struct Piece {
     /// The term's derivative on this piece, at the point that was asked about.
     pub(crate) slope: f64,
 }
+
+use serde::{Deserialize, Serialize};
 
 impl Term {
     /// No penalty and no bounds.
@@ -92,7 +94,7 @@ impl Term {
 }
 
 /// One [`Term`] per coordinate.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Separable {
     /// hₖ for each coordinate k.
     pub terms: Vec<Term>,

@@ -1,8 +1,11 @@
 //! Adapts the penalty β, so that quantities and prices weigh alike in the iteration's state.
 
+use serde::{Deserialize, Serialize};
+
 use quorate_core::Metric;
 
 /// One penalty for the agreed variables, and one for the shared rows.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Balance {
     agreed: usize,
     masses: Vec<f64>,

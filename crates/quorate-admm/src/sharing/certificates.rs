@@ -7,11 +7,12 @@
 //! feasible point, and the other a ray on which the cost falls.
 
 use quorate_core::linalg::difference;
+use serde::{Deserialize, Serialize};
 
 use super::evidence::Evidence;
 use super::problem::{Finding, Witness};
 use super::programs::Programs;
-use super::{InteriorPoint, SharingProblem, Splitting};
+use super::{Blocks, InteriorPoint, SharingProblem, Splitting};
 use crate::methods::Method;
 use crate::net::Collective;
 use crate::wire::reframe::Problem as Side;
@@ -27,7 +28,7 @@ const PATIENT_MARKS: u32 = 11;
 const SIDE_TOLERANCE: f64 = 1e-7;
 
 /// What was seen at the last mark, and before.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Watch {
     marks: u32,
     prices: Vec<f64>,
@@ -140,7 +141,7 @@ impl Programs {
         );
         judge.cost_unit = self.cost_unit;
         (judge.watch.is_diagnosed, judge.watch.seeks_ray) = (true, side == Side::Rays);
-        let mut problem = SharingProblem::new(judge, SIDE_TOLERANCE);
+        let mut problem = SharingProblem::new(Blocks::Programs(judge), SIDE_TOLERANCE);
         net.defer(Task::Reframe(Reframe {
             problem: side.into(),
         }));
@@ -184,11 +185,11 @@ impl Programs {
             reach: self.reach(evidence, INFEASIBLE_REACH),
             ray_scale,
         };
-        let tally = net.sum(Ask::summing(1, Task::BoundShare(task))).await?;
+        let (floor, facts) = bound(net, task).await?;
         // The margin is a hundred times the local solvers' tolerance.
-        if tally.sums[0] > 1e-7 * ray_scale * weights.iter().sum::<f64>() {
+        if floor > 1e-7 * ray_scale * weights.iter().sum::<f64>() {
             finding.verdict = Some(Status::Infeasible);
-            finding.witnesses = witnesses(&tally.facts, "holds");
+            finding.witnesses = witnesses(&facts, "holds");
             finding.culprits = (0..weights.len())
                 .filter(|&k| weights[k] > 1e-4 * heaviest)
                 .collect();
@@ -198,6 +199,22 @@ impl Programs {
         }
         Ok(())
     }
+}
+
+/// The sum of the workers' lower bounds, and what they say of them.
+pub(super) async fn bound(
+    net: &mut Collective<'_>,
+    task: BoundShare,
+) -> Result<(f64, Vec<Fact>), Halt> {
+    let tally = net.sum(Ask::summing(2, Task::BoundShare(task))).await?;
+    Ok((
+        if tally.sums[1] < 0.5 {
+            tally.sums[0]
+        } else {
+            f64::NEG_INFINITY
+        },
+        tally.facts,
+    ))
 }
 
 /// The workers that gave themselves this role.

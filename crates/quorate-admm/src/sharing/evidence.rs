@@ -1,9 +1,7 @@
-//! What an audit brings back, and where each number stands in its tally.
+//! What an audit brings back, and where each number stands in its tally. All are sums, so that
+//! they can be masked. Where the worst worker counts, a sum stands in as an upper bound.
 
 use crate::wire::{Fact, Tally};
-
-/// Stands for minus infinity, which no tally may hold.
-pub(super) const LOWEST: f64 = -1e300;
 
 /// The lengths of the evidence's vectors.
 #[derive(Clone, Copy, Debug)]
@@ -14,120 +12,111 @@ pub(super) struct Layout {
     pub mark: bool,
 }
 
-/// One worker's evidence, or all workers' together. "Price" is a worker's own marginal cost of a
-/// quantity, at which its point is optimal.
+/// One worker's evidence, or all workers' together. A worker's "price" is its own marginal cost
+/// of a quantity, at which its point is optimal.
 #[derive(Clone, Debug, Default)]
-pub struct Evidence {
-    // Sums.
-    pub(super) objective: f64,
-    pub(super) objective_size: f64,
+pub(super) struct Evidence {
+    pub objective: f64,
+    pub objective_size: f64,
     /// What the workers can see of the duality gap.
-    pub(super) gap: f64,
+    pub gap: f64,
+    /// The worst breach of each worker's own constraints.
+    pub violation: f64,
     /// The workers whose point is not exactly optimal at their prices, by an unknown amount.
-    pub(super) inexact: f64,
+    pub inexact: f64,
     /// The workers whose own constraints contradict each other.
-    pub(super) stuck: f64,
+    pub stuck: f64,
     /// The workers whose local solver has failed.
-    pub(super) lost: f64,
+    pub lost: f64,
+    /// These three travel as squares.
+    pub relative_violation: f64,
+    pub dual_residual: f64,
+    pub magnitude: f64,
     /// For agreed variables and then shared rows: the weighted squares of the changes in the
     /// quantities, and in the prices, since the last mark.
-    pub(super) squares: [[f64; 2]; 2],
-    pub(super) activity: Vec<f64>,
-    pub(super) size: Vec<f64>,
-    pub(super) agreed_prices: Vec<f64>,
-    pub(super) cheapest: Vec<f64>,
-    /// Per agreed variable: how far the workers' prices have moved since the last mark.
-    pub(super) price_moves: Vec<f64>,
+    pub squares: [[f64; 2]; 2],
+    pub activity: Vec<f64>,
+    pub size: Vec<f64>,
+    pub cheapest: Vec<f64>,
+    /// Per agreed variable: the prices; the copies' distances from the point; and how far the
+    /// prices have moved since the last mark.
+    pub agreed_prices: Vec<f64>,
+    pub distances: Vec<f64>,
+    pub price_moves: Vec<f64>,
 
-    // Maxima.
-    pub(super) violation: f64,
-    pub(super) relative_violation: f64,
-    pub(super) dual_residual: f64,
-    pub(super) magnitude: f64,
-    /// Per agreed variable: the highest copy, and minus the lowest.
-    pub(super) copies: Vec<f64>,
-
-    pub(super) facts: Vec<Fact>,
-    pub(super) is_marked: bool,
+    pub facts: Vec<Fact>,
+    pub is_marked: bool,
 }
 
 impl Evidence {
     /// The evidence of a worker that takes part in nothing.
-    pub(super) fn blank(
-        Layout {
-            agreed,
-            dimension,
-            is_program,
-            mark,
-        }: Layout,
-    ) -> Self {
-        let only_if = |wanted: bool, length: usize| if wanted { length } else { 0 };
+    pub fn blank(layout: Layout) -> Self {
+        let zeros = |wanted: bool, length: usize| vec![0.0; if wanted { length } else { 0 }];
         Self {
-            activity: vec![0.0; dimension],
-            size: vec![0.0; only_if(is_program, dimension)],
-            agreed_prices: vec![0.0; agreed],
-            cheapest: vec![0.0; only_if(!is_program, dimension)],
-            copies: vec![LOWEST; 2 * agreed],
-            price_moves: vec![0.0; only_if(mark, agreed)],
-            is_marked: mark,
+            activity: zeros(true, layout.dimension),
+            size: zeros(layout.is_program, layout.dimension),
+            cheapest: zeros(!layout.is_program, layout.dimension),
+            agreed_prices: zeros(true, layout.agreed),
+            distances: zeros(true, layout.agreed),
+            price_moves: zeros(layout.mark, layout.agreed),
+            is_marked: layout.mark,
             ..Self::default()
         }
     }
 
-    fn fields(
-        &mut self,
-    ) -> (
-        impl Iterator<Item = &mut f64>,
-        impl Iterator<Item = &mut f64>,
-    ) {
-        let counts = [&mut self.inexact, &mut self.stuck, &mut self.lost];
-        let costs = [&mut self.objective, &mut self.objective_size, &mut self.gap];
-        let vectors = [
-            &mut self.activity,
-            &mut self.size,
-            &mut self.agreed_prices,
-            &mut self.cheapest,
-            &mut self.price_moves,
-        ];
-        let sums = (costs.into_iter().chain(counts))
-            .chain(self.squares.iter_mut().flatten())
-            .chain(vectors.into_iter().flatten());
-        let worst = [
-            &mut self.violation,
+    /// The numbers in the tally's order. The first `SQUARED` travel as squares.
+    fn fields(&mut self) -> impl Iterator<Item = &mut f64> {
+        let scalars = [
             &mut self.relative_violation,
             &mut self.dual_residual,
             &mut self.magnitude,
+            &mut self.objective,
+            &mut self.objective_size,
+            &mut self.gap,
+            &mut self.violation,
+            &mut self.inexact,
+            &mut self.stuck,
+            &mut self.lost,
         ];
-        (sums, worst.into_iter().chain(&mut self.copies))
+        let vectors = [
+            &mut self.activity,
+            &mut self.size,
+            &mut self.cheapest,
+            &mut self.agreed_prices,
+            &mut self.distances,
+            &mut self.price_moves,
+        ];
+        (scalars.into_iter())
+            .chain(self.squares.iter_mut().flatten())
+            .chain(vectors.into_iter().flatten())
     }
 
-    pub(super) fn pack(mut self) -> Tally {
-        let facts = std::mem::take(&mut self.facts);
-        let (sums, maxima) = self.fields();
-        let (sums, maxima) = (sums.map(|x| *x).collect(), maxima.map(|x| *x).collect());
+    pub fn pack(mut self) -> Tally {
+        let mut sums: Vec<f64> = self.fields().map(|x| *x).collect();
+        sums[..SQUARED]
+            .iter_mut()
+            .for_each(|x| *x = x.clamp(0.0, 1e6).powi(2));
         Tally {
-            sums,
-            maxima,
-            facts,
-            ..Tally::default()
+            facts: self.facts,
+            ..Tally::of(sums)
         }
     }
 
-    /// Reads a tally whose lengths have been checked.
-    pub(super) fn unpack(layout: Layout, tally: Tally) -> Self {
+    /// Reads a tally whose length has been checked.
+    pub fn unpack(layout: Layout, mut tally: Tally) -> Self {
         let mut evidence = Self {
             facts: tally.facts,
             ..Self::blank(layout)
         };
-        let (sums, maxima) = evidence.fields();
-        sums.zip(tally.sums)
-            .chain(maxima.zip(tally.maxima))
+        tally.sums[..SQUARED]
+            .iter_mut()
+            .for_each(|x| *x = x.abs().sqrt());
+        evidence
+            .fields()
+            .zip(tally.sums)
             .for_each(|(field, x)| *field = x);
         evidence
     }
 }
 
-/// The gap between the highest and the lowest copy of agreed variable k.
-pub(super) fn spread(copies: &[f64], k: usize) -> f64 {
-    copies[2 * k] + copies[2 * k + 1]
-}
+const SQUARED: usize = 3;

@@ -6,7 +6,9 @@
 use async_trait::async_trait;
 use quorate_core::linalg::{Symmetric, axpy};
 use quorate_core::program::PortSystem;
+use serde::{Deserialize, Serialize};
 
+use super::ceiling::{self, BINS};
 use super::require;
 use crate::methods::Method;
 use crate::net::Collective;
@@ -19,6 +21,7 @@ pub(super) const MOST_COORDINATES: usize = 1500;
 /// The method gives up after this many iterations in which its error has not halved.
 const PATIENCE: u32 = 15;
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct InteriorPoint {
     point: Vec<f64>,
     latest: Option<Linearized>,
@@ -27,8 +30,10 @@ pub(crate) struct InteriorPoint {
 }
 
 /// The Newton system at the latest point.
+#[derive(Serialize, Deserialize)]
 struct Linearized {
-    system: PortSystem,
+    /// Packed.
+    matrix: Vec<f64>,
     rhs: Vec<f64>,
     bounds: f64,
     complementarity: f64,
@@ -49,21 +54,16 @@ impl InteriorPoint {
         let k = self.point.len();
         let sums = match task.phase() {
             Phase::Condense => 2 + k + Symmetric::packed_length(k),
-            Phase::Predict => 3 + 2 * k,
-            Phase::Correct => 0,
+            Phase::Predict => 3 + 2 * k + 2 * BINS,
+            Phase::Correct => 2 * BINS,
         };
-        Ask {
-            sums: sums as u64,
-            maxima: 3,
-            task: Some(Task::InteriorStep(task)),
-        }
+        Ask::summing(sums + 1, Task::InteriorStep(task))
     }
 
     fn linearized(&self, sums: &[f64], error: f64) -> Linearized {
         let (rhs, matrix) = sums[2..].split_at(self.point.len());
-        let system = PortSystem::new(rhs.len(), matrix);
         Linearized {
-            system,
+            matrix: matrix.to_vec(),
             rhs: rhs.to_vec(),
             bounds: sums[0],
             complementarity: sums[1],
@@ -78,7 +78,7 @@ impl InteriorPoint {
         phase: Phase,
         step: &[f64],
         target: f64,
-    ) -> Result<Option<Tally>, Halt> {
+    ) -> Result<Option<Vec<f64>>, Halt> {
         if !is_finite(step) {
             return Ok(None);
         }
@@ -88,16 +88,16 @@ impl InteriorPoint {
             target,
             lengths: Vec::new(),
         };
-        Ok(Some(net.sum(self.ask(task)).await?).filter(|tally| tally.maxima[0] == 0.0))
+        Ok(sound(net.sum(self.ask(task)).await?))
     }
 
     /// Finds the least-squares step from 0, and gives the task that takes it.
     async fn start(&mut self, net: &mut Collective<'_>) -> Result<Option<InteriorStep>, Halt> {
-        let Some(tally) = self.round(net, Phase::Condense, &[], 0.0).await? else {
+        let Some(sums) = self.round(net, Phase::Condense, &[], 0.0).await? else {
             return Ok(None);
         };
-        let first = self.linearized(&tally.sums, 1.0);
-        let step = first.system.solve(&first.rhs);
+        let first = self.linearized(&sums, 1.0);
+        let step = PortSystem::new(first.rhs.len(), &first.matrix).solve(&first.rhs);
         if !is_finite(&step) {
             return Ok(None);
         }
@@ -117,20 +117,25 @@ impl InteriorPoint {
         is_quadratic: bool,
     ) -> Result<Option<InteriorStep>, Halt> {
         // With curvature, the dual residual falls only if both sides move alike.
-        let lengths = |tally: &Tally, fraction: f64| {
-            let [primal, dual] =
-                [1, 2].map(|side| (fraction / tally.maxima[side].max(0.0)).min(1.0));
+        let lengths = |sums: &[f64], fraction: f64| {
+            let bins = &sums[sums.len() - 2 * BINS..];
+            let [primal, dual] = [&bins[..BINS], &bins[BINS..]]
+                .map(|side| (fraction / ceiling::decode(side)).min(1.0));
             if is_quadratic {
                 [primal.min(dual); 2]
             } else {
                 [primal, dual]
             }
         };
-        let straight = here.system.solve(&here.rhs);
+        let system = PortSystem::new(here.rhs.len(), &here.matrix);
+        let straight = system.solve(&here.rhs);
         let Some(predicted) = self.round(net, Phase::Predict, &straight, 0.0).await? else {
             return Ok(None);
         };
-        let ([primal, dual], sums) = (lengths(&predicted, 1.0), &predicted.sums);
+        let ([primal, dual], sums) = (
+            lengths(&predicted, 1.0),
+            &predicted[..predicted.len() - 2 * BINS],
+        );
         let change = primal * sums[0] + dual * sums[1] + primal * dual * sums[2];
         let centring = (1.0 + change / here.complementarity.max(1e-300))
             .clamp(0.0, 1.0)
@@ -140,7 +145,7 @@ impl InteriorPoint {
         let (mut rhs, (correcting, centring)) = (here.rhs, sums[3..].split_at(self.point.len()));
         axpy(1.0, correcting, &mut rhs);
         axpy(target, centring, &mut rhs);
-        let step = here.system.solve(&rhs);
+        let step = system.solve(&rhs);
         let Some(corrected) = self.round(net, Phase::Correct, &step, target).await? else {
             return Ok(None);
         };
@@ -152,6 +157,11 @@ impl InteriorPoint {
             ..InteriorStep::default()
         }))
     }
+}
+
+/// The sums, unless the last says that some worker's numbers are not finite.
+fn sound(mut tally: Tally) -> Option<Vec<f64>> {
+    (tally.sums.pop()? < 0.5).then_some(tally.sums)
 }
 
 fn is_finite(step: &[f64]) -> bool {
@@ -190,12 +200,10 @@ impl Method for InteriorPoint {
         if reading.error < self.least_error / 2.0 {
             (self.least_error, self.stalled) = (reading.error, 0);
         }
-        let is_lost = tally.maxima[0] > 0.0 || self.stalled > PATIENCE;
-        if reading.verdict.is_none() && is_lost {
-            return Ok(problem.give_up());
-        }
-        if reading.verdict.is_none() {
-            self.latest = Some(self.linearized(&tally.sums, reading.error));
+        match sound(tally).filter(|_| self.stalled <= PATIENCE) {
+            Some(sums) => self.latest = Some(self.linearized(&sums, reading.error)),
+            None if reading.verdict.is_none() => return Ok(problem.give_up()),
+            None => {}
         }
         Ok(reading)
     }

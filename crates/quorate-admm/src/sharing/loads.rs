@@ -1,16 +1,15 @@
 //! Judges schedules. Every audit brings a bound from the order of the prices, so a verdict costs
 //! no round of its own.
 
-use async_trait::async_trait;
 use quorate_core::loads::{Tariff, cost_floor, overload, peak_floor};
+use serde::{Deserialize, Serialize};
 
 use super::evidence::Evidence;
-use super::problem::{Finding, Judge, Outline};
-use crate::net::Collective;
-use crate::{Halt, Status};
+use super::problem::{Finding, Outline};
+use crate::Status;
 
 /// What a schedule minimizes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Goal {
     /// The tariffs' cost.
     Cost,
@@ -20,6 +19,7 @@ pub enum Goal {
 }
 
 /// Sites of flexible loads behind common tariffs.
+#[derive(Serialize, Deserialize)]
 pub struct Loads {
     /// Per slot.
     pub tariffs: Vec<Tariff>,
@@ -63,11 +63,8 @@ impl Loads {
             objective
         }
     }
-}
 
-#[async_trait(?Send)]
-impl Judge for Loads {
-    fn outline(&self) -> Outline {
+    pub(super) fn outline(&self) -> Outline {
         let slots = || self.tariffs.iter().zip(&self.even_totals);
         let start: Vec<f64> = slots()
             .map(|(tariff, y)| tariff.linear + tariff.quadratic * y)
@@ -88,13 +85,7 @@ impl Judge for Loads {
         }
     }
 
-    async fn weigh(
-        &mut self,
-        _: &mut Collective<'_>,
-        point: &[f64],
-        evidence: &Evidence,
-        tolerance: f64,
-    ) -> Result<Finding, Halt> {
+    pub(super) fn weigh(&self, point: &[f64], evidence: &Evidence, tolerance: f64) -> Finding {
         let (totals, cheapest) = (&evidence.activity, &evidence.cheapest);
         let slots = || self.tariffs.iter().zip(totals);
         let excesses = || slots().map(|(tariff, total)| (total - tariff.room).max(0.0));
@@ -152,6 +143,6 @@ impl Judge for Loads {
         } else if error <= tolerance {
             finding.verdict = Some(Status::Converged);
         }
-        Ok(finding)
+        finding
     }
 }

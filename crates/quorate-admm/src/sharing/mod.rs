@@ -7,6 +7,7 @@
 //! side, and [`SharingProblem`] the coordinator's.
 
 mod balance;
+mod ceiling;
 mod certificates;
 mod evidence;
 mod interior;
@@ -19,7 +20,7 @@ mod splitting;
 pub(crate) use interior::InteriorPoint;
 pub use loads::{Goal, Loads};
 pub use party::{Party, PortPlan};
-pub use problem::{Finding, Judge, SharingProblem, Witness};
+pub use problem::{Blocks, Finding, SharingProblem, Witness};
 pub use programs::{Programs, Quantity};
 pub(crate) use splitting::Splitting;
 

@@ -2,19 +2,21 @@
 
 use async_trait::async_trait;
 use quorate_core::{Metric, Separable};
+use serde::{Deserialize, Serialize};
 
 use super::balance::Balance;
 use super::evidence::{Evidence, Layout};
 use super::interior::MOST_COORDINATES;
+use super::{Loads, Programs};
 use crate::net::Collective;
-use crate::wire::{Ask, AuditShare, Tally, Task};
+use crate::wire::{Ask, AuditShare, Deliver, MeasureBreaches, Tally, Task};
 use crate::{Curvature, Fault, Halt, Problem, Reading, Status};
 
 /// The audits that mark are 3, 5, 8, 12, 18 and so on.
 const FIRST_MARK: u64 = 3;
 
 /// What is known of one audited point, in the problem's own units.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Finding {
     /// What the workers saved the point under; 0 before the first audit.
     pub serial: u64,
@@ -22,8 +24,10 @@ pub struct Finding {
     pub objective: f64,
     /// The optimality measure.
     pub error: f64,
-    /// The worst breach of any constraint, or gap between copies.
+    /// The worst breach of any constraint, or gap between copies. An upper bound until delivery.
     pub violation: f64,
+    /// The worst breach of a shared row.
+    pub(super) shared_violation: f64,
     /// Per coupled quantity: the mean of its copies, or its left side.
     pub activity: Vec<f64>,
     /// Per shared row: what one more unit on its left side would add to the objective.
@@ -39,7 +43,7 @@ pub struct Finding {
 }
 
 /// A worker's part in a certificate.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Witness {
     /// Its name.
     pub worker: String,
@@ -51,36 +55,30 @@ pub struct Witness {
     pub row_count: usize,
 }
 
-/// What differs between kinds of blocks: where to start, and what counts as proof.
-#[async_trait(?Send)]
-pub trait Judge {
-    /// The problem's shape and first guesses.
-    fn outline(&self) -> Outline;
-
-    /// Weighs the evidence about the workers' points against the common `point`. It may spend
-    /// more rounds to be sure.
-    async fn weigh(
-        &mut self,
-        net: &mut Collective<'_>,
-        point: &[f64],
-        evidence: &Evidence,
-        tolerance: f64,
-    ) -> Result<Finding, Halt>;
+/// The kinds of blocks. They differ in where to start, and in what counts as proof.
+#[derive(Serialize, Deserialize)]
+pub enum Blocks {
+    /// Linear or quadratic programs.
+    Programs(Programs),
+    /// Sites of flexible loads.
+    Loads(Loads),
 }
 
 /// A problem's shape and first guesses.
-pub struct Outline {
-    pub(super) agreed: usize,
-    pub(super) start: Vec<f64>,
-    pub(super) masses: Vec<f64>,
-    pub(super) penalty: f64,
+#[derive(Serialize, Deserialize)]
+pub(super) struct Outline {
+    pub agreed: usize,
+    pub start: Vec<f64>,
+    pub masses: Vec<f64>,
+    pub penalty: f64,
     /// `None` if the blocks are not programs.
-    pub(super) is_quadratic: Option<bool>,
+    pub is_quadratic: Option<bool>,
 }
 
 /// Minimize the sum of the blocks' costs, with agreed variables equal and shared rows met.
+#[derive(Serialize, Deserialize)]
 pub struct SharingProblem {
-    judge: Box<dyn Judge>,
+    blocks: Blocks,
     outline: Outline,
     tolerance: f64,
     free: Separable,
@@ -93,9 +91,12 @@ pub struct SharingProblem {
 }
 
 impl SharingProblem {
-    /// The problem that `judge` describes, to be solved to a relative `tolerance`.
-    pub fn new(judge: impl Judge + 'static, tolerance: f64) -> Self {
-        let outline = judge.outline();
+    /// The problem of these blocks, to be solved to a relative `tolerance`.
+    pub fn new(blocks: Blocks, tolerance: f64) -> Self {
+        let outline = match &blocks {
+            Blocks::Programs(programs) => programs.outline(),
+            Blocks::Loads(loads) => loads.outline(),
+        };
         Self {
             free: Separable::free(outline.start.len()),
             balance: Balance::new(outline.agreed, outline.masses.clone(), outline.penalty),
@@ -103,7 +104,7 @@ impl SharingProblem {
                 error: f64::MAX,
                 ..Finding::default()
             },
-            judge: Box::new(judge),
+            blocks,
             outline,
             tolerance,
             audits: 0,
@@ -115,6 +116,46 @@ impl SharingProblem {
     /// The point that ended the run, or else the best one seen.
     pub fn finding(&self) -> &Finding {
         &self.best
+    }
+
+    /// The last round: workers go back to that point and write their answers. Gives the verb's
+    /// `sums`.
+    pub async fn deliver(
+        &mut self,
+        net: &mut Collective<'_>,
+        status: Status,
+        sums: usize,
+    ) -> Result<Vec<f64>, Halt> {
+        if self.best.serial == 0 {
+            return Err(Fault::new(
+                "the run ended before its first point. Raise --max-rounds, or use --method admm.",
+            )
+            .into());
+        }
+        let is_unbounded = status == Status::Unbounded;
+        let has_point = !is_unbounded && status != Status::Infeasible;
+        let delivery = Ask::summing(
+            sums,
+            Task::Deliver(Deliver {
+                serial: self.best.serial,
+                has_point,
+                is_unbounded,
+            }),
+        );
+        if matches!(self.blocks, Blocks::Loads(_)) {
+            return Ok(net.sum(delivery).await?.sums);
+        }
+        // These are the only maxima of a run. They replace the bound by the violation itself.
+        let task = Some(Task::MeasureBreaches(MeasureBreaches {}));
+        let measure = Ask {
+            sums: 0,
+            maxima: 1 + 2 * self.outline.agreed as u64,
+            task,
+        };
+        let [delivered, Tally { maxima, .. }] = net.sum_each([delivery, measure]).await?;
+        let gaps = maxima[1..].chunks(2).map(|ends| ends[0] + ends[1]);
+        self.best.violation = gaps.fold(maxima[0].max(self.best.shared_violation), f64::max);
+        Ok(delivered.sums)
     }
 
     pub(crate) fn suits_interior(&self) -> bool {
@@ -190,11 +231,7 @@ impl Problem for SharingProblem {
             keep: self.best.serial,
             mark,
         };
-        Ask {
-            sums: shape.sums.len() as u64,
-            maxima: shape.maxima.len() as u64,
-            task: Some(Task::AuditShare(task)),
-        }
+        Ask::summing(shape.sums.len(), Task::AuditShare(task))
     }
 
     async fn judge(
@@ -218,13 +255,15 @@ impl Problem for SharingProblem {
             self.next_mark = (3 * self.next_mark).div_ceil(2);
             self.balance.observe(evidence.squares);
         }
-        let finding = Finding {
-            serial,
-            ..self
-                .judge
-                .weigh(net, &point, &evidence, self.tolerance)
-                .await?
+        let mut finding = match &mut self.blocks {
+            Blocks::Programs(programs) => {
+                programs
+                    .weigh(net, &point, &evidence, self.tolerance)
+                    .await?
+            }
+            Blocks::Loads(loads) => loads.weigh(&point, &evidence, self.tolerance),
         };
+        finding.serial = serial;
         let reading = self.reading(&finding, point);
         if finding.verdict.is_some() || finding.error <= self.best.error {
             self.best = finding;

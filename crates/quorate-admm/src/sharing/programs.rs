@@ -1,13 +1,13 @@
 //! Judges the points of linear and quadratic programs.
 
-use async_trait::async_trait;
 use quorate_core::program::Interval;
+use serde::{Deserialize, Serialize};
 
-use super::certificates::{Watch, witnesses};
-use super::evidence::{Evidence, spread};
-use super::problem::{Finding, Judge, Outline};
+use super::certificates::{Watch, bound, witnesses};
+use super::evidence::Evidence;
+use super::problem::{Finding, Outline};
 use crate::net::Collective;
-use crate::wire::{Ask, BoundShare, Task};
+use crate::wire::BoundShare;
 use crate::{Halt, Status};
 
 /// The duality gap is certified for quantities within this many times their size.
@@ -16,7 +16,7 @@ const GAP_REACH: f64 = 3.0;
 const NEAR_ZERO: f64 = 1e-3;
 
 /// One coupled quantity, summed over the workers.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Quantity {
     /// A shared row's range, or `None` for an agreed variable.
     pub range: Option<Interval>,
@@ -29,6 +29,7 @@ pub struct Quantity {
 }
 
 /// Programs that are coupled by agreed variables, which come first, and shared rows.
+#[derive(Serialize, Deserialize)]
 pub struct Programs {
     pub(super) quantities: Vec<Quantity>,
     pub(super) agreed: usize,
@@ -107,13 +108,16 @@ impl Programs {
         let prices = self.allowed_prices(&evidence.agreed_prices, point);
         let reach = self.reach(evidence, 1.0);
         let (mut violation, mut infeasibility) = (evidence.violation, evidence.relative_violation);
+        let mut shared_violation = 0.0;
         let (mut gap, mut activity) = (evidence.gap, evidence.activity.clone());
         for (k, quantity) in self.quantities.iter().enumerate() {
             let breach = quantity.range.map_or_else(
-                || spread(&evidence.copies, k),
-                |r| r.excess(activity[k]).abs(),
+                || evidence.distances[k],
+                |range| range.excess(activity[k]).abs(),
             );
             violation = violation.max(breach);
+            shared_violation =
+                f64::max(shared_violation, if k < self.agreed { 0.0 } else { breach });
             infeasibility =
                 infeasibility.max(breach / self.size(evidence, k).max(NEAR_ZERO * quantity.unit));
             match quantity.range {
@@ -150,6 +154,7 @@ impl Programs {
                 .map(|price| self.sign * price)
                 .collect(),
             violation,
+            shared_violation,
             activity,
             ..Finding::default()
         };
@@ -169,13 +174,10 @@ impl Programs {
             reach: self.reach(evidence, GAP_REACH),
             ray_scale: 0.0,
         };
-        Ok(net.sum(Ask::summing(1, Task::BoundShare(task))).await?.sums[0])
+        Ok(bound(net, task).await?.0)
     }
-}
 
-#[async_trait(?Send)]
-impl Judge for Programs {
-    fn outline(&self) -> Outline {
+    pub(super) fn outline(&self) -> Outline {
         Outline {
             agreed: self.agreed,
             start: vec![0.0; self.quantities.len()],
@@ -189,7 +191,9 @@ impl Judge for Programs {
         }
     }
 
-    async fn weigh(
+    /// Weighs the evidence about the workers' points against the common `point`. It may spend
+    /// more rounds to be sure.
+    pub(super) async fn weigh(
         &mut self,
         net: &mut Collective<'_>,
         point: &[f64],

@@ -8,6 +8,7 @@
 //! cᵢ bounds mβ·AᵢᵀAᵢ column by column, so a local step never solves with the shared rows.
 
 use async_trait::async_trait;
+use serde::{Deserialize, Serialize};
 
 use super::require;
 use crate::methods::Method;
@@ -15,6 +16,7 @@ use crate::net::Collective;
 use crate::wire::{Ask, SplitStep, Task};
 use crate::{Halt, Problem, Reading};
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Splitting {
     rho: Option<f64>,
     /// The agreed variables' means, and then q.

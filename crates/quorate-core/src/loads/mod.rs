@@ -3,6 +3,8 @@
 //! Energy is counted in kW·slots. A site is a [`Block`](crate::block::Block) with one port per
 //! slot, and the slots' [`Tariff`]s hold everything that the sites have in common.
 
+use serde::{Deserialize, Serialize};
+
 mod bounds;
 mod fill;
 mod site;
@@ -13,7 +15,7 @@ pub use bounds::{Overload, cost_floor, overload, peak_floor};
 pub use site::Site;
 
 /// One load, on an axis on which slot t runs from t to t + 1.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Load {
     first: u32,
     slots: u32,
@@ -49,7 +51,7 @@ impl Load {
 }
 
 /// A total draw y ≤ `room` in one slot costs linear·y + quadratic·y²/2.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tariff {
     /// The cost of the first kW.
     pub linear: f64,

@@ -4,6 +4,8 @@
 //! draw for which it answers. It pays its share of the tariff on u, and its port's quantity is
 //! y − u. Once those add up to 0 over the sites, the allotments add up to the whole draw.
 
+use serde::{Deserialize, Serialize};
+
 use super::fill::{Vessel, cut, level};
 use super::{Load, Tariff, cheapest_first};
 use crate::block::{Block, Fault, Standing, Term};
@@ -13,6 +15,7 @@ const ACCURACY: f64 = 1e-3;
 const MOST_SWEEPS: usize = 30;
 
 /// A site's loads and their schedules, which always give every load exactly its energy.
+#[derive(Serialize, Deserialize)]
 pub struct Site {
     loads: Vec<Load>,
     /// The loads' indices, with equal windows side by side.

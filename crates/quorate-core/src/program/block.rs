@@ -1,5 +1,7 @@
 //! A program with ports, solved warm from round to round.
 
+use serde::{Deserialize, Serialize};
+
 use super::interior::{Interior, Iterate};
 use super::kkt::Kkt;
 use super::standard::{Additions, Solution, Standard};
@@ -15,10 +17,12 @@ const POLISHING_STEPS: usize = 12;
 const LAST_RESORT_STEPS: usize = 400;
 
 /// A convex [`Program`] as one block of a coupled problem.
+#[derive(Serialize, Deserialize)]
 pub struct ProgramBlock {
     pub(super) program: Program,
     pub(super) ports: Vec<Port>,
     pub(super) form: Standard,
+    #[serde(skip)]
     kkt: Option<Kkt>,
     latest: Solution,
     is_warm: bool,

@@ -7,6 +7,8 @@
 //! At the ports, unknowns and equations are in the program's own units. Slacks times their
 //! multipliers are in units of the common cost.
 
+use serde::{Deserialize, Serialize};
+
 use super::kkt::{Kkt, PINNED};
 use super::standard::Standard;
 use super::{Port, dot, largest};
@@ -17,6 +19,7 @@ const COLUMN_REGULARIZATION: f64 = 1e-8;
 const ROW_REGULARIZATION: f64 = 1e-7;
 
 /// side·(v[column] − value) = slack ≥ 0, with a multiplier ≥ 0.
+#[derive(Serialize, Deserialize)]
 struct Bound {
     column: usize,
     side: f64,
@@ -31,6 +34,7 @@ impl Bound {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Iterate {
     bounds: Vec<Bound>,
     /// Whether the first, least-squares step is still to be taken.
@@ -125,6 +129,7 @@ impl Interior<'_> {
 
     /// Takes the least-squares step, and puts slacks and multipliers well inside their cones.
     pub fn start(&mut self, port_step: &[f64]) {
+        self.factor();
         let rhs = self.rhs(|_| 0.0);
         *self.point = self.expand(&rhs, port_step);
         let point = &*self.point;
@@ -162,12 +167,7 @@ impl Interior<'_> {
     /// Factors the block's system at its point, and eliminates all but the ports.
     pub fn condense(&mut self) -> Condensed {
         self.linearize();
-        let mut pinned = self.iterate.diagonal.clone();
-        for &port in self.ports {
-            let index = self.form.index(port);
-            pinned[index] = PINNED.copysign(pinned[index]);
-        }
-        self.kkt.factor(&pinned);
+        self.factor();
 
         let zeros = vec![0.0; self.form.size()];
         let mut matrix = Vec::with_capacity(self.ports.len().pow(2));
@@ -242,6 +242,16 @@ impl Interior<'_> {
         self.complete(port_step, &targets)
     }
 
+    /// Factors the system with its ports held still. That costs nothing if it is done already.
+    fn factor(&mut self) {
+        let mut pinned = self.iterate.diagonal.clone();
+        for &port in self.ports {
+            let index = self.form.index(port);
+            pinned[index] = PINNED.copysign(pinned[index]);
+        }
+        self.kkt.factor(&pinned);
+    }
+
     fn linearize(&mut self) {
         let (n, iterate) = (self.form.columns(), &mut *self.iterate);
         if iterate.is_starting {
@@ -281,6 +291,7 @@ impl Interior<'_> {
     }
 
     fn complete(&mut self, port_step: &[f64], targets: &[f64]) -> Reach {
+        self.factor();
         let step = self.expand(&self.rhs(|k| targets[k]), port_step);
         let mut reach = Reach::default();
         self.iterate.bound_steps.clear();

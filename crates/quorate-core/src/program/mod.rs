@@ -1,5 +1,7 @@
 //! Linear and convex quadratic programs as blocks of a coupled problem.
 
+use serde::{Deserialize, Serialize};
+
 mod block;
 mod cold;
 mod interior;
@@ -20,7 +22,7 @@ use clarabel::algebra::CscMatrix;
 use clarabel::qdldl::{QDLDLFactorisation, QDLDLSettings};
 
 /// The numbers from `lower` to `upper`; either may be infinite.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
     /// The least value allowed.
     pub lower: f64,
@@ -64,7 +66,7 @@ impl Interval {
 pub type Entry = (usize, usize, f64);
 
 /// Minimize constant + cost·x + xᵀQx/2, with Ax in `rows` and x in `columns`.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Program {
     /// The linear cost of each column.
     pub cost: Vec<f64>,
@@ -81,7 +83,7 @@ pub struct Program {
 }
 
 /// Where a program meets the others.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Port {
     /// A column that must equal the others' copies of it.
     Column(usize),

@@ -4,9 +4,12 @@
 //! The first columns and rows are the program's own. Each inequality gets a slack column, and
 //! each fixed column a row. A *point* is v followed by the rows' multipliers y.
 
+use serde::{Deserialize, Serialize};
+
 use super::units::Units;
 use super::{Entry, Interval, Port, Program};
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Standard {
     pub cost: Vec<f64>,
     pub quadratic: Vec<Entry>,
@@ -171,7 +174,7 @@ impl Additions {
 }
 
 /// A point with the multipliers of its bounds: positive at an upper bound, negative at a lower.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Solution {
     pub point: Vec<f64>,
     pub bound_prices: Vec<f64>,

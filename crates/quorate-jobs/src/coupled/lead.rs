@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use quorate_admm::driver::Outcome;
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
-use quorate_admm::sharing::{self, Finding, Programs, Quantity, SharingProblem};
+use quorate_admm::sharing::{self, Blocks, Finding, Programs, Quantity, SharingProblem};
 use quorate_admm::topology::natural_order;
 use quorate_admm::wire::{Apportion, Ask, CoupleProgram, DeclareShare, Tally, Task};
 use quorate_admm::{Fault, Halt};
@@ -21,6 +21,8 @@ pub(crate) struct Solved {
     pub(crate) agreed: Vec<String>,
     pub(crate) shared: Vec<String>,
     pub(crate) warnings: Vec<String>,
+    /// What the workers published in the last round.
+    pub(crate) published: Vec<f64>,
 }
 
 pub(crate) async fn declare(net: &mut Collective<'_>) -> Result<Tally, Halt> {
@@ -28,12 +30,14 @@ pub(crate) async fn declare(net: &mut Collective<'_>) -> Result<Tally, Halt> {
         .await
 }
 
-/// Couples the programs that `declared` describes, and has them solved.
+/// Couples the programs that `declared` describes, and has them solved. In the last round, workers
+/// give `published` sums.
 pub(crate) async fn solve(
     net: &mut Collective<'_>,
     declared: &Tally,
     settings: &Settings,
     tolerance: f64,
+    published: usize,
 ) -> Result<Solved, Halt> {
     let first_words =
         |kind| stated(&declared.facts, kind).filter_map(|words| words.first().cloned());
@@ -106,11 +110,18 @@ pub(crate) async fn solve(
     }));
 
     let mut problem = SharingProblem::new(
-        Programs::new(quantities, cost_unit, squares > 0.0, maximize),
+        Blocks::Programs(Programs::new(
+            quantities,
+            cost_unit,
+            squares > 0.0,
+            maximize,
+        )),
         tolerance,
     );
     let outcome = sharing::solve(net, &mut problem, settings).await?;
+    let published = problem.deliver(net, outcome.status, published).await?;
     Ok(Solved {
+        published,
         outcome,
         finding: problem.finding().clone(),
         agreed,

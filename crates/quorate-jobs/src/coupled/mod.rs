@@ -10,8 +10,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use quorate_admm::driver::Outcome;
-use quorate_admm::sharing::Finding;
-use quorate_admm::wire::{Ask, Deliver, Fact, Task};
+use quorate_admm::wire::Fact;
 use quorate_admm::{Fault, Status};
 use serde_json::{Map, Value};
 
@@ -43,21 +42,6 @@ pub(crate) fn keys<const N: usize>(pairs: [(&str, Value); N]) -> Map<String, Val
 /// Whether a run ended with a point that is worth writing out.
 pub(crate) fn has_point(outcome: &Outcome) -> bool {
     !matches!(outcome.status, Status::Infeasible | Status::Unbounded)
-}
-
-/// The last round, in which workers write their answers.
-pub(crate) fn delivery(outcome: &Outcome, finding: &Finding, sums: usize) -> Result<Ask, Fault> {
-    if finding.serial == 0 {
-        return Err(Fault::new(
-            "the run ended before its first point. Raise --max-rounds, or use --method admm.",
-        ));
-    }
-    let task = Deliver {
-        serial: finding.serial,
-        has_point: has_point(outcome),
-        is_unbounded: outcome.status == Status::Unbounded,
-    };
-    Ok(Ask::summing(sums, Task::Deliver(task)))
 }
 
 /// A table that one worker writes for itself: `NAME-table.csv` in its own folder, if it has one.

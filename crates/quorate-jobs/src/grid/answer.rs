@@ -70,8 +70,8 @@ impl Sizes {
     }
 }
 
-pub(super) fn result_keys(solved: &mut Solved, sizes: Sizes, sums: &[f64]) -> Map<String, Value> {
-    let mut sums = sums.to_vec();
+pub(super) fn result_keys(solved: &mut Solved, sizes: Sizes) -> Map<String, Value> {
+    let mut sums = std::mem::take(&mut solved.published);
     let nothing = Sizes {
         generators: 0,
         branches: 0,

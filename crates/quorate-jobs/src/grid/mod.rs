@@ -18,7 +18,7 @@ use quorate_admm::{Fault, Halt};
 use quorate_formats::{matpower, model};
 use serde::{Deserialize, Serialize};
 
-use crate::coupled::{TOLERANCE, delivery, lead};
+use crate::coupled::{TOLERANCE, lead};
 use crate::source::file_fault;
 use crate::verb::{Answer, Verb};
 use crate::{Report, Sheet, Source};
@@ -159,11 +159,8 @@ impl Verb for Grid {
         let declared = lead::declare(net).await?;
         let sizes = Sizes::agree(&declared, net.workers())?;
         let tolerance = tolerance.unwrap_or(TOLERANCE);
-        let mut solved = lead::solve(net, &declared, settings, tolerance).await?;
-        let delivered = net
-            .sum(delivery(&solved.outcome, &solved.finding, sizes.sums())?)
-            .await?;
-        let keys = answer::result_keys(&mut solved, sizes, &delivered.sums);
+        let mut solved = lead::solve(net, &declared, settings, tolerance, sizes.sums()).await?;
+        let keys = answer::result_keys(&mut solved, sizes);
         Ok(Answer {
             outcome: solved.outcome,
             tolerance,

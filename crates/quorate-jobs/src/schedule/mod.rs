@@ -9,7 +9,7 @@ use async_trait::async_trait;
 use clap::{Args, ValueEnum};
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
-use quorate_admm::sharing::{self, Goal, Loads, SharingProblem};
+use quorate_admm::sharing::{self, Blocks, Goal, Loads, SharingProblem};
 use quorate_admm::wire::{Apportion, Ask, DeclareShare, Task};
 use quorate_admm::worker::Site;
 use quorate_admm::{Fault, Halt};
@@ -17,7 +17,7 @@ use quorate_core::loads::Tariff;
 use quorate_formats::schedule::{Slots, read_slots};
 use serde::{Deserialize, Serialize};
 
-use crate::coupled::{TOLERANCE, delivery};
+use crate::coupled::TOLERANCE;
 use crate::source::file_fault;
 use crate::verb::{Answer, Verb};
 use crate::{Report, Sheet, Source, not_negative};
@@ -153,24 +153,19 @@ impl Verb for Schedule {
             .sum();
         let tolerance = tolerance.unwrap_or(TOLERANCE);
         let mut problem = SharingProblem::new(
-            Loads {
+            Blocks::Loads(Loads {
                 tariffs,
                 goal,
                 even_totals,
                 constant,
-            },
+            }),
             tolerance,
         );
         let outcome = sharing::solve(net, &mut problem, settings).await?;
 
+        let energy_error = problem.deliver(net, outcome.status, 1).await?[0];
         let mut finding = problem.finding().clone();
-        let delivered = net
-            .sum(Ask {
-                maxima: 1,
-                ..delivery(&outcome, &finding, 0)?
-            })
-            .await?;
-        finding.violation = finding.violation.max(delivered.maxima[0]);
+        finding.violation = finding.violation.max(energy_error);
         Ok(Answer {
             keys: answer::result_keys(self, &outcome, &finding, declared.sums[0]),
             warnings: answer::warnings(self, &finding, &declared),

@@ -115,10 +115,7 @@ impl LoadSite {
         } else {
             self.schedules.withdraw()?;
         }
-        Ok(Tally {
-            maxima: vec![site.worst_energy_error()],
-            ..Tally::default()
-        })
+        Ok(Tally::of(vec![site.worst_energy_error()]))
     }
 }
 

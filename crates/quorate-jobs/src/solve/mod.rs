@@ -16,7 +16,7 @@ use serde_json::{Map, Value, json};
 
 use crate::coupled::explain::explain;
 use crate::coupled::site::ProgramSite;
-use crate::coupled::{TOLERANCE, delivery, has_point, keys, lead, stated};
+use crate::coupled::{TOLERANCE, has_point, keys, lead, stated};
 use crate::source::file_fault;
 use crate::verb::{Answer, Verb};
 use crate::{Cell, Report, Sheet, Source};
@@ -99,9 +99,7 @@ impl Verb for Solve {
             }
         }
         let tolerance = tolerance.unwrap_or(TOLERANCE);
-        let mut solved = lead::solve(net, &declared, settings, tolerance).await?;
-        net.sum(delivery(&solved.outcome, &solved.finding, 0)?)
-            .await?;
+        let mut solved = lead::solve(net, &declared, settings, tolerance, 0).await?;
 
         let (finding, shown) = (&solved.finding, has_point(&solved.outcome));
         let named = |names: &[String], values: &[f64], sign: f64| {

@@ -1,16 +1,18 @@
 //! A party's evidence, and the points that it keeps until one of them is chosen.
 
 use quorate_core::block::{Block, Probe, Standing};
+use serde::{Deserialize, Serialize};
 
 use super::{Accuracy, Party};
 use crate::Fault;
-use crate::sharing::evidence::{Evidence, LOWEST, Layout};
+use crate::sharing::evidence::{Evidence, Layout};
 use crate::wire::{AuditShare, BoundShare, Fact, Tally};
 
 /// A certificate names at most this many of a worker's own rows.
 const NAMED_ROWS: usize = 10;
 
 /// Per port, unless said.
+#[derive(Serialize, Deserialize)]
 pub(super) struct History {
     /// The last audited point and one before it, each with its serial.
     saved: [(u64, Vec<f64>); 2],
@@ -97,7 +99,7 @@ impl<B: Block> Party<B> {
             let (price, quantity) = (self.prices[k], standing.quantity[k]);
             if self.is_agreed(port) {
                 evidence.agreed_prices[port.coordinate] = price;
-                evidence.copies[2 * port.coordinate..][..2].copy_from_slice(&[quantity, -quantity]);
+                evidence.distances[port.coordinate] = (quantity - point[k]).abs();
                 evidence.gap += (price * (quantity - point[k])).abs();
             } else {
                 evidence.gap += (price - point[k]).abs() * standing.size[k].max(port.unit);
@@ -152,10 +154,12 @@ impl<B: Block> Party<B> {
         let probes: Vec<Probe> = (0..self.ports.len()).map(probe).collect();
         let program = Self::program(&mut self.block)?;
         if task.ray_scale == 0.0 {
-            return Ok(Tally::of(vec![program.cost_floor(&probes).max(LOWEST)]));
+            return Ok(floor_tally(program.cost_floor(&probes)));
         }
         let outcome = program.price_floor(&probes);
-        let (floor, rows) = self.solved(outcome).unwrap_or((LOWEST, Vec::new()));
+        let (floor, rows) = self
+            .solved(outcome)
+            .unwrap_or((f64::NEG_INFINITY, Vec::new()));
         let facts = if rows.is_empty() {
             Vec::new()
         } else {
@@ -163,8 +167,28 @@ impl<B: Block> Party<B> {
         };
         Ok(Tally {
             facts,
-            ..Tally::of(vec![floor.max(LOWEST)])
+            ..floor_tally(floor)
         })
+    }
+
+    /// The worst breach of the block's own constraints; and per agreed variable, its copy and
+    /// minus its copy.
+    pub(super) fn breaches(&self) -> Tally {
+        let standing = self.block.standing();
+        let mut maxima = vec![-f64::MAX; 1 + 2 * self.agreed];
+        maxima[0] = standing.violation;
+        for (port, &copy) in self
+            .ports
+            .iter()
+            .zip(&standing.activity)
+            .filter(|(port, _)| self.is_agreed(port))
+        {
+            maxima[1 + 2 * port.coordinate..][..2].copy_from_slice(&[copy, -copy]);
+        }
+        Tally {
+            maxima,
+            ..Tally::default()
+        }
     }
 
     /// (role, worker, how many rows, the first rows' names...).
@@ -182,4 +206,13 @@ impl<B: Block> Party<B> {
             words: words.collect(),
         }]
     }
+}
+
+/// A lower bound, and whether there is none.
+fn floor_tally(floor: f64) -> Tally {
+    Tally::of(if floor.is_finite() {
+        vec![floor, 0.0]
+    } else {
+        vec![0.0, 1.0]
+    })
 }

@@ -3,10 +3,11 @@
 
 use quorate_core::block::Block;
 use quorate_core::linalg::Symmetric;
-use quorate_core::program::{Condensed, Reach};
+use quorate_core::program::Condensed;
 
 use super::{Accuracy, Party};
 use crate::Fault;
+use crate::sharing::ceiling;
 use crate::sharing::interior::MOST_COORDINATES;
 use crate::wire::interior_step::Phase;
 use crate::wire::{InteriorStep, Tally, check_vector};
@@ -25,7 +26,7 @@ impl<B: Block> Party<B> {
         if !is_in_turn || self.shares.len() > MOST_COORDINATES {
             return Err(Fault::protocol("an interior-point step does not fit"));
         }
-        let (mut sums, reach) = match task.phase() {
+        let (head, reach) = match task.phase() {
             Phase::Condense => {
                 match task.lengths[..] {
                     [primal, dual] => interior.advance(primal, dual),
@@ -33,7 +34,7 @@ impl<B: Block> Party<B> {
                     _ => interior.start(&step),
                 }
                 let condensed = interior.condense();
-                (self.lay_out(condensed), Reach::default())
+                (self.lay_out(condensed), None)
             }
             Phase::Predict => {
                 let predicted = interior.predict(&step);
@@ -41,21 +42,23 @@ impl<B: Block> Party<B> {
                 let sides = sides.map(|side| self.spread_out(side));
                 (
                     [&predicted.products[..], &sides[0], &sides[1]].concat(),
-                    predicted.reach,
+                    Some(predicted.reach),
                 )
             }
-            Phase::Correct => (Vec::new(), interior.correct(&step, task.target)),
+            Phase::Correct => (Vec::new(), Some(interior.correct(&step, task.target))),
         };
-        let mut maxima = vec![0.0, reach.primal, reach.dual];
-        if !sums.iter().chain(&maxima).all(|x| x.abs() < 1e250) {
+        let inverses: Vec<f64> = reach
+            .iter()
+            .flat_map(|reach| [reach.primal, reach.dual])
+            .collect();
+        let is_sound = head.iter().all(|x| x.abs() < 1e250) && inverses.iter().all(|&x| x < 1e12);
+        let mut sums = head;
+        sums.extend(inverses.into_iter().flat_map(ceiling::encode));
+        if !is_sound {
             sums.fill(0.0);
-            maxima = vec![1.0, 0.0, 0.0];
         }
-        Ok(Tally {
-            sums,
-            maxima,
-            ..Tally::default()
-        })
+        sums.push(f64::from(!is_sound));
+        Ok(Tally::of(sums))
     }
 
     fn lay_out(&mut self, condensed: Condensed) -> Vec<f64> {

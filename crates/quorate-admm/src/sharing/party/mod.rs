@@ -6,13 +6,14 @@ mod interior;
 use quorate_core::block::{self, Block, Term};
 use quorate_core::program::ProgramBlock;
 use quorate_core::{Function, FunctionError, Metric, Prox, Separable};
+use serde::{Deserialize, Serialize};
 
 use crate::Fault;
 use crate::wire::reframe::Problem;
 use crate::wire::{Reframe, SplitStep, Tally, Task, check_vector};
 
 /// One port of a block, among all the coupled quantities.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct PortPlan {
     /// Its place in the point.
     pub coordinate: usize,
@@ -23,6 +24,7 @@ pub struct PortPlan {
 }
 
 /// A [`Block`], and what the methods keep beside it.
+#[derive(Serialize, Deserialize)]
 pub struct Party<B> {
     block: B,
     name: String,
@@ -47,7 +49,7 @@ pub struct Party<B> {
     side: Option<Box<Party<ProgramBlock>>>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 enum Accuracy {
     Unknown,
     Measured { gap: f64, dual_residual: f64 },
@@ -112,6 +114,8 @@ impl<B: Block> Party<B> {
     pub fn answer(&mut self, task: &Task) -> Result<Tally, Fault> {
         if let Task::Reframe(task) = task {
             return self.reframe(task);
+        } else if let Task::MeasureBreaches(_) = task {
+            return Ok(self.breaches());
         } else if let Some(side) = &mut self.side {
             return side.answer(task);
         }
