@@ -12,26 +12,28 @@ services:
   master:
     <<: *node
     command: >-
-      quorate-master --listen 0.0.0.0:7000 --workers 4
+      quorate-master --listen 0.0.0.0:7000 --tls /data --workers 4
       fit --target disease --loss logistic --method async-cadmm --min-arrivals 2 --max-delay 5 ${QUORATE_OPTIONS:-}
+    volumes: ["master:/data"]
   east:
     <<: *node
-    command: quorate-worker --master master:7000 --data east.csv
+    command: quorate-worker --master master:7000 --tls /data --data east.csv
     volumes: ["east:/data"]
   north:
     <<: *node
-    command: quorate-worker --master master:7000 --data north.csv
+    command: quorate-worker --master master:7000 --tls /data --data north.csv
     volumes: ["north:/data"]
   south:
     <<: *node
-    command: quorate-worker --master master:7000 --data south.csv
+    command: quorate-worker --master master:7000 --tls /data --data south.csv
     volumes: ["south:/data"]
   west:
     <<: *node
-    command: quorate-worker --master master:7000 --data west.csv
+    command: quorate-worker --master master:7000 --tls /data --data west.csv
     volumes: ["west:/data"]
 
 volumes:
+  master:
   east:
   north:
   south:

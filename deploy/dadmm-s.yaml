@@ -13,26 +13,28 @@ services:
   master:
     <<: *node
     command: >-
-      quorate-master --listen 0.0.0.0:7000 --workers 4
+      quorate-master --listen 0.0.0.0:7000 --tls /data --workers 4
       fit --target disease --loss logistic --method dadmm-s --graph ring ${QUORATE_OPTIONS:-}
+    volumes: ["master:/data"]
   east:
     <<: *node
-    command: quorate-worker --master master:7000 --data east.csv --listen 0.0.0.0:7001 --advertise east:7001
+    command: quorate-worker --master master:7000 --tls /data --data east.csv --listen 0.0.0.0:7001 --advertise east:7001
     volumes: ["east:/data"]
   north:
     <<: *node
-    command: quorate-worker --master master:7000 --data north.csv --listen 0.0.0.0:7001 --advertise north:7001
+    command: quorate-worker --master master:7000 --tls /data --data north.csv --listen 0.0.0.0:7001 --advertise north:7001
     volumes: ["north:/data"]
   south:
     <<: *node
-    command: quorate-worker --master master:7000 --data south.csv --listen 0.0.0.0:7001 --advertise south:7001
+    command: quorate-worker --master master:7000 --tls /data --data south.csv --listen 0.0.0.0:7001 --advertise south:7001
     volumes: ["south:/data"]
   west:
     <<: *node
-    command: quorate-worker --master master:7000 --data west.csv --listen 0.0.0.0:7001 --advertise west:7001
+    command: quorate-worker --master master:7000 --tls /data --data west.csv --listen 0.0.0.0:7001 --advertise west:7001
     volumes: ["west:/data"]
 
 volumes:
+  master:
   east:
   north:
   south:

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::LazyLock;
 
+use crate::support::study::timeless;
 use crate::support::{Finished, Running, Scratch, project};
 
 /// Built once for all tests.
@@ -20,7 +21,15 @@ pub static IMAGE: LazyLock<&str> = LazyLock::new(|| {
 });
 
 pub fn cluster(arguments: &str) -> Finished {
-    let command = [format!("QUORATE_IMAGE={}", *IMAGE), "deploy/run".into()];
+    disturbed_cluster("", arguments)
+}
+
+fn disturbed_cluster(fault: &str, arguments: &str) -> Finished {
+    let command = [
+        format!("QUORATE_IMAGE={}", *IMAGE),
+        format!("QUORATE_FAULT={fault}"),
+        "deploy/run".into(),
+    ];
     let arguments: Vec<String> = command
         .into_iter()
         .chain(arguments.split(' ').map(String::from))
@@ -54,4 +63,21 @@ fn a_cluster_exits_with_the_masters_status_and_does_not_run_as_root() {
         .output()
         .unwrap();
     assert_eq!(user.stdout, b"65534:65534\n");
+}
+
+#[test]
+#[ignore = "needs Docker"]
+fn killing_a_worker_or_the_master_or_cutting_a_worker_off_changes_no_bit() {
+    let slow = "--rho 10 --max-rounds 1000000 --json";
+    let local = format!("quorate example hospitals --method cadmm --transport threads {slow}");
+    let local = timeless(Scratch::new().run(&local).result("converged"));
+    for (fault, sign, times) in [
+        ("kill north", "worker north has restarted", 1),
+        ("kill master", "listening on", 2),
+        ("cut north", "worker north is back", 1),
+    ] {
+        let run = disturbed_cluster(fault, &format!("cadmm {slow}"));
+        assert_eq!(timeless(run.result("converged")), local, "{fault}");
+        assert!(run.stderr.matches(sign).count() >= times, "{run:#?}");
+    }
 }

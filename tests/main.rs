@@ -8,6 +8,7 @@ mod compose;
 mod data_across_sites;
 mod graphs;
 mod launcher;
+mod networks;
 mod pooled_answer;
 mod reference_cases;
 mod support;

@@ -21,6 +21,8 @@ pub struct Source {
     pub block: Option<(PathBuf, usize)>,
     /// The folder for its private answer.
     pub out: Option<PathBuf>,
+    /// The fewest rows on which anything that it sends may rest.
+    pub min_rows: usize,
 }
 
 impl Source {
@@ -33,7 +35,35 @@ impl Source {
             part: Part::Whole,
             block: None,
             out: None,
+            min_rows: 0,
         }
+    }
+
+    /// A hash of the file's bytes and of this worker's part of it. It reads the whole file.
+    pub fn fingerprint(&self) -> Result<[u8; 32], Fault> {
+        let block = self.block.as_ref().map(|(_, block)| block);
+        let mut hasher = blake3::Hasher::new();
+        hasher.update(&serde_json::to_vec(&(&self.part, block)).unwrap_or_default());
+        let read = std::fs::File::open(&self.path).and_then(|file| hasher.update_reader(file));
+        let hasher = read.map_err(|error| Fault {
+            private: Some(format!("{}: {error}.", self.path.display())),
+            ..Fault::new(format!("its file cannot be read: {error}."))
+        })?;
+        Ok(hasher.finalize().into())
+    }
+
+    /// Refuses `what` if it rests on fewer rows than the site allows. Only the site sees how few.
+    pub(crate) fn require_rows(&self, count: usize, what: &str) -> Result<(), Fault> {
+        let floor = self.min_rows;
+        if count >= floor {
+            return Ok(());
+        }
+        let message =
+            format!("{what} rests on fewer rows than this site's --min-rows {floor} allows.");
+        Err(Fault {
+            private: Some(format!("{message} It has {count}.")),
+            ..Fault::new(message)
+        })
     }
 
     /// One worker per file. Files with the same stem are named by their paths.

@@ -8,3 +8,4 @@ pub mod cli;
 mod grpc;
 mod nodes;
 mod output;
+mod tls;

@@ -1,5 +1,6 @@
 //! Links carry frames between two nodes, in order. They know nothing of rounds.
 
+pub mod sessions;
 pub mod sim;
 pub mod threads;
 

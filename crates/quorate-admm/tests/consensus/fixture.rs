@@ -8,7 +8,7 @@ use bytes::Bytes;
 use futures::FutureExt;
 use prost::Message;
 use quorate_admm::driver::{Outcome, solve};
-use quorate_admm::link::sim::{Conditions, Simulation};
+use quorate_admm::link::sim::{Conditions, simulate};
 use quorate_admm::link::{Delivery, Link};
 use quorate_admm::methods::Settings;
 use quorate_admm::net::{Collective, Coordinator, run_node};
@@ -246,32 +246,29 @@ impl Trial {
         coordinator: &dyn Coordinator,
     ) -> (Vec<Result<String, Fault>>, Vec<Sighting>) {
         let names: Vec<String> = (0..self.bowls.len()).map(|i| format!("w{i}")).collect();
-        let Seating { mut seats, peers } = Seating::new(&names, self.graph.as_ref());
-        let (simulation, mut links) = Simulation::new(self.conditions.clone(), &peers, names.len());
-        let mut seen = Vec::new();
-        let mut tap = Tap {
-            link: links.pop().unwrap(),
-            seen: &mut seen,
-            spoil: &self.spoil,
+        let Seating { seats, peers } = Seating::new(&names, self.graph.as_ref());
+        let seen = &RefCell::new(Vec::new());
+        let attempt = |node: usize, mut link| {
+            let seat = seats[node].clone();
+            async move {
+                let Some(bowl) = self.bowls.get(node) else {
+                    let mut sightings = seen.take();
+                    let mut tap = Tap {
+                        link,
+                        seen: &mut sightings,
+                        spoil: &self.spoil,
+                    };
+                    let ending = run_node(&mut tap, seat, None, coordinator, &mut |_| {}).await;
+                    seen.replace(sightings);
+                    return ending;
+                };
+                let mut worker = Worker::new(Box::new(bowl.clone()));
+                run_node(&mut link, seat, Some(&mut worker), coordinator, &mut |_| {}).await
+            }
+            .boxed_local()
         };
-        let seat = seats.pop().unwrap();
-        let master = async move { run_node(&mut tap, seat, None, coordinator, &mut |_| {}).await };
-        let workers =
-            links
-                .into_iter()
-                .zip(seats)
-                .zip(&self.bowls)
-                .map(|((mut link, seat), bowl)| {
-                    let mut worker = Worker::new(Box::new(bowl.clone()));
-                    async move {
-                        run_node(&mut link, seat, Some(&mut worker), coordinator, &mut |_| {}).await
-                    }
-                    .boxed_local()
-                });
-        let endings = simulation
-            .run(workers.chain([master.boxed_local()]).collect())
-            .unwrap();
-        (endings, seen)
+        let (endings, _) = simulate(self.conditions.clone(), &peers, names.len(), attempt).unwrap();
+        (endings, seen.take())
     }
 
     pub fn run(&self) -> Run {

@@ -43,6 +43,7 @@ impl LoadSite {
             cut += f64::from(stay.is_cut);
         })
         .map_err(file_fault)?;
+        source.require_rows(loads.len(), "the job")?;
         let site = loads::Site::new(loads, axis.slots);
         let mut declaration = Tally::of([&[ids.1.len() as f64, cut], site.totals()].concat());
         let empty = || fact(["warning", &format!("worker {} has no loads.", source.name)]);

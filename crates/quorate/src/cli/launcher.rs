@@ -9,9 +9,10 @@ use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
 use tracing::Level;
 
 use super::job_file::JobFile;
+use super::network::NetworkOptions;
 use super::transport::{Transport, TransportOptions};
 use super::verbs::{files_of, given_options, job_of, with_verbs};
-use super::{Stop, example, exit, methods};
+use super::{Stop, certs, example, exit, methods, status};
 use crate::nodes::launcher::{WORKER_MODE, serve_as_worker};
 use crate::nodes::{in_process, launcher};
 use crate::output::{Output, OutputOptions, log};
@@ -49,6 +50,8 @@ pub(super) fn command() -> Command {
     with_verbs(program, local)
         .subcommand(example::command())
         .subcommand(methods::command())
+        .subcommand(certs::command())
+        .subcommand(status::command())
 }
 
 pub(super) fn run(arguments: Vec<OsString>) -> Result<ExitCode, Stop> {
@@ -57,6 +60,8 @@ pub(super) fn run(arguments: Vec<OsString>) -> Result<ExitCode, Stop> {
     match matches.subcommand() {
         Some(("example", matches)) => example::run(matches),
         Some(("methods", matches)) => methods::run(matches),
+        Some(("certs", matches)) => certs::run(matches),
+        Some(("status", matches)) => status::run(matches),
         Some(("run", matches)) => {
             let file = JobFile::named_in(matches)?;
             run(file.arguments_with_files(given_options(matches))?)
@@ -75,6 +80,11 @@ fn solve(matches: &ArgMatches) -> Result<ExitCode, Stop> {
     if simulation.is_some() && transport != Transport::Sim {
         return Err(Stop::usage("the --sim options need --transport sim"));
     }
+    let network = NetworkOptions::from_arg_matches(matches)?;
+    let (tls, patience) = (network.tls.as_deref(), network.patience());
+    if tls.is_some() && transport != Transport::Grpc {
+        return Err(Stop::usage("--tls needs --transport grpc"));
+    }
     let mut sources = job.sources(&files_of(matches))?;
     let destination = OutputOptions::from_arg_matches(matches)?;
     for source in &mut sources {
@@ -83,10 +93,12 @@ fn solve(matches: &ArgMatches) -> Result<ExitCode, Stop> {
     let mut output = Output::open(&destination)?;
     let on_progress = &mut |progress| output.progress(progress);
     let mut report = match transport {
-        Transport::Grpc => launcher::run(&job, sources, on_progress)?,
+        Transport::Grpc => launcher::run(&job, sources, tls, patience, on_progress)?,
         Transport::Threads => in_process::on_threads(&job, &sources, on_progress)?,
         Transport::Sim => {
-            let conditions = simulation.unwrap_or_default().conditions(job.options.seed);
+            let conditions = simulation
+                .unwrap_or_default()
+                .conditions(job.options.seed, patience);
             in_process::simulated(&job, &sources, conditions, on_progress)?
         }
     };

@@ -7,10 +7,12 @@ use clap::{Args, Command, FromArgMatches};
 use tracing::Level;
 
 use super::job_file::JobFile;
+use super::network::NetworkOptions;
 use super::verbs::{given_options, job_of, refuse_launcher_options, with_verbs};
 use super::{Stop, exit};
 use crate::nodes::master::Master;
 use crate::output::{Output, OutputOptions, log};
+use crate::tls::Holder;
 
 #[derive(Args)]
 struct MasterOptions {
@@ -21,6 +23,9 @@ struct MasterOptions {
     /// How many workers to wait for
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
     workers: u32,
+
+    #[command(flatten)]
+    network: NetworkOptions,
 }
 
 /// Runs the program.
@@ -39,7 +44,11 @@ pub(super) fn verbs_without_files() -> Command {
 
 fn run() -> Result<ExitCode, Stop> {
     let mut matches = MasterOptions::augment_args(verbs_without_files()).try_get_matches()?;
-    let MasterOptions { listen, workers } = MasterOptions::from_arg_matches(&matches)?;
+    let MasterOptions {
+        listen,
+        workers,
+        network,
+    } = MasterOptions::from_arg_matches(&matches)?;
     if let Some(("run", run)) = matches.subcommand() {
         let arguments = JobFile::named_in(run)?.arguments(given_options(run));
         matches = verbs_without_files().try_get_matches_from(
@@ -51,10 +60,16 @@ fn run() -> Result<ExitCode, Stop> {
     let (job, matches) = job_of(&matches)?;
     refuse_launcher_options(&job)?;
     let mut output = Output::open(&OutputOptions::from_arg_matches(matches)?)?;
-    let master = Master::listen(&job, workers as usize, &listen)?;
+    let network = NetworkOptions::from_arg_matches(matches)?.or(network);
+    let security = network.security(&Holder::Master)?;
+    let master = Master::listen(
+        &job,
+        workers as usize,
+        &listen,
+        security,
+        network.patience(),
+    )?;
     tracing::info!("listening on {}", master.address());
-    let report = master.run(std::future::pending(), &mut |progress| {
-        output.progress(progress)
-    })?;
+    let report = master.run(&mut |progress| output.progress(progress))?;
     Ok(output.finish(&job, &report)?)
 }

@@ -1,10 +1,14 @@
 //! The three programs' command lines.
 
+mod certs;
 mod example;
 mod job_file;
 pub mod launcher;
 pub mod master;
 mod methods;
+mod network;
+mod rank;
+mod status;
 mod transport;
 mod verbs;
 pub mod worker;

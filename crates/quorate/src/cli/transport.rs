@@ -59,10 +59,22 @@ pub(super) struct SimulationOptions {
     /// Draw the slow workers again this often [default: never]
     #[arg(long, value_name = "MS", value_parser = milliseconds)]
     sim_reshuffle: Option<f64>,
+
+    /// How many dropped connections, stalls, partitions and crashes strike [default: 0]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16))]
+    sim_faults: Option<u16>,
+
+    /// They strike within this long of the start [default: 1000]
+    #[arg(long, value_name = "MS", value_parser = milliseconds)]
+    sim_fault_span: Option<f64>,
+
+    /// A stall, a partition or a crash lasts up to this long [default: 1000]
+    #[arg(long, value_name = "MS", value_parser = milliseconds)]
+    sim_outage: Option<f64>,
 }
 
 impl SimulationOptions {
-    pub(super) fn conditions(&self, seed: u64) -> Conditions {
+    pub(super) fn conditions(&self, seed: u64, patience: f64) -> Conditions {
         let default = Conditions::default();
         Conditions {
             seed,
@@ -78,6 +90,10 @@ impl SimulationOptions {
                 .sim_slowdown
                 .map_or(default.slowdown, |factor| factor.min(1e12)),
             reshuffle: self.sim_reshuffle.filter(|&every| every > 0.0),
+            faults: self.sim_faults.map_or(default.faults, usize::from),
+            fault_span: self.sim_fault_span.unwrap_or(default.fault_span),
+            outage: self.sim_outage.unwrap_or(default.outage),
+            patience,
         }
     }
 }

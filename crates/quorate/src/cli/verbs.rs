@@ -7,6 +7,7 @@ use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, Subcommand, value_par
 use quorate_jobs::{AnyVerb, Job, Options};
 
 use super::Stop;
+use super::network::NetworkOptions;
 use crate::output::OutputOptions;
 
 /// Adds every verb, with the options of all jobs and then `more`. A repeated option's last value counts.
@@ -17,7 +18,8 @@ pub(super) fn with_verbs(program: Command, more: fn(Command) -> Command) -> Comm
     );
     let complete = |verb: Command| {
         let about = verb.get_about().cloned().unwrap_or_default();
-        let verb = more(OutputOptions::augment_args(Options::augment_args(verb)));
+        let verb = OutputOptions::augment_args(Options::augment_args(verb));
+        let verb = more(NetworkOptions::augment_args(verb));
         verb.about(about)
             .long_about(None)
             .args_override_self(true)

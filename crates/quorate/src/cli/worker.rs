@@ -6,18 +6,20 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::builder::NonEmptyStringValueParser;
-use clap::{ArgGroup, Parser};
+use clap::{ArgGroup, FromArgMatches, Parser};
 use quorate_admm::Fault;
 use quorate_jobs::{Job, Source, positive};
 use tracing::Level;
 
 use super::job_file::JobFile;
 use super::master::verbs_without_files;
+use super::network::NetworkOptions;
 use super::verbs::{job_of, refuse_launcher_options};
-use super::{Stop, exit};
+use super::{Stop, exit, rank};
 use crate::nodes::use_threads;
 use crate::nodes::worker::WorkerSetup;
 use crate::output::{Output, OutputOptions, log};
+use crate::tls::{Holder, workers_in};
 
 /// Hold one site's data, and take part in a run without sending its rows
 #[derive(Parser)]
@@ -27,11 +29,11 @@ struct WorkerOptions {
     #[arg(long, value_name = "ADDR")]
     master: Option<String>,
 
-    /// This site's file
+    /// This site's file. Here and in other options, {rank} is the rank that a scheduler gave
     #[arg(long, value_name = "FILE")]
     data: PathBuf,
 
-    /// This worker's name [default: the file's stem]
+    /// This worker's name [default: the file's stem, or that of the only certificate in --tls]
     #[arg(long, value_parser = NonEmptyStringValueParser::new())]
     name: Option<String>,
 
@@ -42,6 +44,20 @@ struct WorkerOptions {
     /// Give up on a master or neighbour that is not up after this long [default: never]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     wait: Option<f64>,
+
+    /// Refuse a job, a level or a label that rests on fewer than N of this site's rows
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 0,
+        hide_default_value = true,
+        help_heading = "This site's say"
+    )]
+    min_rows: usize,
+
+    /// Append the kind and size of all that this worker sends to FILE
+    #[arg(long, value_name = "FILE", help_heading = "This site's say")]
+    audit: Option<PathBuf>,
 
     /// Where to listen for neighbours [default: a free port, facing the master]
     #[arg(long, value_name = "ADDR", help_heading = "On a graph")]
@@ -73,17 +89,28 @@ struct WorkerOptions {
 
     #[command(flatten)]
     output: OutputOptions,
+
+    #[command(flatten)]
+    network: NetworkOptions,
 }
 
 /// Runs the program.
 pub fn main() -> ExitCode {
     log::init(Level::INFO);
-    exit(run(WorkerOptions::parse()))
+    exit(rank::arguments().and_then(|arguments| run(WorkerOptions::parse_from(arguments))))
 }
 
 fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
+    let mut output = Output::open(&options.output)?;
+    let (peer_job, network) = options.job.as_deref().map(peer_job).transpose()?.unzip();
+    let network = options.network.or(network.unwrap_or_default());
     let mut source = Source::whole(&options.data);
-    source.name = options.name.unwrap_or(source.name);
+    let certified = || match &*workers_in(network.tls.as_ref()?) {
+        [only] => Some(only.clone()),
+        _ => None,
+    };
+    source.name = options.name.or_else(certified).unwrap_or(source.name);
+    source.min_rows = options.min_rows;
     source.out.clone_from(&options.output.out);
     if let Err(error) = std::fs::metadata(&options.data) {
         return Err(Fault::new(format!(
@@ -97,18 +124,19 @@ fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
         .map(|threads| use_threads(threads.into()))
         .transpose()?;
     let setup = WorkerSetup {
+        security: network.security(&Holder::Worker(source.name.clone()))?,
         source,
         listen: options.listen,
         advertise: options.advertise,
         patience: options
             .wait
             .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+        worker_timeout: network.worker_timeout,
+        audit: options.audit,
         owner_is_master: false,
     };
-    let mut output = Output::open(&options.output)?;
-    let (job, report) = match &options.job {
-        Some(file) => {
-            let job = peer_job(file)?;
+    let (job, report) = match peer_job {
+        Some(job) => {
             let report = setup.run_among_peers(&job, &options.neighbour, &mut |progress| {
                 output.progress(progress)
             })?;
@@ -120,15 +148,15 @@ fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
 }
 
 /// The neighbours are the graph, so the job is decentralized whatever its file says.
-fn peer_job(file: &Path) -> Result<Job, Stop> {
+fn peer_job(file: &Path) -> Result<(Job, NetworkOptions), Stop> {
     let arguments = JobFile::read(file)?.arguments(Vec::new());
     let matches = verbs_without_files().try_get_matches_from(
         [OsString::from("quorate-worker")]
             .into_iter()
             .chain(arguments),
     )?;
-    let (job, _) = job_of(&matches)?;
+    let (job, matches) = job_of(&matches)?;
     refuse_launcher_options(&job)?;
     job.options.settings(true).check().map_err(Stop::usage)?;
-    Ok(job)
+    Ok((job, NetworkOptions::from_arg_matches(matches)?))
 }

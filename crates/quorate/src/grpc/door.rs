@@ -1,113 +1,139 @@
-//! The listening side: it checks each caller's hello before the node hears of it.
+//! The listening side. It bounds what callers can hold before they are admitted.
 
+use std::collections::VecDeque;
 use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
-use futures::stream::{BoxStream, StreamExt};
+use hyper::server::conn::http2;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
 use quorate_admm::Fault;
-use tokio::net::TcpListener;
-use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
-use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::transport::Server;
-use tonic::transport::server::TcpIncoming;
-use tonic::{Request, Response, Status, Streaming};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::AbortHandle;
+use tonic::service::Routes;
 
-use super::connection::{Connection, HANDSHAKE_TIMEOUT};
-use super::packets::link_server::{Link, LinkServer};
-use super::packets::packet::Kind;
-use super::packets::{Hello, Packet};
-use super::{CHUNK, KEEP_ALIVE_EVERY, KEEP_ALIVE_TIMEOUT, VERSION, WINDOW};
+use super::dial::tls_error;
+use super::packets::link_server::LinkServer;
+use super::porter::Porter;
+use super::switchboard::Shared;
+use super::{
+    HANDSHAKE_TIMEOUT, HTTP2_FRAME, KEEP_ALIVE_EVERY, KEEP_ALIVE_TIMEOUT, Switchboard, WINDOW,
+};
+use crate::tls::Holder;
 
-const LONGEST_NAME: usize = 1024;
+/// Beyond this many connections that are not admitted, the oldest is closed. Closing the newest
+/// would let a few idle strangers lock every worker out.
+const MOST_PENDING: usize = 256;
 
-/// A bound port, and the callers who have said a valid hello there.
-pub(crate) struct Door {
-    pub(crate) address: SocketAddr,
-    callers: UnboundedReceiver<(Hello, Connection)>,
-}
+/// The first byte of a TLS connection.
+const TLS_HANDSHAKE: u8 = 0x16;
 
-impl Door {
-    pub(crate) async fn open(address: &str) -> Result<Self, Fault> {
+impl Switchboard {
+    /// Binds a port, and answers callers there from now on.
+    pub(crate) fn listen(&self, address: &str) -> Result<SocketAddr, Fault> {
         let failed = |error| {
             Fault::new(format!(
                 "cannot listen on {address}: {error}. Give a free HOST:PORT of this machine."
             ))
         };
-        let listener = TcpListener::bind(address).await.map_err(failed)?;
-        let address = listener.local_addr().map_err(failed)?;
-        let (porter, callers) = unbounded_channel();
-        let server = Server::builder()
-            .initial_stream_window_size(WINDOW)
-            .initial_connection_window_size(WINDOW)
-            .max_frame_size(CHUNK as u32)
-            .http2_keepalive_interval(Some(KEEP_ALIVE_EVERY))
-            .http2_keepalive_timeout(Some(KEEP_ALIVE_TIMEOUT));
-        let sockets = TcpIncoming::from(listener).with_nodelay(Some(true));
-        tokio::spawn(server.serve_with_incoming(LinkServer::new(Porter(porter)), sockets));
-        Ok(Self { address, callers })
-    }
-
-    pub(super) async fn next_caller(&mut self) -> (Hello, Connection) {
-        match self.callers.recv().await {
-            Some(caller) => caller,
-            None => std::future::pending().await,
+        let listener = self
+            .reactor
+            .wait(TcpListener::bind(address))
+            .map_err(failed)?;
+        let (bound, security) = (
+            listener.local_addr().map_err(failed)?,
+            &self.shared.security,
+        );
+        if !(bound.ip().is_loopback() || security.tls.is_some() || security.insecure) {
+            return Err(Fault::new(format!(
+                "listening on {address} without TLS would let anyone on the network join the run and read it. \
+                 Give --tls DIR (see `quorate certs --help`), or --insecure if you trust the network."
+            )));
         }
+        self.reactor
+            .spawn(accept(listener, Arc::clone(&self.shared)));
+        Ok(bound)
     }
+}
 
-    /// From now on, tells each caller `reason(its name)`.
-    pub(super) fn shut(mut self, reason: impl Fn(&str) -> String + Send + 'static) {
-        tokio::spawn(async move {
-            loop {
-                let (hello, connection) = self.next_caller().await;
-                turn_away(connection, &hello.name, reason(&hello.name));
-            }
+async fn accept(listener: TcpListener, shared: Arc<Shared>) {
+    let (_, health) = tonic_health::server::health_reporter();
+    let health = Routes::new(health);
+    let mut pending: VecDeque<(Arc<AtomicBool>, AbortHandle)> = VecDeque::new();
+    loop {
+        let accepted = listener.accept().await;
+        pending.retain(|(admitted, task)| !admitted.load(Ordering::Relaxed) && !task.is_finished());
+        if (pending.len() >= MOST_PENDING || accepted.is_err())
+            && let Some((_, oldest)) = pending.pop_front()
+        {
+            oldest.abort();
+        }
+        let Ok((socket, from)) = accepted else {
+            // Most likely the process is out of file descriptors.
+            tokio::time::sleep(Duration::from_millis(20)).await;
+            continue;
+        };
+        let admitted = Arc::new(AtomicBool::new(false));
+        let porter = Porter {
+            shared: Arc::clone(&shared),
+            holder: None,
+            admitted: Arc::clone(&admitted),
+        };
+        let (visit, overdue) = (
+            serve(socket, from, porter, health.clone()),
+            overdue(Arc::clone(&admitted)),
+        );
+        let task = tokio::spawn(async {
+            tokio::select! { _ = visit => {}, _ = overdue => {} }
         });
+        pending.push_back((admitted, task.abort_handle()));
     }
 }
 
-/// Gives the reason on both sides.
-pub(super) fn turn_away(connection: Connection, name: &str, reason: String) {
-    tracing::warn!("refused worker {name}: {reason}");
-    connection.refuse(reason);
-    tokio::spawn(connection.close());
+async fn overdue(admitted: Arc<AtomicBool>) {
+    tokio::time::sleep(HANDSHAKE_TIMEOUT).await;
+    if admitted.load(Ordering::Relaxed) {
+        std::future::pending().await
+    }
 }
 
-struct Porter(UnboundedSender<(Hello, Connection)>);
-
-#[tonic::async_trait]
-impl Link for Porter {
-    type OpenStream = BoxStream<'static, Result<Packet, Status>>;
-
-    async fn open(
-        &self,
-        request: Request<Streaming<Packet>>,
-    ) -> Result<Response<Self::OpenStream>, Status> {
-        let (outgoing, queue) = unbounded_channel();
-        let mut connection = Connection {
-            outgoing,
-            incoming: request.into_inner(),
-        };
-        let Ok(Ok(Kind::Hello(hello))) =
-            tokio::time::timeout(HANDSHAKE_TIMEOUT, connection.next()).await
-        else {
-            return Err(Status::invalid_argument("the first packet must be a hello"));
-        };
-        if hello.name.is_empty() || hello.name.len() > LONGEST_NAME {
-            turn_away(
-                connection,
-                "with no valid name",
-                format!("a name must have 1 to {LONGEST_NAME} bytes."),
-            );
-        } else if hello.version != VERSION {
-            let reason = format!(
-                "it speaks version {} of the protocol, not {VERSION}. Run one release everywhere.",
-                hello.version
-            );
-            turn_away(connection, &hello.name, reason);
-        } else if self.0.send((hello, connection)).is_err() {
-            return Err(Status::unavailable("the run has ended"));
+/// A caller without TLS gets as far as the porter, who tells it why not. Health checks need that too.
+async fn serve(socket: TcpStream, from: SocketAddr, mut porter: Porter, health: Routes) {
+    let mut first = [0];
+    if socket.set_nodelay(true).is_err() || socket.peek(&mut first).await.is_err() {
+        return;
+    }
+    let tls = porter.shared.security.tls.as_ref();
+    let Some(tls) = tls.filter(|_| first == [TLS_HANDSHAKE]) else {
+        return speak_http2(socket, porter, health).await;
+    };
+    match tls.acceptor.accept(socket).await {
+        Ok(stream) => {
+            porter.holder = Holder::of_peer(stream.get_ref().1);
+            speak_http2(stream, porter, health).await
         }
-        Ok(Response::new(
-            UnboundedReceiverStream::new(queue).map(Ok).boxed(),
-        ))
+        Err(error) => {
+            if let Some(error) = tls_error(&error) {
+                tracing::warn!("refused a caller from {}: {error}", from.ip());
+            }
+        }
     }
+}
+
+async fn speak_http2(stream: impl AsyncRead + AsyncWrite + Unpin, porter: Porter, health: Routes) {
+    let service = TowerToHyperService::new(health.add_service(LinkServer::new(porter)));
+    let mut server = http2::Builder::new(TokioExecutor::new());
+    server
+        .timer(TokioTimer::new())
+        .max_concurrent_streams(2)
+        .initial_stream_window_size(WINDOW)
+        .initial_connection_window_size(WINDOW)
+        .max_frame_size(HTTP2_FRAME)
+        .keep_alive_interval(KEEP_ALIVE_EVERY)
+        .keep_alive_timeout(KEEP_ALIVE_TIMEOUT);
+    // A stream's reader learns of a broken connection by itself.
+    let _ = server.serve_connection(TokioIo::new(stream), service).await;
 }

@@ -1,55 +1,42 @@
-//! A node's streams as a [`Link`]: frames are cut into chunks, and put together again.
+//! One attempt's view of a [`Switchboard`], as a [`Link`].
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
-use bytes::{Bytes, BytesMut};
-use futures::FutureExt;
-use futures::stream::{self, LocalBoxStream, SelectAll, StreamExt};
+use bytes::Bytes;
 use quorate_admm::link::{Delivery, Link};
-use tokio::sync::mpsc::UnboundedSender;
-use tonic::Streaming;
 
-use super::connection::{Connection, open_packet};
-use super::packets::packet::Kind;
-use super::packets::{Chunk, Packet};
-use super::{CHUNK, Reactor};
+use super::roster::Roster;
+use super::{Audit, Switchboard};
 
-const LARGEST_FRAME: usize = 1 << 30;
-
-pub(crate) struct GrpcLink {
-    outgoing: Vec<UnboundedSender<Packet>>,
-    incoming: SelectAll<LocalBoxStream<'static, Delivery>>,
+pub(crate) struct GrpcLink<'a> {
+    board: &'a Switchboard,
+    /// The switchboard's port behind each of this link's, and the reverse.
+    outward: Vec<usize>,
+    inward: Vec<Option<usize>>,
     put_back: VecDeque<Delivery>,
     /// Whether frames were queued since the sockets were last driven.
     unflushed: bool,
-    started: Instant,
-    reactor: Reactor,
+    /// The switchboard's clock when the attempt began.
+    started: f64,
 }
 
-impl GrpcLink {
-    /// One port per connection. Receiving blocks the thread.
-    pub(crate) fn new(reactor: Reactor, connections: impl IntoIterator<Item = Connection>) -> Self {
-        let (mut outgoing, mut incoming) = (Vec::new(), SelectAll::new());
-        for (port, connection) in connections.into_iter().enumerate() {
-            outgoing.push(connection.outgoing);
-            // The first error is a stream's last delivery.
-            let next = move |packets: Option<Streaming<Packet>>| async move {
-                let mut packets = packets?;
-                let frame = next_frame(&mut packets).await;
-                let rest = frame.is_ok().then_some(packets);
-                Some((Delivery { port, frame }, rest))
-            };
-            incoming.push(stream::unfold(Some(connection.incoming), next).boxed_local());
+impl<'a> GrpcLink<'a> {
+    /// One port per name. Receiving blocks the thread.
+    pub(crate) fn new(board: &'a Switchboard, peers: &[String]) -> Self {
+        let mut roster = board.shared.roster();
+        let outward = Vec::from_iter(peers.iter().map(|name| roster.enlist(name)));
+        let mut inward = vec![None; roster.peers.len()];
+        for (ours, &port) in outward.iter().enumerate() {
+            inward[port] = Some(ours);
         }
         Self {
-            outgoing,
-            incoming,
+            board,
+            outward,
+            inward,
             put_back: VecDeque::new(),
             unflushed: false,
-            started: Instant::now(),
-            reactor,
+            started: roster.now(),
         }
     }
 
@@ -58,51 +45,45 @@ impl GrpcLink {
         self.put_back = deliveries;
     }
 
-    /// Ends every stream, and waits briefly for the peers to end theirs, so that the last frames arrive.
-    pub(crate) fn close(mut self) {
-        self.outgoing.clear();
-        let drain = async { while self.incoming.next().await.is_some() {} };
-        self.reactor.wait(async {
-            tokio::task::yield_now().await;
-            let _ = tokio::time::timeout(Duration::from_secs(5), drain).await;
+    /// Sends a `Ready` or a `Start`, which the audit knows by `kind`.
+    pub(crate) fn send_opening(&mut self, port: usize, kind: &str, message: &impl prost::Message) {
+        let bytes = Bytes::from(message.encode_to_vec());
+        self.post(port, bytes, |audit, to, bytes| {
+            audit.record(to, kind, bytes.len())
         });
     }
-}
 
-async fn next_frame(packets: &mut Streaming<Packet>) -> Result<Bytes, String> {
-    let mut frame = BytesMut::new();
-    loop {
-        let Kind::Chunk(Chunk { data, more }) = open_packet(packets.next().await)? else {
-            return Err("a handshake packet came during the run".into());
-        };
-        if !more && frame.is_empty() {
-            return Ok(data);
+    fn post(
+        &mut self,
+        port: usize,
+        frame: Bytes,
+        describe: impl FnOnce(&mut Audit, &str, &Bytes) -> Result<(), String>,
+    ) {
+        self.unflushed = true;
+        let (port, mut roster) = (self.outward[port], self.board.shared.roster());
+        if roster.may_send(port, |audit, to| describe(audit, to, &frame)) {
+            roster.peers[port].asked = roster.now();
+            roster.sessions.send(port, frame);
+            roster.flush();
         }
-        if frame.len() + data.len() > LARGEST_FRAME {
-            return Err(format!(
-                "a message is over the limit of {} MiB",
-                LARGEST_FRAME >> 20
-            ));
-        }
-        frame.extend_from_slice(&data);
-        if !more {
-            return Ok(frame.freeze());
-        }
+    }
+
+    fn take(&self, roster: &mut Roster) -> Option<Delivery> {
+        let ours = |port: usize| *self.inward.get(port)?;
+        let delivery = roster
+            .sessions
+            .take(|delivery| ours(delivery.port).is_some())?;
+        Some(Delivery {
+            port: ours(delivery.port)?,
+            ..delivery
+        })
     }
 }
 
 #[async_trait(?Send)]
-impl Link for GrpcLink {
-    fn send(&mut self, port: usize, mut frame: Bytes) {
-        self.unflushed = true;
-        while !frame.is_empty() {
-            let data = frame.split_to(frame.len().min(CHUNK));
-            let kind = Some(Kind::Chunk(Chunk {
-                data,
-                more: !frame.is_empty(),
-            }));
-            let _ = self.outgoing[port].send(Packet { kind });
-        }
+impl Link for GrpcLink<'_> {
+    fn send(&mut self, port: usize, frame: Bytes) {
+        self.post(port, frame, Audit::record_frame);
     }
 
     async fn receive(&mut self) -> Delivery {
@@ -110,26 +91,21 @@ impl Link for GrpcLink {
             return delivery;
         }
         self.unflushed = false;
-        let delivery = self.reactor.wait(self.incoming.next());
-        delivery.unwrap_or_else(|| Delivery {
-            port: 0,
-            frame: Err("the connection closed".into()),
-        })
+        self.board.until(|roster| self.take(roster)).await
     }
 
     fn try_receive(&mut self) -> Option<Delivery> {
-        self.put_back
-            .pop_front()
-            .or_else(|| self.incoming.next().now_or_never()?)
+        let put_back = self.put_back.pop_front();
+        put_back.or_else(|| self.take(&mut self.board.shared.roster()))
     }
 
     async fn before_work(&mut self) {
         if std::mem::take(&mut self.unflushed) {
-            self.reactor.wait(tokio::task::yield_now());
+            self.board.reactor.wait(tokio::task::yield_now());
         }
     }
 
     fn seconds(&self) -> f64 {
-        self.started.elapsed().as_secs_f64()
+        self.board.shared.roster().now() - self.started
     }
 }

@@ -1,142 +1,136 @@
-//! The master waits until all its workers have joined and read their data.
+//! Each attempt of a master begins by waiting until all its workers have joined and read their data.
 
-use std::future::poll_fn;
-use std::task::Poll;
+use std::sync::Arc;
+use std::time::Duration;
 
-use futures::StreamExt;
+use prost::Message;
 use quorate_admm::Fault;
+use quorate_admm::link::Delivery;
 use quorate_admm::topology::natural_order;
 
-use super::connection::{Connection, open_packet};
-use super::door::{Door, turn_away};
-use super::packets::Welcome;
-use super::packets::packet::Kind;
+use super::packets::{Ready, Welcome};
+use super::roster::Roster;
+use super::standing::report_waits;
+use super::{LARGEST_JOB, Switchboard};
 
 /// A worker that is ready to start.
 pub(crate) struct Member {
     pub(crate) name: String,
     /// Where its neighbours can reach it.
     pub(crate) address: String,
-    pub(crate) connection: Connection,
 }
 
-struct Lobby {
-    capacity: usize,
-    /// Each with whether it is ready.
-    present: Vec<(Member, bool)>,
-    /// Workers that could not read their data. Each keeps its place until it comes back mended,
-    /// so that the run ends everywhere rather than leaving late workers to wait for ever.
-    failed: Vec<Fault>,
-}
-
-/// The workers in order. One that leaves before the start frees its place.
-pub(crate) async fn gather(
-    mut door: Door,
-    capacity: usize,
-    welcome: Welcome,
-) -> Result<Vec<Member>, Fault> {
-    let mut lobby = Lobby {
-        capacity,
-        present: Vec::new(),
-        failed: Vec::new(),
-    };
-    while lobby.present.iter().filter(|(_, ready)| *ready).count() < capacity {
-        tokio::select! {
-            biased;
-            (index, packet) = lobby.next_packet() => lobby.hear(index, packet),
-            (hello, connection) = door.next_caller() => lobby.admit(hello.name, connection, &welcome),
+impl Switchboard {
+    /// Makes this node the master of `capacity` workers.
+    pub(crate) fn host(&self, capacity: usize, terms: Welcome) -> Result<(), Fault> {
+        if terms.job.len() > LARGEST_JOB {
+            let limit = LARGEST_JOB >> 20;
+            return Err(Fault::new(format!(
+                "the job is over the limit of {limit} MiB. Use a smaller --grid."
+            )));
         }
-        if let Some(fault) = lobby.failed.first().filter(|_| lobby.taken() == capacity) {
-            lobby
-                .present
-                .iter()
-                .for_each(|(member, _)| member.connection.refuse(fault.to_string()));
-            futures::future::join_all(
-                lobby
-                    .present
-                    .drain(..)
-                    .map(|(member, _)| member.connection.close()),
-            )
-            .await;
-            return Err(fault.clone());
-        }
-    }
-    let mut members: Vec<Member> = lobby
-        .present
-        .into_iter()
-        .map(|(member, _)| member)
-        .collect();
-    members.sort_by(|a, b| natural_order(&a.name, &b.name));
-    let names: Vec<String> = members.iter().map(|member| member.name.clone()).collect();
-    door.shut(move |name| no_place(name, names.iter().any(|taken| taken == name), capacity));
-    Ok(members)
-}
-
-fn no_place(name: &str, taken: bool, capacity: usize) -> String {
-    match taken {
-        true => format!("another worker is already named {name}. Give each its own --name."),
-        false => format!("the run already has its {capacity} workers."),
-    }
-}
-
-impl Lobby {
-    fn taken(&self) -> usize {
-        self.present.len() + self.failed.len()
+        let mut roster = self.shared.roster();
+        (roster.capacity, roster.terms) = (Some(capacity), terms);
+        self.reactor.spawn(report_waits(Arc::clone(&self.shared)));
+        Ok(())
     }
 
-    async fn next_packet(&mut self) -> (usize, Result<Kind, String>) {
-        poll_fn(|context| {
-            for (index, (member, _)) in self.present.iter_mut().enumerate() {
-                if let Poll::Ready(item) = member.connection.incoming.poll_next_unpin(context) {
-                    return Poll::Ready((index, open_packet(item)));
+    /// Asks `dead` now and then for a worker that cannot come back, and why, and stops waiting for it.
+    pub(crate) fn give_up_on(
+        &self,
+        mut dead: impl FnMut() -> Option<(String, String)> + Send + 'static,
+    ) {
+        let shared = Arc::clone(&self.shared);
+        self.reactor.spawn(async move {
+            loop {
+                tokio::time::sleep(Duration::from_millis(50)).await;
+                if let Some((name, reason)) = dead() {
+                    return shared.update(|roster| {
+                        let port = roster.enlist(&name);
+                        roster.end(port, reason);
+                        roster.complete = true;
+                    });
                 }
             }
-            Poll::Pending
+        });
+    }
+
+    /// Notes the newest round, for the status.
+    pub(crate) fn reach_round(&self, round: u64) {
+        self.shared.roster().round = round;
+    }
+
+    /// The workers in order. One that leaves before the first start frees its place.
+    pub(crate) async fn gather(&self) -> Result<Vec<Member>, Fault> {
+        self.shared.update(|roster| {
+            let now = roster.now();
+            roster.running = false;
+            for peer in &mut roster.peers {
+                (peer.ready, peer.asked) = (None, now);
+            }
+        });
+        let mut deadline = None;
+        self.until(|roster| {
+            roster.read_readiness();
+            match roster.obstacle(&mut deadline) {
+                Some(fault) => Some(Err(fault)),
+                None => roster.start().map(Ok),
+            }
         })
         .await
     }
+}
 
-    fn admit(&mut self, name: String, connection: Connection, welcome: &Welcome) {
-        self.failed
-            .retain(|fault| fault.worker.as_ref() != Some(&name));
-        let taken = self.present.iter().any(|(member, _)| member.name == name);
-        if taken || self.taken() == self.capacity {
-            return turn_away(connection, &name, no_place(&name, taken, self.capacity));
+impl Roster {
+    fn read_readiness(&mut self) {
+        while let Some(Delivery { port, frame }) = self.sessions.take(|_| true) {
+            let peer = &mut self.peers[port];
+            match frame.map(Ready::decode) {
+                Ok(Ok(ready)) if peer.ready.is_none() => peer.ready = Some(ready),
+                Ok(_) => self.expel(port, "it sent a frame out of turn"),
+                Err(reason) if !self.complete => {
+                    tracing::info!("worker {} cannot take part: {reason}", peer.name)
+                }
+                Err(_) => {}
+            }
         }
-        tracing::info!(
-            "worker {name} joined ({} of {})",
-            self.taken() + 1,
-            self.capacity
-        );
-        connection.send(Kind::Welcome(welcome.clone()));
-        self.present.push((
-            Member {
-                name,
-                address: String::new(),
-                connection,
-            },
-            false,
-        ));
     }
 
-    fn hear(&mut self, index: usize, packet: Result<Kind, String>) {
-        if let (Ok(Kind::Ready(ready)), (member, is_ready)) = (&packet, &mut self.present[index]) {
-            (member.address, *is_ready) = (ready.address.clone(), true);
-            return;
+    /// Why the run cannot start. A worker that cannot read its data keeps its place until it comes
+    /// back mended or all have come, so that late workers are not left to wait for ever.
+    fn obstacle(&self, deadline: &mut Option<f64>) -> Option<Fault> {
+        let (capacity, present) = (self.capacity?, self.present());
+        if self.complete || present >= capacity {
+            let mut ports = self.sessions.ports().iter().zip(&self.peers);
+            return ports.find_map(|(port, peer)| Some(Fault::new(port.ending()?).at(&peer.name)));
         }
-        let (
-            Member {
-                name, connection, ..
-            },
-            _,
-        ) = self.present.swap_remove(index);
-        match packet {
-            Ok(Kind::Refusal(refusal)) => {
-                tracing::info!("worker {name} cannot take part: {}", refusal.reason);
-                self.failed.push(Fault::new(refusal.reason).at(&name));
-            }
-            Ok(_) => turn_away(connection, &name, "it sent a packet out of turn.".into()),
-            Err(reason) => tracing::warn!("worker {name} left before the start: {reason}"),
+        // A master that has restarted learns from its workers that the run had begun.
+        let timeout = self.terms.worker_timeout;
+        let mut readiness = self.peers.iter().filter_map(|peer| peer.ready.as_ref());
+        if readiness.any(|ready| ready.rejoining) {
+            deadline.get_or_insert(self.now() + timeout);
         }
+        (self.now() >= (*deadline)?).then(|| {
+            let names = Vec::from_iter(self.peers.iter().map(|peer| &*peer.name)).join(", ");
+            Fault::new(format!(
+                "only {present} of {capacity} workers came back within {timeout} s of the master's restart: {names}. \
+                 Start the others sooner, or raise --worker-timeout."
+            ))
+        })
+    }
+
+    fn start(&mut self) -> Option<Vec<Member>> {
+        if self.present() < self.capacity? || self.peers.iter().any(|peer| peer.ready.is_none()) {
+            return None;
+        }
+        (self.complete, self.running) = (true, true);
+        self.patience = Some(self.terms.worker_timeout);
+        let members = self.peers.iter_mut().map(|peer| Member {
+            name: peer.name.clone(),
+            address: peer.ready.take().unwrap_or_default().address,
+        });
+        let mut members = Vec::from_iter(members);
+        members.sort_by(|a, b| natural_order(&a.name, &b.name));
+        Some(members)
     }
 }

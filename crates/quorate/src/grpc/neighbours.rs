@@ -1,111 +1,115 @@
-//! Direct streams between graph neighbours.
-//!
-//! Each dials the other, which tells both that the other lists them too. They then keep the
-//! stream that the earlier name dialled.
+//! Direct sessions between graph neighbours. Of each pair, the earlier name dials.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
 
 use futures::future::try_join_all;
 use quorate_admm::Fault;
 use quorate_admm::topology::natural_order;
 
-use super::connection::{Connection, Patience, dial};
-use super::door::{Door, turn_away};
-use super::packets::packet::Kind;
-use super::packets::{Hello, Welcome};
+use super::dial::Address;
+use super::redial::Caller;
+use super::{Patience, Switchboard};
 
-/// Connects to the workers at `addresses`, and gives their names and streams in worker order.
-pub(crate) async fn join_neighbours(
-    mut door: Door,
-    name: &str,
-    job: &str,
-    addresses: &[String],
-    patience: Patience,
-) -> Result<Vec<(String, Connection)>, Fault> {
-    let mut callers = Vec::new();
-    let admit = |(hello, connection): (Hello, Connection)| {
-        if hello.job != job {
-            turn_away(
-                connection,
-                &hello.name,
-                "its job differs. Give every worker the same job file.".into(),
-            );
-            return None;
+impl Switchboard {
+    /// Opens a session with each neighbour that a master has introduced, by name and address.
+    pub(crate) fn call_neighbours(
+        &self,
+        neighbours: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
+        patience: Patience,
+    ) -> Result<(), Fault> {
+        for (name, address) in neighbours {
+            self.befriend(name.as_ref(), Address::parse(address.as_ref())?, patience);
         }
-        connection.send(Kind::Welcome(Welcome {
-            name: name.into(),
-            ..Welcome::default()
-        }));
-        Some((hello.name, connection))
-    };
-    let mut dialling = try_join_all(
-        addresses
-            .iter()
-            .map(|address| dial(address, "a neighbour", name, job, patience)),
-    );
-    let dialled = loop {
-        tokio::select! {
-            dialled = &mut dialling => break dialled?,
-            caller = door.next_caller() => callers.extend(admit(caller)),
-        }
-    };
-    let mut dialled: Vec<(String, Connection)> = dialled
-        .into_iter()
-        .map(|(link, welcome)| (welcome.name, link))
-        .collect();
-    dialled.sort_by(|a, b| natural_order(&a.0, &b.0));
-    let names: Vec<String> = dialled.iter().map(|(name, _)| name.clone()).collect();
-    check_distinct(name, &names)?;
+        self.shared.roster().complete = true;
+        Ok(())
+    }
 
-    let mut joined = Vec::new();
-    for (neighbour, mut ours) in dialled {
-        let theirs = loop {
-            for (stranger, connection) in
-                callers.extract_if(.., |(caller, _)| !names.contains(caller))
-            {
-                turn_away(connection, &stranger, not_listed(name, &stranger));
+    /// True if this side dials. A restarted neighbour may have a new address.
+    fn befriend(&self, name: &str, address: Address, patience: Patience) -> bool {
+        let mut roster = self.shared.roster();
+        let (port, dials) = (
+            roster.enlist(name),
+            natural_order(&self.shared.name, name).is_lt(),
+        );
+        if dials && roster.peers[port].address.replace(address).is_none() {
+            let caller = Caller::new(&self.shared, false, patience);
+            self.reactor.spawn(caller.keep_connected(port));
+        }
+        dials
+    }
+
+    /// Sets what a worker with no master would otherwise hear from one.
+    pub(crate) fn set_own_terms(&self, job: String, timeout: f64) {
+        let mut roster = self.shared.roster();
+        (roster.terms.job, roster.patience) = (job, Some(timeout));
+    }
+
+    /// Learns who is at each address, opens the sessions, and gives the names in worker order.
+    pub(crate) fn find_neighbours(
+        &self,
+        addresses: &[String],
+        patience: Patience,
+    ) -> Result<Vec<String>, Fault> {
+        let addresses = addresses.iter().map(|address| Address::parse(address));
+        let addresses: Vec<Address> = addresses.collect::<Result<_, _>>()?;
+        let seen = std::cell::RefCell::new(BTreeSet::from([self.shared.name.clone()]));
+        let find = async |address: &Address| {
+            let name = self.ask(address, "", patience).await?;
+            if name.is_empty() {
+                return Err(Fault::new(format!(
+                    "{address} is a master. Give it as --master."
+                )));
             }
-            if let Some(position) = callers.iter().position(|(caller, _)| *caller == neighbour) {
-                break callers.swap_remove(position).1;
+            if !seen.borrow_mut().insert(name.clone()) {
+                return Err(Fault::new(format!(
+                    "the name {name} occurs twice among this worker and its neighbours. Give each its own --name, and list each once."
+                )));
             }
-            // A neighbour writes only after its own call is admitted, so anything now is bad news.
+            let dials = self.befriend(&name, address.clone(), patience);
+            self.shared.roster().complete = seen.borrow().len() > addresses.len();
+            if !dials {
+                // Otherwise this side would wait in vain for a neighbour that does not list it.
+                self.ask(address, &name, patience).await?;
+            }
+            Ok(name)
+        };
+        let found = self.reactor.wait(async {
             tokio::select! {
                 biased;
-                caller = door.next_caller() => callers.extend(admit(caller)),
-                packet = ours.next() => return Err(match packet {
-                    Ok(Kind::Refusal(refusal)) => Fault::new(refusal.reason),
-                    Ok(_) => Fault::protocol("a packet came out of turn").at(&neighbour),
-                    Err(reason) => Fault::new(reason).at(&neighbour),
-                }),
+                found = try_join_all(addresses.iter().map(find)) => found,
+                fault = self.first_ending() => Err(fault),
             }
-        };
-        let (kept, spare) = if natural_order(name, &neighbour).is_lt() {
-            (ours, theirs)
-        } else {
-            (theirs, ours)
-        };
-        tokio::spawn(spare.hold());
-        joined.push((neighbour, kept));
+        });
+        // A neighbour that is being refused should hear why before this process ends.
+        let mut names =
+            found.inspect_err(|_| self.wait_at_most(Duration::from_millis(200), |_| false))?;
+        names.sort_by(|a, b| natural_order(a, b));
+        Ok(names)
     }
-    let own = name.to_owned();
-    callers
-        .into_iter()
-        .for_each(|(caller, connection)| turn_away(connection, &caller, not_listed(name, &caller)));
-    door.shut(move |caller| not_listed(&own, caller));
-    Ok(joined)
-}
 
-fn not_listed(host: &str, caller: &str) -> String {
-    format!("{host} does not list {caller} as a neighbour. List each edge at both ends.")
-}
+    /// The name of the worker at `address`. With a `callee`, that worker must also list this one.
+    async fn ask(
+        &self,
+        address: &Address,
+        callee: &str,
+        patience: Patience,
+    ) -> Result<String, Fault> {
+        let mut caller = Caller::new(&self.shared, false, patience);
+        loop {
+            match caller.call(address, callee, None).await {
+                Ok((welcome, ..)) => return Ok(welcome.name),
+                Err(setback) => drop(caller.bear(address, setback).map_err(Fault::new)?),
+            }
+            caller.back_off().await;
+        }
+    }
 
-fn check_distinct(own: &str, sorted: &[String]) -> Result<(), Fault> {
-    let repeated = sorted
-        .windows(2)
-        .find(|pair| pair[0] == pair[1])
-        .map(|pair| &pair[0]);
-    match repeated.or(sorted.iter().find(|name| *name == own)) {
-        Some(name) => Err(Fault::new(format!(
-            "the name {name} occurs twice among this worker and its neighbours. Give each its own --name, and list each once."
-        ))),
-        None => Ok(()),
+    async fn first_ending(&self) -> Fault {
+        let ended = self.shared.until(|roster| {
+            let mut ports = roster.sessions.ports().iter().zip(&roster.peers);
+            ports.find_map(|(port, peer)| Some(Fault::new(port.ending()?).at(&peer.name)))
+        });
+        ended.await
     }
 }

@@ -10,7 +10,6 @@ use std::time::Duration;
 use quorate_admm::Fault;
 use tokio::runtime::{Builder, Runtime};
 
-#[derive(Clone)]
 pub(crate) struct Reactor(Arc<Runtime>);
 
 impl Reactor {
@@ -37,6 +36,11 @@ impl Reactor {
             .spawn(mind)
             .map_err(failed)?;
         Ok(Self(runtime))
+    }
+
+    /// Starts a task, which runs whenever the sockets are driven.
+    pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.0.spawn(task);
     }
 
     /// Drives the sockets until `future` is done.

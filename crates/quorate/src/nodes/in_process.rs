@@ -1,9 +1,11 @@
 //! All nodes in this process: on threads, or in the simulator.
 
+use std::cell::RefCell;
+
 use futures::FutureExt;
 use futures::executor::block_on;
 use quorate_admm::Fault;
-use quorate_admm::link::sim::{Conditions, Simulation};
+use quorate_admm::link::sim::{Conditions, simulate};
 use quorate_admm::link::{Link, threads};
 use quorate_admm::net::run_node;
 use quorate_admm::topology::{Seat, Seating};
@@ -50,18 +52,23 @@ pub(crate) fn simulated(
     on_progress: OnProgress,
 ) -> Result<Report, Fault> {
     let Seating { seats, peers } = seating(job, sources)?;
-    let (simulation, links) = Simulation::new(conditions, &peers, sources.len());
-    let mut nodes = links.into_iter().zip(seats);
-    let workers = sources.iter().zip(&mut nodes);
-    let mut tasks: Vec<_> = workers
-        .map(|(source, (link, seat))| work(link, seat, job, source).boxed_local())
-        .collect();
-    tasks.extend(
-        nodes
-            .next()
-            .map(|(link, seat)| lead(link, seat, job, on_progress).boxed_local()),
-    );
-    let mut report = conclude(simulation.run(tasks)?)?;
+    let (has_faults, on_progress) = (conditions.faults > 0, &RefCell::new(on_progress));
+    let attempt = |node: usize, link| {
+        let (seat, mut hear) = (seats[node].clone(), |progress| {
+            (on_progress.borrow_mut())(progress)
+        });
+        match sources.get(node) {
+            Some(source) => work(link, seat, job, source).boxed_local(),
+            None => async move { lead(link, seat, job, &mut hear).await }.boxed_local(),
+        }
+    };
+    let (endings, damage) = simulate(conditions, &peers, sources.len(), attempt)?;
+    let mut report = conclude(endings)?;
+    if has_faults {
+        report
+            .keys
+            .insert("faults".into(), serde_json::json!(damage));
+    }
     report
         .keys
         .insert("simulated_seconds".into(), report.seconds.into());

@@ -4,8 +4,9 @@
 //! however the launcher ends, SIGKILL included, so no worker is ever left behind.
 
 use std::io::Read;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use quorate_admm::Fault;
@@ -15,6 +16,9 @@ use serde::{Deserialize, Serialize};
 use super::OnProgress;
 use super::master::Master;
 use super::worker::WorkerSetup;
+use crate::grpc::Security;
+use crate::output::log;
+use crate::tls::{self, Holder, Tls};
 
 /// The hidden argument that makes `quorate` a worker.
 pub(crate) const WORKER_MODE: &str = "--launched-worker";
@@ -24,33 +28,64 @@ struct Orders {
     master: String,
     source: Source,
     threads: usize,
+    tls: Option<PathBuf>,
+    secret: [u8; 32],
+    log_json: bool,
+}
+
+/// Loopback is open to every user of this machine, so only those who know `secret` are let in.
+fn security(tls: Option<&Path>, holder: &Holder, secret: [u8; 32]) -> Result<Security, Fault> {
+    Ok(Security {
+        tls: tls.map(|folder| Tls::load(folder, holder)).transpose()?,
+        insecure: false,
+        secret: Some(secret),
+    })
 }
 
 pub(crate) fn run(
     job: &Job,
     sources: Vec<Source>,
+    tls: Option<&Path>,
+    worker_timeout: f64,
     on_progress: OnProgress,
 ) -> Result<Report, Fault> {
-    let master = Master::listen(job, sources.len(), "127.0.0.1:0")?;
+    let secret = tls::secret()?;
+    let own = security(tls, &Holder::Master, secret)?;
+    if let Some(folder) = tls {
+        tls::require_workers(folder, sources.iter().map(|source| &*source.name))?;
+    }
+    let master = Master::listen(job, sources.len(), "127.0.0.1:0", own, worker_timeout)?;
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let (each, spare) = (cores / sources.len(), cores % sources.len());
-    let mut children = Children(Vec::new());
+    let children = Children::default();
     for (index, source) in sources.into_iter().enumerate() {
         let threads = (each + usize::from(index < spare)).max(1);
         children.spawn(Orders {
             master: master.address().to_string(),
             source,
             threads,
+            tls: tls.map(Path::to_owned),
+            secret,
+            log_json: log::uses_json(),
         })?;
     }
-    master.run(children.first_crash(), on_progress)
+    let watched = Arc::clone(&children.0);
+    master.board.give_up_on(move || first_crash(&watched));
+    master.run(on_progress)
 }
 
+type Processes = Mutex<Vec<(String, Child)>>;
+
 /// Dropping it ends and reaps every worker.
-struct Children(Vec<(String, Child)>);
+#[derive(Default)]
+struct Children(Arc<Processes>);
+
+fn lock(processes: &Processes) -> MutexGuard<'_, Vec<(String, Child)>> {
+    processes.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 impl Children {
-    fn spawn(&mut self, orders: Orders) -> Result<(), Fault> {
+    fn spawn(&self, orders: Orders) -> Result<(), Fault> {
         let name = &orders.source.name;
         let failed = |error: &dyn std::fmt::Display| {
             Fault::new(format!(
@@ -65,37 +100,29 @@ impl Children {
             .stdin(Stdio::piped())
             .stdout(Stdio::null())
             .spawn();
-        self.0
-            .push((name.clone(), child.map_err(|error| failed(&error))?));
-        let pipe = self
-            .0
-            .last_mut()
-            .and_then(|(_, child)| child.stdin.as_mut());
+        let mut processes = lock(&self.0);
+        processes.push((name.clone(), child.map_err(|error| failed(&error))?));
+        let pipe = (processes.last_mut()).and_then(|(_, child)| child.stdin.as_mut());
         let sent = pipe.map(|pipe| {
             bincode::serde::encode_into_std_write(&orders, pipe, bincode::config::standard())
         });
         sent.transpose().map(drop).map_err(|error| failed(&error))
     }
+}
 
-    /// Ends when a worker has died without a word. One that exits by itself has told the master why.
-    async fn first_crash(&mut self) -> Fault {
-        loop {
-            tokio::time::sleep(Duration::from_millis(200)).await;
-            for (name, child) in &mut self.0 {
-                if let Ok(Some(status)) = child.try_wait()
-                    && !status.success()
-                {
-                    return Fault::new(format!("the process ended early ({status}).")).at(name);
-                }
-            }
-        }
-    }
+/// A worker that has died without a word, and how. One that exits by itself has told the master why.
+fn first_crash(processes: &Processes) -> Option<(String, String)> {
+    lock(processes).iter_mut().find_map(|(name, child)| {
+        let status = child.try_wait().ok()?.filter(|status| !status.success())?;
+        Some((name.clone(), format!("the process ended early ({status}).")))
+    })
 }
 
 impl Drop for Children {
     fn drop(&mut self) {
-        self.0.iter_mut().for_each(|(_, child)| drop(child.kill()));
-        self.0.iter_mut().for_each(|(_, child)| drop(child.wait()));
+        let mut all = std::mem::take(&mut *lock(&self.0));
+        all.iter_mut().for_each(|(_, child)| drop(child.kill()));
+        all.iter_mut().for_each(|(_, child)| drop(child.wait()));
     }
 }
 
@@ -115,16 +142,27 @@ pub(crate) fn serve_as_worker() -> Result<(), Fault> {
         let _ = pipe.read(&mut [0]);
         std::process::exit(1);
     });
+    log::use_json(orders.log_json);
     super::use_threads(orders.threads)?;
+    let holder = Holder::Worker(orders.source.name.clone());
     let setup = WorkerSetup {
         source: orders.source,
         listen: None,
         advertise: None,
         patience: Some(Duration::from_secs(60)),
+        worker_timeout: None,
+        security: security(orders.tls.as_deref(), &holder, orders.secret)?,
+        audit: None,
         owner_is_master: true,
     };
+    // Until it has joined, a worker has no one to tell.
+    let unheard = [
+        "cannot reach the master",
+        "cannot join the master",
+        "the master at",
+    ];
     match setup.run_with_master(&orders.master) {
-        Err(fault) if fault.message.starts_with("cannot reach the master") => Err(fault),
+        Err(fault) if unheard.iter().any(|start| fault.message.starts_with(start)) => Err(fault),
         _ => Ok(()),
     }
 }

@@ -1,84 +1,80 @@
 //! A master over gRPC. It coordinates a hub; on a graph it introduces neighbours and then watches.
 
-use futures::executor::block_on;
+use std::net::SocketAddr;
+
+use bytes::Bytes;
 use quorate_admm::Fault;
+use quorate_admm::link::sessions::farewell;
 use quorate_admm::net::run_node;
-use quorate_admm::topology::{Graph, Seating};
+use quorate_admm::topology::{Graph, MASTER, Seating};
+use quorate_admm::wire::Progress;
 use quorate_jobs::{Job, Report};
 
 use super::OnProgress;
-use crate::grpc::packets::packet::Kind;
 use crate::grpc::packets::{Start, Welcome};
-use crate::grpc::{Door, GrpcLink, Member, Reactor, gather};
+use crate::grpc::{GrpcLink, Member, Security, Switchboard};
 
 /// A master that is listening.
 pub(crate) struct Master<'a> {
     job: &'a Job,
     graph: Option<Graph>,
-    workers: usize,
-    reactor: Reactor,
-    door: Door,
+    pub(super) board: Switchboard,
+    address: SocketAddr,
 }
 
 impl<'a> Master<'a> {
-    pub(crate) fn listen(job: &'a Job, workers: usize, address: &str) -> Result<Self, Fault> {
+    /// It waits `worker_timeout` seconds for a worker that is lost after the start.
+    pub(crate) fn listen(
+        job: &'a Job,
+        workers: usize,
+        address: &str,
+        security: Security,
+        worker_timeout: f64,
+    ) -> Result<Self, Fault> {
         let graph = job.graph(workers)?;
-        let reactor = Reactor::start()?;
-        let door = reactor.wait(Door::open(address))?;
+        let board = Switchboard::start(MASTER, Bytes::new(), security, None)?;
+        let terms = Welcome {
+            job: job.to_json(),
+            decentralized: graph.is_some(),
+            worker_timeout,
+            ..Welcome::default()
+        };
+        board.host(workers, terms)?;
         Ok(Self {
             job,
             graph,
-            workers,
-            reactor,
-            door,
+            address: board.listen(address)?,
+            board,
         })
     }
 
-    pub(crate) fn address(&self) -> std::net::SocketAddr {
-        self.door.address
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.address
     }
 
-    /// Waits for the workers, unless `give_up` ends first, and runs the job.
-    pub(crate) fn run(
-        self,
-        give_up: impl Future<Output = Fault>,
-        on_progress: OnProgress,
-    ) -> Result<Report, Fault> {
-        let Self {
-            job,
-            graph,
-            workers,
-            reactor,
-            door,
-        } = self;
-        let welcome = Welcome {
-            job: job.to_json(),
-            decentralized: graph.is_some(),
-            ..Welcome::default()
+    /// Waits for the workers, and runs the job.
+    pub(crate) fn run(self, on_progress: OnProgress) -> Result<Report, Fault> {
+        let mut on_progress = |progress: Progress| {
+            self.board.reach_round(progress.round);
+            on_progress(progress)
         };
-        let members = reactor.wait(async {
-            tokio::select! {
-                biased;
-                members = gather(door, workers, welcome) => members,
-                fault = give_up => Err(fault),
-            }
-        })?;
-        let names: Vec<String> = members.iter().map(|member| member.name.clone()).collect();
-        for (node, member) in members.iter().enumerate() {
-            let start = graph
-                .as_ref()
-                .map(|graph| introduction(graph, &members, node));
-            member
-                .connection
-                .send(Kind::Start(start.unwrap_or_default()));
-        }
-        let seat = Seating::new(&names, graph.as_ref())
-            .seats
-            .swap_remove(workers);
-        let mut link = GrpcLink::new(reactor, members.into_iter().map(|member| member.connection));
-        let ending = block_on(run_node(&mut link, seat, None, job, on_progress));
-        link.close();
+        let ending = (self.board).persist(async |_| self.attempt(&mut on_progress).await);
+        self.board.leave(ending.is_ok(), &farewell(&ending));
         Report::from_json(&ending?)
+    }
+
+    async fn attempt(&self, on_progress: OnProgress<'_>) -> Result<String, Fault> {
+        let members = self.board.gather().await?;
+        let names: Vec<String> = members.iter().map(|member| member.name.clone()).collect();
+        let mut link = GrpcLink::new(&self.board, &names);
+        for node in 0..members.len() {
+            let start = (self.graph.as_ref()).map(|graph| introduction(graph, &members, node));
+            link.send_opening(node, "start", &start.unwrap_or_default());
+        }
+        let seat = Seating::new(&names, self.graph.as_ref())
+            .seats
+            .swap_remove(names.len());
+        run_node(&mut link, seat, None, self.job, on_progress).await
     }
 }
 

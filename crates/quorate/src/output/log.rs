@@ -1,7 +1,10 @@
 //! Messages on standard error.
 
 use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc3339;
 use tracing::field::Field;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
@@ -9,6 +12,25 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
+
+/// Logging starts before the options are read.
+static JSON: AtomicBool = AtomicBool::new(false);
+
+/// From now on, whether each message is a line of JSON.
+pub(crate) fn use_json(json: bool) {
+    JSON.store(json, Ordering::Relaxed);
+}
+
+pub(crate) fn uses_json() -> bool {
+    JSON.load(Ordering::Relaxed)
+}
+
+/// The present moment, in RFC 3339.
+pub(crate) fn timestamp() -> String {
+    OffsetDateTime::now_utc()
+        .format(&Rfc3339)
+        .unwrap_or_default()
+}
 
 /// Shows Quorate's messages up to `level`, one plain line each.
 pub(crate) fn init(level: Level) {
@@ -42,6 +64,12 @@ where
         };
         let mut message = String::new();
         event.record(&mut |_: &Field, value: &dyn fmt::Debug| message = format!("{value:?}"));
+        if uses_json() {
+            let level = event.metadata().level().as_str().to_lowercase();
+            let line =
+                serde_json::json!({ "time": timestamp(), "level": level, "message": message });
+            return writeln!(writer, "{line}");
+        }
         let lines: Vec<String> = message.lines().map(super::inert).collect();
         writeln!(writer, "{prefix}{}", lines.join("\n  "))
     }

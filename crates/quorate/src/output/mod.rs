@@ -28,6 +28,10 @@ pub(crate) struct OutputOptions {
     /// Write result.json, trace.csv and the verb's tables into DIR
     #[arg(long, value_name = "DIR")]
     pub(crate) out: Option<PathBuf>,
+
+    /// Write each message on standard error as a line of JSON
+    #[arg(long)]
+    log_json: bool,
 }
 
 pub(crate) struct Output {
@@ -40,6 +44,7 @@ pub(crate) struct Output {
 impl Output {
     /// Fails now, not after the run, if the folder cannot be written.
     pub(crate) fn open(options: &OutputOptions) -> Result<Self, Fault> {
+        log::use_json(options.log_json);
         let folder = options.out.as_deref().map(Folder::create).transpose()?;
         Ok(Self {
             json: options.json,
@@ -103,7 +108,7 @@ pub(crate) fn print(text: &str) -> Result<(), Fault> {
 }
 
 /// Users' and peers' text, with nothing in it that a terminal would obey.
-fn inert(text: &str) -> String {
+pub(crate) fn inert(text: &str) -> String {
     text.chars()
         .map(|c| {
             if c.is_control() {

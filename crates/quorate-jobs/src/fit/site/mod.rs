@@ -1,5 +1,6 @@
 //! A worker's side of `fit`: its rows, from the file to a function.
 
+mod floor;
 mod libsvm;
 mod table;
 
@@ -48,24 +49,25 @@ impl FitSite {
         let site = &*source.name;
         let mut description = Tally::of(vec![0.0; 2]);
         let mut notes = Vec::new();
-        let raw: Option<Box<dyn RawRows>> = match read(&source.path, &fit.request(), &source.part)
-            .map_err(file_fault)?
-        {
-            Rows::Empty => None,
-            Rows::Table(mut rows) => {
-                description.sums = vec![rows.rows as f64, rows.dropped as f64];
-                description.facts = table::named_columns(fit, &rows);
-                let file = source.path.file_name().unwrap_or_default().display();
-                notes.extend(rows.notes.drain(..).map(|note| format!("{file}: {note}")));
-                let rows = (rows.rows > 0).then(|| table::TableRows::new(fit, source, rows));
-                rows.transpose()?.map(|rows| Box::new(rows) as _)
-            }
-            Rows::Sparse(rows) => {
-                description.sums[0] = rows.labels.len() as f64;
-                let rows = (!rows.labels.is_empty()).then(|| libsvm::LibsvmRows::new(fit, rows));
-                rows.transpose()?.map(|rows| Box::new(rows) as _)
-            }
-        };
+        let rows = read(&source.path, &fit.request(), &source.part).map_err(file_fault)?;
+        let raw: Option<Box<dyn RawRows>> =
+            match floor::enforce(rows, source, fit.loss.classifies())? {
+                Rows::Empty => None,
+                Rows::Table(mut rows) => {
+                    description.sums = vec![rows.rows as f64, rows.dropped as f64];
+                    description.facts = table::named_columns(fit, &rows);
+                    let file = source.path.file_name().unwrap_or_default().display();
+                    notes.extend(rows.notes.drain(..).map(|note| format!("{file}: {note}")));
+                    let rows = (rows.rows > 0).then(|| table::TableRows::new(fit, source, rows));
+                    rows.transpose()?.map(|rows| Box::new(rows) as _)
+                }
+                Rows::Sparse(rows) => {
+                    description.sums[0] = rows.labels.len() as f64;
+                    let rows =
+                        (!rows.labels.is_empty()).then(|| libsvm::LibsvmRows::new(fit, rows));
+                    rows.transpose()?.map(|rows| Box::new(rows) as _)
+                }
+            };
         let labels = raw
             .as_ref()
             .map_or(Vec::new(), |raw| raw.describe(site, &mut description));

@@ -1,0 +1,50 @@
+//! The options of a node's links. They are its own, and no part of the job.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use quorate_admm::Fault;
+use quorate_jobs::positive;
+
+use crate::grpc::{DEFAULT_WORKER_TIMEOUT, Security};
+use crate::tls::{Holder, Tls};
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Network")]
+pub(super) struct NetworkOptions {
+    /// Use mutual TLS, with this folder from `quorate certs`
+    #[arg(long, value_name = "DIR")]
+    pub(super) tls: Option<PathBuf>,
+
+    /// Allow listening beyond loopback without TLS
+    #[arg(long, conflicts_with = "tls")]
+    insecure: bool,
+
+    /// How long to wait for a lost worker or master [default: 600]
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    pub(super) worker_timeout: Option<f64>,
+}
+
+impl NetworkOptions {
+    /// These options, with `other`'s where they have none.
+    pub(super) fn or(self, other: Self) -> Self {
+        Self {
+            tls: self.tls.or(other.tls),
+            insecure: self.insecure || other.insecure,
+            worker_timeout: self.worker_timeout.or(other.worker_timeout),
+        }
+    }
+
+    pub(super) fn patience(&self) -> f64 {
+        self.worker_timeout.unwrap_or(DEFAULT_WORKER_TIMEOUT)
+    }
+
+    pub(super) fn security(&self, holder: &Holder) -> Result<Security, Fault> {
+        let tls = self.tls.as_ref().map(|folder| Tls::load(folder, holder));
+        Ok(Security {
+            tls: tls.transpose()?,
+            insecure: self.insecure,
+            secret: None,
+        })
+    }
+}

@@ -1,0 +1,13 @@
+//! Runs whose links and processes fail, and callers that should not be there.
+
+mod cluster;
+mod impostor;
+mod links;
+mod operators;
+mod proxy;
+mod restarts;
+mod schedulers;
+mod schedules;
+mod site_rules;
+mod strangers;
+mod tls;
