@@ -27,7 +27,7 @@ fn endless(scratch: &Scratch) -> (Running, Vec<u32>) {
     (launcher, all)
 }
 
-fn signal(name: &str, id: u32) {
+pub fn signal(name: &str, id: u32) {
     assert!(
         Command::new("sh")
             .args(["-c", &format!("kill -{name} {id}")])

@@ -3,6 +3,7 @@
 //! Those marked `ignore` need the reference data or Docker. Run them with `-- --ignored`.
 
 mod by_hand;
+mod checkpoints;
 mod command_line;
 mod compose;
 mod data_across_sites;
@@ -11,4 +12,5 @@ mod launcher;
 mod networks;
 mod pooled_answer;
 mod reference_cases;
+mod secure_sums;
 mod support;

@@ -54,7 +54,7 @@ async fn iterate(
             return Ok(status);
         }
         let reading = match method.step(net, problem).await {
-            Err(Halt::RoundLimit) => return Ok(Status::MaxRounds),
+            Err(Halt::RoundLimit) => return net.checkpoint().await.map(|()| Status::MaxRounds),
             reading => reading?,
         };
         net.report(reading.objective, reading.error);

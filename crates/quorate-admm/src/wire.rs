@@ -50,6 +50,7 @@ impl Tally {
         for (mine, theirs) in self.maxima.iter_mut().zip(other.maxima) {
             *mine = mine.max(theirs);
         }
+        crate::net::add_masked(&mut self.masked, &other.masked);
         self.indices.extend(other.indices);
         self.indices.sort();
         self.indices.dedup();

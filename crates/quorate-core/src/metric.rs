@@ -3,7 +3,7 @@
 use crate::linalg::{Symmetric, axpy};
 
 /// A positive semidefinite matrix.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Metric {
     /// One weight per coordinate.
     Diagonal(Vec<f64>),

@@ -31,6 +31,17 @@ impl Job {
         serde_json::to_string(self).expect("a job has only string keys")
     }
 
+    /// What ties a checkpoint to this job. The round limit may change. Options that are not set are
+    /// left out and the rest are sorted, so that a release with more options gives the same text.
+    pub fn identity(&self) -> String {
+        let mut job = self.clone();
+        job.options.max_rounds = None;
+        let mut value = json!(job);
+        drop_unset(&mut value);
+        value.sort_all_objects();
+        value.to_string()
+    }
+
     /// Reads a job from the network.
     pub fn from_json(json: &str) -> Result<Self, Fault> {
         serde_json::from_str(json)
@@ -121,6 +132,10 @@ impl Job {
 
 #[async_trait(?Send)]
 impl Coordinator for Job {
+    fn masks_sums(&self) -> bool {
+        self.options.secure_sum
+    }
+
     async fn coordinate(&self, net: &mut Collective<'_>) -> Result<String, Halt> {
         let settings = self.options.settings(net.graph().is_some());
         let answer = self
@@ -172,6 +187,13 @@ impl Coordinator for Job {
             keys,
         };
         Ok(report.to_json())
+    }
+}
+
+fn drop_unset(value: &mut serde_json::Value) {
+    if let Some(keys) = value.as_object_mut() {
+        keys.retain(|_, value| ![json!(null), json!(false), json!([])].contains(value));
+        keys.values_mut().for_each(drop_unset);
     }
 }
 

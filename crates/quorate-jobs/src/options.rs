@@ -38,6 +38,11 @@ pub struct Options {
     #[arg(long, value_name = "X", value_parser = penalty)]
     pub rho: Option<f64>,
 
+    /// Mask each worker's numbers, so that only their sums can be read; needs three workers
+    #[arg(long)]
+    #[serde(default)]
+    pub secure_sum: bool,
+
     /// The seed of all that is random
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
@@ -53,6 +58,7 @@ impl Options {
             max_rounds: self.max_rounds,
             min_arrivals: self.min_arrivals.map(|count| count as usize),
             max_delay: self.max_delay,
+            secure_sum: self.secure_sum,
         }
     }
 }

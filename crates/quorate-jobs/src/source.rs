@@ -21,6 +21,8 @@ pub struct Source {
     pub block: Option<(PathBuf, usize)>,
     /// The folder for its private answer.
     pub out: Option<PathBuf>,
+    /// The folder for its checkpoints.
+    pub checkpoint: Option<PathBuf>,
     /// The fewest rows on which anything that it sends may rest.
     pub min_rows: usize,
 }
@@ -35,6 +37,7 @@ impl Source {
             part: Part::Whole,
             block: None,
             out: None,
+            checkpoint: None,
             min_rows: 0,
         }
     }

@@ -18,6 +18,8 @@ pub struct Settings {
     pub min_arrivals: Option<usize>,
     /// The bound on a contribution's age at an asynchronous master.
     pub max_delay: Option<u64>,
+    /// Whether workers mask their sums.
+    pub secure_sum: bool,
 }
 
 fn preset(name: &str) -> Result<&'static Preset, String> {
@@ -35,10 +37,16 @@ impl Settings {
 
     /// Refuses choices that contradict each other, before anything is started.
     pub fn check(&self) -> Result<(), String> {
+        if self.secure_sum && self.asynchronous() {
+            return Err("--secure-sum needs every worker in every round, so --min-arrivals and --max-delay do not apply.".into());
+        }
         let Some(name) = &self.method else {
             return Ok(());
         };
         match preset(name)?.shape {
+            shape if self.secure_sum && shape != Shape::Hub => Err(format!(
+                "{name} needs more than sums over all workers, which is all that --secure-sum can hide. Use --method auto."
+            )),
             Shape::Hub | Shape::Graph if self.asynchronous() => Err(format!(
                 "{name} is synchronous, so --min-arrivals and --max-delay do not apply. Leave them out, or use --method auto."
             )),
@@ -67,7 +75,7 @@ impl Settings {
             Some(name) => name,
             None if self.asynchronous() && self.graph => "async-dadmm",
             None if self.asynchronous() => "async-cadmm",
-            None if self.rho.is_some() && self.graph => "dadmm-s",
+            None if self.rho.is_some() && self.graph && !self.secure_sum => "dadmm-s",
             None if self.rho.is_none() && problem.smooth().is_some() => "newton",
             None => match problem.sharing() {
                 Some(sharing) if self.rho.is_none() && sharing.suits_interior() => "interior",

@@ -2,24 +2,26 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use super::conductor::Conductor;
 use super::node::Node;
-use crate::Halt;
 use crate::topology::{Graph, Tree};
 use crate::wire::{Ask, Body, Call, Progress, Tally, Task};
+use crate::{Fault, Halt};
 
 /// Sums over all workers, whether through a master or along a graph's spanning tree.
 pub struct Collective<'a> {
     pub(super) node: Node<'a>,
     pub(super) on_progress: &'a mut dyn FnMut(Progress),
-    rounds: u64,
-    limit: u64,
-    rounds_per_sum: u64,
+    pub(super) rounds: u64,
+    pub(super) limit: u64,
+    pub(super) rounds_per_sum: u64,
+    pub(super) conductor: Conductor,
     /// Set-up that goes out with the next sum.
-    deferred: Vec<Ask>,
+    pub(super) deferred: Vec<Ask>,
     /// Calls to single workers that are not answered yet, by worker.
-    posted: BTreeMap<usize, Vec<Ask>>,
+    pub(super) posted: BTreeMap<usize, Vec<Ask>>,
     /// Their answers, until they are asked for.
-    arrived: VecDeque<(usize, Vec<Tally>)>,
+    pub(super) arrived: VecDeque<(usize, Vec<Tally>)>,
 }
 
 impl<'a> Collective<'a> {
@@ -35,6 +37,7 @@ impl<'a> Collective<'a> {
             node,
             on_progress,
             limit: u64::MAX,
+            conductor: Conductor::default(),
             rounds_per_sum: depth.map_or(1, |depth| (2 * depth as u64).max(1)),
             deferred: Vec::new(),
             posted: BTreeMap::new(),
@@ -61,17 +64,20 @@ impl<'a> Collective<'a> {
 
     /// Like [`Collective::sum`], for several tasks in the same round.
     pub async fn sum_each<const N: usize>(&mut self, asks: [Ask; N]) -> Result<[Tally; N], Halt> {
+        let mut tallies = self.sum_list(asks.into()).await?.into_iter();
+        Ok(std::array::from_fn(|_| tallies.next().unwrap_or_default()))
+    }
+
+    pub(super) async fn sum_list(&mut self, asks: Vec<Ask>) -> Result<Vec<Tally>, Halt> {
         self.count_rounds(self.rounds_per_sum)?;
         let deferred = self.deferred.len();
-        let call = Call {
-            asks: self.deferred.drain(..).chain(asks).collect(),
-        };
-        self.node.forward(&call);
-        while let Some(&worker) = self.posted.keys().next() {
-            self.file_answer(worker).await?;
-        }
-        let mut tallies = self.node.gather(&call).await?.into_iter().skip(deferred);
-        Ok(std::array::from_fn(|_| tallies.next().unwrap_or_default()))
+        let asks = self.deferred.drain(..).chain(asks).collect();
+        Ok(self.journalled_sum(asks).await?.split_off(deferred))
+    }
+
+    /// Whether single workers' numbers are hidden, so that nothing may be asked that shows them.
+    pub fn is_masked(&self) -> bool {
+        self.node.masks.is_some()
     }
 
     /// Sends a task that has no answer ahead of the next sum, at no cost in rounds.
@@ -89,6 +95,10 @@ impl<'a> Collective<'a> {
 
     /// Asks one worker of a hub, without waiting. It must have no other such call open.
     pub fn post(&mut self, worker: usize, asks: Vec<Ask>) {
+        self.journalled_post(worker, asks);
+    }
+
+    pub(super) fn send_alone(&mut self, worker: usize, asks: Vec<Ask>) {
         let call = Call { asks: asks.clone() };
         self.node.mailbox.send(worker, Body::Call(call));
         self.posted.insert(worker, asks);
@@ -96,6 +106,16 @@ impl<'a> Collective<'a> {
 
     /// Waits until some posted call is answered, and gives all the answers that are there.
     pub async fn any(&mut self) -> Result<Vec<(usize, Vec<Tally>)>, Halt> {
+        if self.is_masked() {
+            return Err(Fault::new(
+                "this method asks single workers, which --secure-sum cannot hide.",
+            )
+            .into());
+        }
+        self.journalled_arrivals().await
+    }
+
+    pub(super) async fn next_arrivals(&mut self) -> Result<Vec<(usize, Vec<Tally>)>, Halt> {
         loop {
             self.node.mailbox.collect()?;
             let queues = &self.node.mailbox.control;
@@ -110,7 +130,7 @@ impl<'a> Collective<'a> {
         }
     }
 
-    async fn file_answer(&mut self, worker: usize) -> Result<(), Halt> {
+    pub(super) async fn file_answer(&mut self, worker: usize) -> Result<(), Halt> {
         let asks = self.posted.remove(&worker).unwrap_or_default();
         let tallies = self.node.reply_from(worker, &asks).await?;
         self.arrived.push_back((worker, tallies));
@@ -120,7 +140,7 @@ impl<'a> Collective<'a> {
     /// Lets an asynchronous graph run on until this node has taken `steps` more steps.
     pub async fn linger(&mut self, steps: u64) -> Result<(), Halt> {
         let end = self.node.wakings + steps;
-        while self.node.wakings < end {
+        while self.node.wakings < end && !self.is_replaying() {
             self.node.idle().await?;
         }
         Ok(())
@@ -137,7 +157,7 @@ impl<'a> Collective<'a> {
 
     /// Refuses rounds past `limit`, counted from the start of the run.
     pub fn limit_rounds(&mut self, limit: u64) {
-        self.limit = limit;
+        (self.limit, self.conductor.is_set_up) = (limit, true);
     }
 
     /// The rounds so far.
@@ -157,7 +177,9 @@ impl<'a> Collective<'a> {
 
     /// The frame bytes that have crossed all links, as of the last sum.
     pub fn bytes(&self) -> u64 {
-        self.node.bytes()
+        self.node
+            .bytes()
+            .saturating_add(self.conductor.bytes_before)
     }
 
     /// Seconds since the run began. In the simulator they are virtual.

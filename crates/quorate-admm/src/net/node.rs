@@ -5,7 +5,9 @@ use std::panic::AssertUnwindSafe;
 use async_trait::async_trait;
 use futures::FutureExt;
 
+use super::checkpoint::{Keeper, Store};
 use super::mailbox::{Mailbox, encode};
+use super::masking::{Masks, check_masked};
 use super::{Collective, Neighbourhood};
 use crate::link::Link;
 use crate::topology::Seat;
@@ -24,6 +26,19 @@ pub trait Responder {
 
     /// Takes a step that nobody asked for, if an asynchronous method has one due. True if it did.
     async fn wake(&mut self, around: &mut Neighbourhood<'_, '_>) -> Result<bool, Halt>;
+
+    /// Whether a checkpoint must keep this task, which comes next, to do it again on resuming.
+    fn must_replay(&mut self, task: &Task) -> bool;
+
+    /// The state that the other tasks have left. `None` if there is no way to save it.
+    fn snapshot(&mut self) -> Option<Vec<u8>>;
+
+    /// Takes up a snapshot, after the kept tasks have been done again.
+    async fn restore(
+        &mut self,
+        snapshot: &[u8],
+        around: &mut Neighbourhood<'_, '_>,
+    ) -> Result<(), Halt>;
 }
 
 /// What the root of the tree does.
@@ -31,6 +46,11 @@ pub trait Responder {
 pub trait Coordinator {
     /// Runs the job, and gives the result that every node receives.
     async fn coordinate(&self, net: &mut Collective<'_>) -> Result<String, Halt>;
+
+    /// Whether workers mask their sums. Every node asks its own copy of the job.
+    fn masks_sums(&self) -> bool {
+        false
+    }
 }
 
 /// Plays the part that `seat` gives this node, until the run ends with a result or a fault.
@@ -38,6 +58,7 @@ pub trait Coordinator {
 pub async fn run_node(
     link: &mut dyn Link,
     seat: Seat,
+    store: Option<&dyn Store>,
     responder: Option<&mut dyn Responder>,
     coordinator: &dyn Coordinator,
     on_progress: &mut dyn FnMut(Progress),
@@ -48,13 +69,19 @@ pub async fn run_node(
         mailbox: Mailbox::new(link, seat),
         responder: responder.map(|responder| responder as _),
         wakings: 0,
+        masks: coordinator.masks_sums().then(Masks::default),
+        keeper: store.filter(|_| !watches).map(Keeper::new),
+        is_asked_to_save: false,
     };
     let mut net = Collective::new(node, on_progress);
     let play = async {
+        if let Some(keeper) = &net.node.keeper {
+            keeper.check_owner().map_err(|fault| net.node.own(fault))?;
+        }
         match net.node.mailbox.seat.parent {
             Some(parent) => net.node.serve(parent).await,
             None if watches => net.node.watch(net.on_progress).await,
-            None => coordinator.coordinate(&mut net).await,
+            None => net.conduct(coordinator).await,
         }
     };
     let ending = match AssertUnwindSafe(play).catch_unwind().await {
@@ -75,6 +102,11 @@ pub(super) struct Node<'a> {
     bytes_below: Vec<u64>,
     /// How many unasked steps this node has taken.
     pub(super) wakings: u64,
+    /// Set if sums are masked.
+    pub(super) masks: Option<Masks>,
+    pub(super) keeper: Option<Keeper<'a>>,
+    /// Whether a node below is about to leave.
+    pub(super) is_asked_to_save: bool,
 }
 
 impl Node<'_> {
@@ -87,9 +119,15 @@ impl Node<'_> {
             };
             self.forward(&call);
             let tallies = self.gather(&call).await?;
-            let bytes = self.bytes();
-            self.mailbox
-                .send(parent, Body::Reply(Reply { tallies, bytes }));
+            let (bytes, is_leaving) = (self.bytes(), self.wants_to_save());
+            self.mailbox.send(
+                parent,
+                Body::Reply(Reply {
+                    tallies,
+                    bytes,
+                    is_leaving,
+                }),
+            );
         }
     }
 
@@ -139,29 +177,103 @@ impl Node<'_> {
                 None => total = Some(tallies),
             }
         }
+        if call
+            .asks
+            .iter()
+            .any(|ask| matches!(ask.task, Some(Task::Save(_))))
+        {
+            self.is_asked_to_save = false;
+            self.keeper.iter().for_each(Keeper::leave_if_told);
+        }
         Ok(total.unwrap_or_default())
     }
 
+    /// Whether this node or one below it is about to leave.
+    pub(super) fn wants_to_save(&self) -> bool {
+        self.is_asked_to_save || self.keeper.as_ref().is_some_and(Keeper::is_leaving)
+    }
+
+    /// This node's own tallies. A master has none, but keeps its checkpoints here too.
     async fn answer(&mut self, asks: &[Ask]) -> Result<Option<Vec<Tally>>, Halt> {
-        let Some(responder) = &mut self.responder else {
+        if self.responder.is_some() {
+            self.mailbox.link.before_work().await;
+        }
+        let mut tallies = Vec::new();
+        for (position, ask) in asks.iter().enumerate() {
+            let is_first_with_maxima = asks[..position].iter().all(|ask| ask.maxima == 0);
+            let tally = self.answer_one(ask, is_first_with_maxima).await;
+            tallies.extend(tally.map_err(|halt| self.own_halt(halt))?);
+        }
+        Ok(self.responder.is_some().then_some(tallies))
+    }
+
+    async fn answer_one(
+        &mut self,
+        ask: &Ask,
+        is_first_with_maxima: bool,
+    ) -> Result<Option<Tally>, Halt> {
+        let task = ask
+            .task
+            .as_ref()
+            .ok_or_else(|| Fault::protocol("a task is unknown"))?;
+        let Self {
+            responder,
+            keeper,
+            masks,
+            mailbox,
+            ..
+        } = self;
+        if let (Task::Save(mark), Some(keeper)) = (task, &mut *keeper) {
+            let snapshot = responder
+                .as_mut()
+                .map_or(Some(Vec::new()), |responder| responder.snapshot());
+            keeper.save(*mark, &mailbox.seat, snapshot)?;
+        }
+        let Some(responder) = responder else {
             return Ok(None);
         };
-        let mut around = Neighbourhood(&mut self.mailbox);
-        around.before_work().await;
-        let work = async {
-            let mut tallies = Vec::new();
-            for ask in asks {
-                let task = ask
-                    .task
-                    .as_ref()
-                    .ok_or_else(|| Fault::protocol("a task is unknown"))?;
-                let tally = responder.answer(task, &mut around).await?;
-                ask.check(&tally)?;
-                tallies.push(tally);
+        let tally = match (task, &mut *masks) {
+            (Task::OfferKey(_), Some(masks)) => masks.offer_key(&mailbox.seat.name)?,
+            (Task::ShareKeys(keys), Some(masks)) => {
+                masks.share_keys(keys).map(|()| Tally::default())?
             }
-            Ok(Some(tallies))
+            (Task::NarrowMaxima(task), Some(masks)) => return Ok(Some(masks.narrow(task)?)),
+            (Task::Save(_), _) => Tally::default(),
+            (Task::Recall(recall), _) => {
+                let holds = |mark| {
+                    keeper
+                        .as_ref()
+                        .is_some_and(|keeper| keeper.holds(mark, &mailbox.seat))
+                };
+                Tally::of(
+                    recall
+                        .marks
+                        .iter()
+                        .map(|&mark| f64::from(holds(mark)))
+                        .collect(),
+                )
+            }
+            (Task::Restore(mark), _) => {
+                let keeper = keeper
+                    .as_mut()
+                    .ok_or_else(|| Fault::protocol("there is no checkpoint to restore"))?;
+                keeper
+                    .restore(*mark, &mut **responder, &mut Neighbourhood(mailbox))
+                    .await?;
+                Tally::default()
+            }
+            _ => {
+                if let Some(keeper) = keeper.as_mut().filter(|_| responder.must_replay(task)) {
+                    keeper.note_task(ask);
+                }
+                responder.answer(task, &mut Neighbourhood(mailbox)).await?
+            }
         };
-        work.await.map_err(|halt| self.own_halt(halt))
+        ask.check(&tally)?;
+        Ok(Some(match masks {
+            Some(masks) => masks.hide(tally, is_first_with_maxima)?,
+            None => tally,
+        }))
     }
 
     /// The child's next reply, checked against what it was asked.
@@ -171,13 +283,19 @@ impl Node<'_> {
         asks: &[Ask],
     ) -> Result<Vec<Tally>, Halt> {
         match self.next_from(child).await? {
-            Body::Reply(Reply { tallies, bytes }) if tallies.len() == asks.len() => {
-                let checked = asks
-                    .iter()
-                    .zip(&tallies)
-                    .try_for_each(|(ask, tally)| ask.check(tally));
+            Body::Reply(Reply {
+                tallies,
+                bytes,
+                is_leaving,
+            }) if tallies.len() == asks.len() => {
+                let check = |(ask, tally): (&Ask, &Tally)| match self.masks {
+                    Some(_) => check_masked(ask, tally),
+                    None => ask.check(tally),
+                };
+                let checked = asks.iter().zip(&tallies).try_for_each(check);
                 checked.map_err(|fault| self.mailbox.blame(child, fault))?;
                 self.bytes_below[child] = bytes;
+                self.is_asked_to_save |= is_leaving;
                 Ok(tallies)
             }
             _ => Err(self

@@ -142,7 +142,7 @@ impl SharingProblem {
                 is_unbounded,
             }),
         );
-        if matches!(self.blocks, Blocks::Loads(_)) {
+        if matches!(self.blocks, Blocks::Loads(_)) || net.is_masked() {
             return Ok(net.sum(delivery).await?.sums);
         }
         // These are the only maxima of a run. They replace the bound by the violation itself.

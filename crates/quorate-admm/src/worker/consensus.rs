@@ -15,6 +15,7 @@ use crate::wire::{ConsensusStep, check_vector};
 
 const MOST_REMEMBERED: u32 = 32;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct ConsensusState {
     local: LocalStep,
     metric: Metric,

@@ -9,8 +9,6 @@
 //! edge's k-th update to the same xᵢ, xⱼ and Mᵢⱼ, and λᵢⱼ = −λⱼᵢ however late a message is. A
 //! synchronous node waits for all its edges; an asynchronous one steps when any has answered.
 
-use std::rc::Rc;
-
 use quorate_core::linalg::{axpy, difference};
 use quorate_core::{Function, Metric};
 
@@ -20,13 +18,14 @@ use crate::wire::graph_start::Bookkeeping;
 use crate::wire::{Gossip, GraphStart, GraphSteps, Linearization, check_vector, read_metric};
 use crate::{Fault, Halt};
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct GraphState {
     bookkeeping: Bookkeeping,
     relaxation: f64,
     local: LocalStep,
     linearization: Option<Linearization>,
     /// This node's metric, which each edge takes up with its next message.
-    metric: Rc<Metric>,
+    metric: Metric,
     edges: Vec<Edge>,
     /// One per edge, or a single one for the sum over edges.
     accounts: Vec<Account>,
@@ -34,19 +33,21 @@ pub(super) struct GraphState {
     retune: bool,
 }
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 struct Edge {
     /// Mᵢⱼ, and each end's metric as last told.
-    metric: Rc<Metric>,
-    mine: Rc<Metric>,
-    theirs: Rc<Metric>,
+    metric: Metric,
+    mine: Metric,
+    theirs: Metric,
     /// The x in this node's last message, and whether a new metric went with it.
     sent: Vec<f64>,
     sent_metric: bool,
+    /// Whether this node has a newer metric than `mine`.
+    metric_due: bool,
 }
 
 /// M·z and λ. The update is linear, so it serves a sum over edges as it does one edge.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 struct Account {
     anchor: Vec<f64>,
     multiplier: Vec<f64>,
@@ -97,10 +98,14 @@ pub(super) async fn steps(
         .as_mut()
         .ok_or_else(|| Fault::protocol("a graph method was not started"))?;
     if let (Some(metric), Some(tuning)) = (metric, &task.tuning) {
-        (state.metric, state.linearization) = (Rc::new(metric), tuning.linearization);
+        (state.metric, state.linearization) = (metric, tuning.linearization);
+        state
+            .edges
+            .iter_mut()
+            .for_each(|edge| edge.metric_due = true);
     }
     let everyone: Vec<usize> = (0..around.degree()).collect();
-    if state.bookkeeping == Bookkeeping::AsynchronousEdge {
+    if state.is_asynchronous() {
         if task.start.is_some() {
             state.step(f, around).await?;
             state.tell(&everyone, around);
@@ -144,13 +149,13 @@ impl GraphState {
             degree
         };
         // Until a neighbour is heard, this node's metric stands in for its.
-        let assumed = Rc::new(metric.clone());
         let edge = Edge {
-            metric: Rc::clone(&assumed),
-            mine: Rc::clone(&assumed),
-            theirs: Rc::clone(&assumed),
+            metric: metric.clone(),
+            mine: metric.clone(),
+            theirs: metric.clone(),
             sent: start.point.clone(),
             sent_metric: false,
+            metric_due: true,
         };
         let account = Account {
             anchor: metric
@@ -164,11 +169,48 @@ impl GraphState {
             relaxation: start.relaxation,
             local: LocalStep::new(start.point.clone(), extra),
             linearization: None,
-            metric: assumed,
+            metric: metric.clone(),
             edges: vec![edge; degree],
             accounts: vec![account; accounts],
             retune: true,
         })
+    }
+
+    pub(super) fn is_asynchronous(&self) -> bool {
+        self.bookkeeping == Bookkeeping::AsynchronousEdge
+    }
+
+    /// Goes on from a checkpoint. An asynchronous edge's ends may have saved one update apart, so
+    /// they first make their multipliers opposite again, which is all that the method needs.
+    pub(super) async fn resume(
+        &mut self,
+        f: &mut dyn Function,
+        around: &mut Neighbourhood<'_, '_>,
+    ) -> Result<(), Halt> {
+        if !self.is_asynchronous() {
+            return Ok(());
+        }
+        for (j, account) in self.accounts.iter().enumerate() {
+            around.send(
+                j,
+                Gossip {
+                    vector: account.multiplier.clone(),
+                    ..Gossip::default()
+                },
+            );
+        }
+        for (j, account) in self.accounts.iter_mut().enumerate() {
+            let theirs = around.receive(j).await?.vector;
+            check_vector(&theirs, f.dimension()).map_err(|fault| around.blame(j, fault))?;
+            account.multiplier = difference(&account.multiplier, &theirs)
+                .iter()
+                .map(|x| x / 2.0)
+                .collect();
+            self.edges[j].metric_due = true;
+        }
+        self.step(f, around).await?;
+        self.tell(&Vec::from_iter(0..around.degree()), around);
+        Ok(())
     }
 
     /// Steps and answers, if the method is asynchronous and any neighbour has written.
@@ -177,7 +219,7 @@ impl GraphState {
         f: &mut dyn Function,
         around: &mut Neighbourhood<'_, '_>,
     ) -> Result<bool, Halt> {
-        if self.bookkeeping != Bookkeeping::AsynchronousEdge {
+        if !self.is_asynchronous() {
             return Ok(false);
         }
         let mut heard = Vec::new();
@@ -226,8 +268,10 @@ impl GraphState {
     fn message_to(&mut self, j: usize) -> Gossip {
         let edge = &mut self.edges[j];
         edge.sent.clone_from(&self.local.x);
-        edge.sent_metric = !Rc::ptr_eq(&edge.mine, &self.metric);
-        edge.mine = Rc::clone(&self.metric);
+        edge.sent_metric = std::mem::take(&mut edge.metric_due);
+        if edge.sent_metric {
+            edge.mine = self.metric.clone();
+        }
         Gossip {
             vector: self.local.x.clone(),
             metric: if edge.sent_metric {
@@ -291,15 +335,11 @@ impl GraphState {
         let (edge, dimension) = (&mut self.edges[j], self.local.x.len());
         check_vector(&gossip.vector, dimension)?;
         if !gossip.metric.is_empty() {
-            edge.theirs = Rc::new(read_metric(dimension, &gossip.metric)?);
+            edge.theirs = read_metric(dimension, &gossip.metric)?;
         }
         let changed = edge.sent_metric || !gossip.metric.is_empty();
         if changed {
-            edge.metric = Rc::new(
-                Metric::clone(&edge.mine)
-                    .plus(1.0, &edge.theirs)
-                    .scaled(0.5),
-            );
+            edge.metric = edge.mine.clone().plus(1.0, &edge.theirs).scaled(0.5);
             self.retune = true;
         }
         Ok(changed)

@@ -17,6 +17,7 @@ use super::derivatives::{curved, smooth};
 use crate::Fault;
 use crate::wire::{Linearization, Tuning, read_metric};
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct LocalStep {
     pub(super) x: Vec<f64>,
     /// x̃.
@@ -25,6 +26,7 @@ pub(super) struct LocalStep {
     rule: Rule,
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
 enum Rule {
     OwnProx,
     Newton(Box<NewtonProx>),

@@ -8,7 +8,7 @@ mod local_step;
 use async_trait::async_trait;
 use quorate_core::{Function, Metric};
 
-use crate::net::{Neighbourhood, Responder};
+use crate::net::{Neighbourhood, Responder, checkpoint};
 use crate::wire::{Tally, Task};
 use crate::{Fault, Halt};
 use consensus::ConsensusState;
@@ -21,6 +21,12 @@ pub trait Site {
 
     /// fᵢ, once the set-up has built it.
     fn function(&mut self) -> Option<&mut dyn Function>;
+
+    /// All that tasks change once the set-up is done, if it can be saved. Otherwise a checkpoint
+    /// keeps those tasks, and resuming does them again.
+    fn state(&mut self) -> Option<&mut dyn checkpoint::Saved> {
+        None
+    }
 }
 
 /// A [`Site`] and the state that methods keep beside it.
@@ -41,6 +47,11 @@ impl<'a> Worker<'a> {
             consensus: None,
             graph: None,
         }
+    }
+
+    /// A function's own solver keeps state that only replaying its steps brings back.
+    fn has_own_solver(&mut self) -> bool {
+        self.site.function().is_some_and(|f| f.prox().is_some())
     }
 }
 
@@ -77,6 +88,53 @@ impl Responder for Worker<'_> {
         match &mut self.graph {
             Some(state) => state.wake(function(&mut self.site)?, around).await,
             None => Ok(false),
+        }
+    }
+
+    fn must_replay(&mut self, task: &Task) -> bool {
+        match task {
+            Task::EvaluateAlong(_) | Task::MultiplyHessian(_) | Task::BoundCurvature(_) => false,
+            _ if self.site.state().is_some() => false,
+            Task::Evaluate(_) | Task::ConsensusStep(_) | Task::GraphSteps(_) => {
+                self.has_own_solver()
+            }
+            _ => true,
+        }
+    }
+
+    fn snapshot(&mut self) -> Option<Vec<u8>> {
+        let site = self.site.state().map(|state| state.save());
+        if site.is_none() && self.has_own_solver() {
+            // Steps that nobody asked for cannot be replayed.
+            return (!self.graph.as_ref().is_some_and(GraphState::is_asynchronous)).then(Vec::new);
+        }
+        Some(checkpoint::encode(&(
+            site,
+            &self.curvature,
+            &self.consensus,
+            &self.graph,
+        )))
+    }
+
+    async fn restore(
+        &mut self,
+        snapshot: &[u8],
+        around: &mut Neighbourhood<'_, '_>,
+    ) -> Result<(), Halt> {
+        if !snapshot.is_empty() {
+            let state = checkpoint::decode(snapshot).ok_or_else(checkpoint::unreadable)?;
+            let site: Option<Vec<u8>>;
+            (site, self.curvature, self.consensus, self.graph) = state;
+            if let Some(saved) = site {
+                self.site
+                    .state()
+                    .and_then(|state| state.load(&saved))
+                    .ok_or_else(checkpoint::unreadable)?;
+            }
+        }
+        match &mut self.graph {
+            Some(state) => state.resume(function(&mut self.site)?, around).await,
+            None => Ok(()),
         }
     }
 }

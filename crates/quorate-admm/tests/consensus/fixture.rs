@@ -11,6 +11,7 @@ use quorate_admm::driver::{Outcome, solve};
 use quorate_admm::link::sim::{Conditions, simulate};
 use quorate_admm::link::{Delivery, Link};
 use quorate_admm::methods::Settings;
+use quorate_admm::net::checkpoint::{MemoryStore, Store};
 use quorate_admm::net::{Collective, Coordinator, run_node};
 use quorate_admm::smooth::{Definition, SmoothProblem};
 use quorate_admm::topology::{Graph, Seating};
@@ -203,6 +204,8 @@ pub struct Trial {
     pub graph: Option<Graph>,
     pub conditions: Conditions,
     pub tolerance: f64,
+    /// Each worker's and then the master's, or none.
+    pub stores: Rc<Vec<MemoryStore>>,
     pub spoil: Box<dyn Fn(usize, Bytes) -> Bytes>,
     ended: RefCell<Option<(Outcome, u64, f64)>>,
 }
@@ -225,6 +228,7 @@ impl Trial {
             graph: None,
             conditions: Conditions::default(),
             tolerance: 1e-14,
+            stores: Rc::default(),
             spoil: Box::new(|_, frame| frame),
             ended: RefCell::default(),
         }
@@ -250,6 +254,7 @@ impl Trial {
         let seen = &RefCell::new(Vec::new());
         let attempt = |node: usize, mut link| {
             let seat = seats[node].clone();
+            let store = self.stores.get(node).map(|store| store as &dyn Store);
             async move {
                 let Some(bowl) = self.bowls.get(node) else {
                     let mut sightings = seen.take();
@@ -258,12 +263,21 @@ impl Trial {
                         seen: &mut sightings,
                         spoil: &self.spoil,
                     };
-                    let ending = run_node(&mut tap, seat, None, coordinator, &mut |_| {}).await;
+                    let ending =
+                        run_node(&mut tap, seat, store, None, coordinator, &mut |_| {}).await;
                     seen.replace(sightings);
                     return ending;
                 };
                 let mut worker = Worker::new(Box::new(bowl.clone()));
-                run_node(&mut link, seat, Some(&mut worker), coordinator, &mut |_| {}).await
+                run_node(
+                    &mut link,
+                    seat,
+                    store,
+                    Some(&mut worker),
+                    coordinator,
+                    &mut |_| {},
+                )
+                .await
             }
             .boxed_local()
         };
@@ -325,6 +339,10 @@ impl Trial {
 
 #[async_trait(?Send)]
 impl Coordinator for Trial {
+    fn masks_sums(&self) -> bool {
+        self.settings.secure_sum
+    }
+
     async fn coordinate(&self, net: &mut Collective<'_>) -> Result<String, Halt> {
         let mut problem = SmoothProblem::new(Definition {
             regularizer: Separable::free(DIMENSION),

@@ -4,4 +4,5 @@ mod asynchronous;
 mod fixture;
 mod graphs;
 mod hub;
+mod masking;
 mod untrusted;

@@ -5,7 +5,7 @@ use faer::{MatRef, Side};
 use super::{axpy, dot};
 
 /// Both triangles are stored, so that every row is a slice.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Symmetric {
     size: usize,
     entries: Vec<f64>,

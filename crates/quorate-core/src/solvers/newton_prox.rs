@@ -9,6 +9,7 @@ use crate::{Curved, FunctionError, Metric, Separable};
 const ACCURACY: f64 = 1e-10;
 
 /// Minimizes φ(x) = f(x) + extra(x) + xᵀMx/2 − pullᵀx for one `pull` after another.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct NewtonProx {
     metric: Metric,
     extra: Separable,

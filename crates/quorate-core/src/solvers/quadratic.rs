@@ -9,10 +9,12 @@ use crate::separable::Piece;
 use crate::{FunctionError, Separable};
 
 /// The model y ↦ gᵀ(y − x) + ‖y − x‖²_H/2 + h(y), for a fixed H and h and any x and g.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Quadratic {
     hessian: Symmetric,
     regularizer: Separable,
     /// The last free set and its factorization.
+    #[serde(skip)]
     factored: Option<(Vec<usize>, Cholesky)>,
 }
 

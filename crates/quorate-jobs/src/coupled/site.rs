@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use quorate_admm::Fault;
+use quorate_admm::net::checkpoint::Saved;
 use quorate_admm::sharing::{Party, PortPlan};
 use quorate_admm::wire::{CoupleProgram, Deliver, Fact, Tally, Task, check_vector};
 use quorate_admm::worker::Site;
@@ -248,6 +249,13 @@ impl Site for ProgramSite {
                 tally
             }
             _ => Err(Fault::protocol("a task came out of turn")),
+        }
+    }
+
+    fn state(&mut self) -> Option<&mut dyn Saved> {
+        match &mut self.stage {
+            Stage::Solving(party) => Some(party),
+            _ => None,
         }
     }
 

@@ -1,6 +1,7 @@
 //! A worker's side of `schedule`: its loads, from the file to their schedules.
 
 use quorate_admm::Fault;
+use quorate_admm::net::checkpoint::Saved;
 use quorate_admm::sharing::{Loads, Party, PortPlan};
 use quorate_admm::wire::{Apportion, Deliver, Tally, Task, check_vector};
 use quorate_admm::worker::Site;
@@ -132,6 +133,10 @@ impl Site for LoadSite {
             Task::Deliver(task) => self.deliver(task),
             task => self.party.as_mut().ok_or_else(too_early)?.answer(task),
         }
+    }
+
+    fn state(&mut self) -> Option<&mut dyn Saved> {
+        self.party.as_mut().map(|party| party as _)
     }
 
     fn function(&mut self) -> Option<&mut dyn Function> {

@@ -89,6 +89,7 @@ fn solve(matches: &ArgMatches) -> Result<ExitCode, Stop> {
     let destination = OutputOptions::from_arg_matches(matches)?;
     for source in &mut sources {
         source.out.clone_from(&destination.out);
+        source.checkpoint.clone_from(&network.checkpoint);
     }
     let mut output = Output::open(&destination)?;
     let on_progress = &mut |progress| output.progress(progress);

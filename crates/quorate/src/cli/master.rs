@@ -70,6 +70,8 @@ fn run() -> Result<ExitCode, Stop> {
         network.patience(),
     )?;
     tracing::info!("listening on {}", master.address());
-    let report = master.run(&mut |progress| output.progress(progress))?;
+    let report = master.run(network.checkpoint.as_deref(), &mut |progress| {
+        output.progress(progress)
+    })?;
     Ok(output.finish(&job, &report)?)
 }

@@ -1,4 +1,4 @@
-//! The options of a node's links. They are its own, and no part of the job.
+//! The options of a node's links and checkpoints. They are its own, and no part of the job.
 
 use std::path::PathBuf;
 
@@ -23,6 +23,10 @@ pub(super) struct NetworkOptions {
     /// How long to wait for a lost worker or master [default: 600]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     pub(super) worker_timeout: Option<f64>,
+
+    /// Save progress in DIR, and resume from it when started again
+    #[arg(long, value_name = "DIR")]
+    pub(super) checkpoint: Option<PathBuf>,
 }
 
 impl NetworkOptions {
@@ -32,6 +36,7 @@ impl NetworkOptions {
             tls: self.tls.or(other.tls),
             insecure: self.insecure || other.insecure,
             worker_timeout: self.worker_timeout.or(other.worker_timeout),
+            checkpoint: self.checkpoint.or(other.checkpoint),
         }
     }
 

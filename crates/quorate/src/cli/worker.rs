@@ -111,6 +111,7 @@ fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
     };
     source.name = options.name.or_else(certified).unwrap_or(source.name);
     source.min_rows = options.min_rows;
+    source.checkpoint.clone_from(&network.checkpoint);
     source.out.clone_from(&options.output.out);
     if let Err(error) = std::fs::metadata(&options.data) {
         return Err(Fault::new(format!(

@@ -7,12 +7,13 @@ use futures::executor::block_on;
 use quorate_admm::Fault;
 use quorate_admm::link::sim::{Conditions, simulate};
 use quorate_admm::link::{Link, threads};
-use quorate_admm::net::run_node;
+use quorate_admm::net::{run_node, withdraw};
 use quorate_admm::topology::{Seat, Seating};
 use quorate_admm::worker::Worker;
 use quorate_jobs::{Job, Report, Source};
 
 use super::OnProgress;
+use super::checkpoints::Checkpoints;
 
 type Ending = Result<String, Fault>;
 
@@ -34,7 +35,7 @@ pub(crate) fn on_threads(
         }
         let master = nodes
             .next()
-            .map(|(link, seat)| block_on(lead(link, seat, job, on_progress)));
+            .map(|(link, seat)| block_on(lead(link, seat, job, sources, on_progress)));
         conclude(
             workers
                 .into_iter()
@@ -59,7 +60,7 @@ pub(crate) fn simulated(
         });
         match sources.get(node) {
             Some(source) => work(link, seat, job, source).boxed_local(),
-            None => async move { lead(link, seat, job, &mut hear).await }.boxed_local(),
+            None => async move { lead(link, seat, job, sources, &mut hear).await }.boxed_local(),
         }
     };
     let (endings, damage) = simulate(conditions, &peers, sources.len(), attempt)?;
@@ -82,13 +83,27 @@ fn seating(job: &Job, sources: &[Source]) -> Result<Seating, Fault> {
 
 async fn work(mut link: impl Link, seat: Seat, job: &Job, source: &Source) -> Ending {
     let mut worker = Worker::new(job.open_or_fail_later(source));
-    let ending = run_node(&mut link, seat, Some(&mut worker), job, &mut |_| {}).await;
+    let saves = Checkpoints::of_worker(source, job).map_err(|fault| fault.at(&source.name));
+    let saves = saves.inspect_err(|fault| withdraw(&mut link, seat.peers.len(), fault))?;
+    let store = saves.as_ref().map(Checkpoints::as_store);
+    let ending = run_node(&mut link, seat, store, Some(&mut worker), job, &mut |_| {}).await;
     // The master keeps the result, so thousands of workers need not.
     ending.map(|_| String::new())
 }
 
-async fn lead(mut link: impl Link, seat: Seat, job: &Job, on_progress: OnProgress<'_>) -> Ending {
-    run_node(&mut link, seat, None, job, on_progress).await
+async fn lead(
+    mut link: impl Link,
+    seat: Seat,
+    job: &Job,
+    sources: &[Source],
+    on_progress: OnProgress<'_>,
+) -> Ending {
+    let root = sources
+        .first()
+        .and_then(|source| source.checkpoint.as_deref());
+    let saves = Checkpoints::of_master(root.filter(|_| !seat.children.is_empty()), job)?;
+    let store = saves.as_ref().map(Checkpoints::as_store);
+    run_node(&mut link, seat, store, None, job, on_progress).await
 }
 
 /// The master's ending, which is the last. The user owns all the data, so a worker's fuller account is preferred.

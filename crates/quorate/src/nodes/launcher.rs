@@ -57,6 +57,7 @@ pub(crate) fn run(
     let master = Master::listen(job, sources.len(), "127.0.0.1:0", own, worker_timeout)?;
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let (each, spare) = (cores / sources.len(), cores % sources.len());
+    let checkpoint = sources.first().and_then(|source| source.checkpoint.clone());
     let children = Children::default();
     for (index, source) in sources.into_iter().enumerate() {
         let threads = (each + usize::from(index < spare)).max(1);
@@ -71,7 +72,7 @@ pub(crate) fn run(
     }
     let watched = Arc::clone(&children.0);
     master.board.give_up_on(move || first_crash(&watched));
-    master.run(on_progress)
+    master.run(checkpoint.as_deref(), on_progress)
 }
 
 type Processes = Mutex<Vec<(String, Child)>>;

@@ -1,16 +1,19 @@
 //! A master over gRPC. It coordinates a hub; on a graph it introduces neighbours and then watches.
 
 use std::net::SocketAddr;
+use std::path::Path;
 
 use bytes::Bytes;
 use quorate_admm::Fault;
 use quorate_admm::link::sessions::farewell;
+use quorate_admm::net::checkpoint::Store;
 use quorate_admm::net::run_node;
 use quorate_admm::topology::{Graph, MASTER, Seating};
 use quorate_admm::wire::Progress;
 use quorate_jobs::{Job, Report};
 
 use super::OnProgress;
+use super::checkpoints::Checkpoints;
 use crate::grpc::packets::{Start, Welcome};
 use crate::grpc::{GrpcLink, Member, Security, Switchboard};
 
@@ -53,17 +56,28 @@ impl<'a> Master<'a> {
     }
 
     /// Waits for the workers, and runs the job.
-    pub(crate) fn run(self, on_progress: OnProgress) -> Result<Report, Fault> {
+    pub(crate) fn run(
+        self,
+        checkpoint: Option<&Path>,
+        on_progress: OnProgress,
+    ) -> Result<Report, Fault> {
+        // On a graph the root coordinates, so the master has nothing to save.
+        let saves = Checkpoints::of_master(checkpoint.filter(|_| self.graph.is_none()), self.job)?;
+        let store = saves.as_ref().map(Checkpoints::as_store);
         let mut on_progress = |progress: Progress| {
             self.board.reach_round(progress.round);
             on_progress(progress)
         };
-        let ending = (self.board).persist(async |_| self.attempt(&mut on_progress).await);
+        let ending = (self.board).persist(async |_| self.attempt(store, &mut on_progress).await);
         self.board.leave(ending.is_ok(), &farewell(&ending));
         Report::from_json(&ending?)
     }
 
-    async fn attempt(&self, on_progress: OnProgress<'_>) -> Result<String, Fault> {
+    async fn attempt(
+        &self,
+        store: Option<&dyn Store>,
+        on_progress: OnProgress<'_>,
+    ) -> Result<String, Fault> {
         let members = self.board.gather().await?;
         let names: Vec<String> = members.iter().map(|member| member.name.clone()).collect();
         let mut link = GrpcLink::new(&self.board, &names);
@@ -74,7 +88,7 @@ impl<'a> Master<'a> {
         let seat = Seating::new(&names, self.graph.as_ref())
             .seats
             .swap_remove(names.len());
-        run_node(&mut link, seat, None, self.job, on_progress).await
+        run_node(&mut link, seat, store, None, self.job, on_progress).await
     }
 }
 

@@ -1,5 +1,6 @@
 //! The ways to place a job's nodes: processes over gRPC, threads, or the simulator.
 
+mod checkpoints;
 mod holding;
 pub(crate) mod in_process;
 pub(crate) mod launcher;

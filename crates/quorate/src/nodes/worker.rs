@@ -14,6 +14,7 @@ use quorate_admm::worker::{Site, Worker};
 use quorate_jobs::{Job, Report, Source};
 
 use super::OnProgress;
+use super::checkpoints::Checkpoints;
 use super::holding::Holding;
 use crate::grpc::packets::{Ready, Start};
 use crate::grpc::{
@@ -55,6 +56,7 @@ impl WorkerSetup {
         let mut ready = Ready::default();
         let mut take_part = || {
             let job = Job::from_json(&terms.job)?;
+            let saves = Checkpoints::of_worker(&self.source, &job)?;
             if terms.decentralized {
                 ready.address = self.listen_for_neighbours(&board, address)?;
             }
@@ -67,7 +69,15 @@ impl WorkerSetup {
                     false => Seating::new(&[name.into()], None).seats.swap_remove(0),
                 };
                 let link = GrpcLink::new(&board, &seat.peers);
-                play(link, seat, holding.take(&job)?, &job, &mut |_| {}).await
+                play(
+                    link,
+                    seat,
+                    saves.as_ref(),
+                    holding.take(&job)?,
+                    &job,
+                    &mut |_| {},
+                )
+                .await
             })?;
             Ok((job, result))
         };
@@ -114,6 +124,7 @@ impl WorkerSetup {
         on_progress: OnProgress,
     ) -> Result<Report, Fault> {
         let (board, mut holding) = self.open()?;
+        let saves = Checkpoints::of_worker(&self.source, job)?;
         let timeout = self.worker_timeout.unwrap_or(DEFAULT_WORKER_TIMEOUT);
         board.set_own_terms(job.to_json(), timeout);
         let bound = board.listen(self.listen.as_deref().unwrap_or_default())?;
@@ -128,7 +139,15 @@ impl WorkerSetup {
                     let (found, site) =
                         found.inspect_err(|fault| withdraw(&mut link, names.len(), fault))?;
                     link.put_back(found.early);
-                    play(link, found.seat, site, job, &mut *on_progress).await
+                    play(
+                        link,
+                        found.seat,
+                        saves.as_ref(),
+                        site,
+                        job,
+                        &mut *on_progress,
+                    )
+                    .await
                 })
             });
         Report::from_json(&self.leave(&board, ending)?)
@@ -159,12 +178,21 @@ async fn await_start(board: &Switchboard, ready: &Ready) -> Result<Start, Fault>
 async fn play(
     mut link: GrpcLink<'_>,
     seat: Seat,
+    saves: Option<&Checkpoints>,
     site: Box<dyn Site>,
     job: &Job,
     on_progress: OnProgress<'_>,
 ) -> Result<String, Fault> {
     let mut worker = Worker::new(site);
-    run_node(&mut link, seat, Some(&mut worker), job, on_progress).await
+    run_node(
+        &mut link,
+        seat,
+        saves.map(Checkpoints::as_store),
+        Some(&mut worker),
+        job,
+        on_progress,
+    )
+    .await
 }
 
 /// This machine's address on the route to `address`. Connecting a UDP socket sends nothing.
