@@ -26,8 +26,8 @@ def quorate(arguments: Sequence[object]) -> dict[str, Any]:
     return {**json.loads(done.stdout), "wall": wall}
 
 
-def peak_megabytes(arguments: Sequence[object]) -> tuple[float, float]:
-    """The peak resident memory of the master and of its largest worker. Needs Linux."""
+def process_peaks(arguments: Sequence[object]) -> list[float]:
+    """The peak resident memory in MB of the master and then each worker. Needs Linux."""
     with tempfile.TemporaryFile() as sink:
         master = subprocess.Popen([QUORATE, *map(str, arguments)], stdout=sink, stderr=sink)
         peaks = {master.pid: 0.0}
@@ -40,7 +40,13 @@ def peak_megabytes(arguments: Sequence[object]) -> tuple[float, float]:
             except (OSError, IndexError):  # The process has just ended.
                 pass
             time.sleep(0.0005)
-    return peaks.pop(master.pid), max(peaks.values(), default=0.0)
+    return list(peaks.values())
+
+
+def peak_megabytes(arguments: Sequence[object]) -> tuple[float, float]:
+    """The peak resident memory of the master and of its largest worker."""
+    master, *workers = process_peaks(arguments)
+    return master, max(workers, default=0.0)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

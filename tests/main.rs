@@ -13,4 +13,5 @@ mod networks;
 mod pooled_answer;
 mod reference_cases;
 mod secure_sums;
+mod sharing;
 mod support;

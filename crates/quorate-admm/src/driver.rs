@@ -29,7 +29,10 @@ pub async fn solve(
 ) -> Result<Outcome, Halt> {
     let preset = settings.choose(problem).map_err(Fault::new)?;
     let mut best = problem.open(net).await?;
-    net.report(best.objective, best.error);
+    // Some problems know nothing of their starting point.
+    if best.error < f64::MAX {
+        net.report(best.objective, best.error);
+    }
     let mut method = (preset.build)(settings, &best.point);
     net.limit_rounds(settings.max_rounds.unwrap_or(preset.max_rounds));
     let status = iterate(net, problem, &mut *method, &mut best).await;

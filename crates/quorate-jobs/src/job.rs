@@ -155,6 +155,9 @@ impl Coordinator for Job {
                 "stopped at the round limit. This is the best point so far; its relative distance from the optimum is \
                  about {error:.1e}, and the tolerance is {tolerance:.1e}. Raise --max-rounds or --tol."
             )),
+            Status::Diverged if outcome.method == "interior" => warnings.push(
+                "the steps stopped making progress; this is the best point before that. Use --method admm.".into(),
+            ),
             Status::Diverged => warnings.push(
                 "the iterates grew without bound; this is the best point before that. Change --rho, or leave it out.".into(),
             ),

@@ -155,7 +155,7 @@ impl Programs {
         Ok(problem.finding().clone())
     }
 
-    /// Spends one round on testing the prices' change as a certificate of infeasibility.
+    /// Tests the prices' change as a certificate of infeasibility.
     async fn check_prices(
         &self,
         net: &mut Collective<'_>,
@@ -180,22 +180,36 @@ impl Programs {
             return Ok(());
         }
         let ray_scale = self.cost_unit / heaviest;
-        let task = BoundShare {
-            prices,
-            reach: self.reach(evidence, INFEASIBLE_REACH),
-            ray_scale,
-        };
-        let (floor, facts) = bound(net, task).await?;
-        // The margin is a hundred times the local solvers' tolerance.
-        if floor > 1e-7 * ray_scale * weights.iter().sum::<f64>() {
-            finding.verdict = Some(Status::Infeasible);
-            finding.witnesses = witnesses(&facts, "holds");
-            finding.culprits = (0..weights.len())
-                .filter(|&k| weights[k] > 1e-4 * heaviest)
+        // Once all the prices prove it, their weightiest part often does too, and says more.
+        for least in [0.0, 0.1, 1e-3] {
+            let mut kept: Vec<usize> = (0..weights.len())
+                .filter(|&k| weights[k] > least * heaviest)
                 .collect();
-            finding
-                .culprits
-                .sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+            if kept.len() == finding.culprits.len() {
+                break;
+            }
+            let mut reach = vec![0.0; sizes.len()];
+            kept.iter()
+                .for_each(|&k| reach[k] = INFEASIBLE_REACH * sizes[k]);
+            let (floor, facts) = bound(
+                net,
+                BoundShare {
+                    prices: prices.clone(),
+                    reach,
+                    ray_scale,
+                },
+            )
+            .await?;
+            // The margin is a hundred times the local solvers' tolerance.
+            let is_proof = floor > 1e-7 * ray_scale * weights.iter().sum::<f64>();
+            if is_proof {
+                kept.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+                finding.verdict = Some(Status::Infeasible);
+                (finding.culprits, finding.witnesses) = (kept, witnesses(&facts, "holds"));
+            }
+            if is_proof == (least > 0.0) {
+                break;
+            }
         }
         Ok(())
     }

@@ -104,7 +104,7 @@ impl Programs {
     }
 
     /// The finding with its error estimated, its relative violation, and the objective's scale.
-    fn measure(&self, point: &[f64], evidence: &Evidence) -> (Finding, f64, f64) {
+    fn measure(&self, point: &[f64], evidence: &Evidence, tolerance: f64) -> (Finding, f64, f64) {
         let prices = self.allowed_prices(&evidence.agreed_prices, point);
         let reach = self.reach(evidence, 1.0);
         let (mut violation, mut infeasibility) = (evidence.violation, evidence.relative_violation);
@@ -137,10 +137,17 @@ impl Programs {
                 }
             }
         }
-        let scale = evidence
-            .objective
-            .abs()
-            .max(NEAR_ZERO * evidence.objective_size.max(self.cost_unit));
+        // An objective whose terms all vanish has no size of its own to be measured against.
+        let nil = NEAR_ZERO * self.cost_unit;
+        let is_nil = evidence.objective_size <= tolerance * NEAR_ZERO * nil;
+        let scale = if is_nil {
+            nil
+        } else {
+            evidence
+                .objective
+                .abs()
+                .max(NEAR_ZERO * evidence.objective_size)
+        };
         let optimality = if self.has_cost {
             (gap / scale).max(evidence.dual_residual)
         } else {
@@ -200,7 +207,7 @@ impl Programs {
         evidence: &Evidence,
         tolerance: f64,
     ) -> Result<Finding, Halt> {
-        let (mut finding, infeasibility, scale) = self.measure(point, evidence);
+        let (mut finding, infeasibility, scale) = self.measure(point, evidence, tolerance);
         if evidence.stuck > 0.0 {
             finding.verdict = Some(Status::Infeasible);
             finding.witnesses = witnesses(&evidence.facts, "stuck");

@@ -162,7 +162,7 @@ impl ProgramBlock {
             Ok((solution, _)) => solution,
             Err(Fault::Infeasible { rows }) => {
                 return Err(Fault::Infeasible {
-                    rows: self.own_rows(rows),
+                    rows: self.blamed_rows(rows),
                 });
             }
             Err(fault) => warm::solve(&self.form, kkt, additions, &self.latest, LAST_RESORT_STEPS)
@@ -172,12 +172,6 @@ impl ProgramBlock {
         self.latest = polished.unwrap_or(rough);
         self.is_warm = true;
         Ok(self.quantities())
-    }
-
-    /// Leaves out the rows that the standard form added.
-    pub(super) fn own_rows(&self, mut rows: Vec<usize>) -> Vec<usize> {
-        rows.retain(|&row| row < self.program.rows.len());
-        rows
     }
 
     /// The ports' quantities at the latest point.
@@ -193,7 +187,7 @@ impl ProgramBlock {
             .collect()
     }
 
-    fn shared_rows(&self) -> Vec<bool> {
+    pub(super) fn shared_rows(&self) -> Vec<bool> {
         let mut shared = vec![false; self.form.rhs.len()];
         for port in &self.ports {
             if let Port::Row(i) = *port {

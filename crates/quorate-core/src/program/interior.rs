@@ -258,10 +258,15 @@ impl Interior<'_> {
             self.point.fill(0.0);
         }
         iterate.gradient = self.form.gradient(self.point);
-        iterate.diagonal = vec![COLUMN_REGULARIZATION; n];
+        // Where values have come out far larger than prices, the units were off, and a fixed
+        // damping would slow the steps to a crawl.
+        let sizes =
+            [&self.point[..n], &self.point[n..]].map(|part| 1.0 + largest(part.iter().copied()));
+        let tilt = (sizes[1] / sizes[0]).clamp(1e-6, 1.0);
+        iterate.diagonal = vec![COLUMN_REGULARIZATION * tilt; n];
         iterate
             .diagonal
-            .resize(self.form.size(), -ROW_REGULARIZATION);
+            .resize(self.form.size(), -ROW_REGULARIZATION / tilt);
         if iterate.is_starting {
             // Each column is pulled to its allowed value nearest to 0; a free one only weakly.
             for (j, range) in self.form.bounds.iter().enumerate() {

@@ -1,6 +1,7 @@
 //! What a block contributes to proofs: lower bounds, and the two programs that tell why there is
 //! no optimum.
 
+use super::standard::{Additions, Standard};
 use super::units::Units;
 use super::{Interval, Program, ProgramBlock, cold};
 use crate::block::{Fault, Probe, Term};
@@ -28,7 +29,7 @@ impl ProgramBlock {
             ];
             match self.floor(&open, false) {
                 Err(Fault::Infeasible { rows }) => Err(Fault::Infeasible {
-                    rows: self.own_rows(rows),
+                    rows: self.blamed_rows(rows),
                 }),
                 _ => Ok((f64::NEG_INFINITY, Vec::new())),
             }
@@ -57,6 +58,36 @@ impl ProgramBlock {
         let mut rows = cold::weightiest(&solution.point[self.form.columns()..]);
         rows.retain(|&i| i < self.program.rows.len() && additions.soft[i].is_none());
         Ok((floor * self.form.cost_unit, rows))
+    }
+
+    /// The program's own rows among those of a certificate. An interior-point certificate takes
+    /// in every row that it can, so these are the rows that bind when the sum of breaches is least.
+    pub(super) fn blamed_rows(&self, certified: Vec<usize>) -> Vec<usize> {
+        let mut elastic = self.without_cost().program;
+        let shared = self.shared_rows();
+        for (i, range) in elastic.rows.iter_mut().enumerate() {
+            if shared[i] {
+                *range = Interval::FREE;
+            }
+            for side in [1.0, -1.0] {
+                elastic
+                    .matrix
+                    .push((i, elastic.cost.len(), side * self.form.row_unit[i]));
+                elastic.cost.push(1.0);
+                elastic.columns.push(Interval::new(0.0, f64::INFINITY));
+            }
+        }
+        let mut columns = self.form.column_unit[..self.program.columns.len()].to_vec();
+        columns.resize(elastic.cost.len(), 1.0);
+        let form = Standard::new(&elastic, Units::with_columns(&elastic, &columns));
+        let mut rows = match cold::solve(&form, &Additions::none(&form), &[], true) {
+            Ok((least, breach)) if breach > 1e-8 => {
+                cold::weightiest(&least.point[form.columns()..])
+            }
+            _ => certified,
+        };
+        rows.retain(|&row| row < self.program.rows.len());
+        rows
     }
 
     /// The same constraints with no cost.

@@ -11,6 +11,8 @@ pub(super) enum Fault {
     NotAModel,
     #[error("the file ends before {0}, so it may be cut short.\nCopy it again, or add that line.")]
     CutShort(&'static str),
+    #[error("the line holds a control character, so the file may be damaged.\nDelete it.")]
+    ControlCharacter,
     #[error("there is more after {0}.\nKeep one model in each file.")]
     AfterEnd(&'static str),
     #[error("the model has no variables.\nCheck that this is the right file.")]

@@ -88,6 +88,15 @@ pub fn read(path: &Path) -> Result<Model, FileError> {
 }
 
 fn parse(text: &str) -> Result<Model, fault::Flaw> {
+    // In a name, it would silently make another column.
+    let is_damaged = |line: &str| line.contains(|c: char| c.is_control() && !c.is_whitespace());
+    if let Some(before) = text.lines().position(is_damaged) {
+        return Err(fault::Flaw::new(
+            before + 1,
+            "",
+            fault::Fault::ControlCharacter,
+        ));
+    }
     let mut lines = text.lines().map(str::trim);
     let first = lines.find(|line| !line.is_empty() && !line.starts_with('*'));
     let word = first

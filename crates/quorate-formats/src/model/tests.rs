@@ -162,6 +162,7 @@ fn a_malformed_file_gets_its_line() {
         (MPS.replace("ENDATA\n", ""), 33, "cut short"),
         (LP.replace(">= 2", ">= 2 x"), 7, "left side"),
         (LP.replace("x - y", "x y"), 8, "expected"),
+        (LP.replace("x - y", "x - y\0"), 8, "control character"),
         (LP.replace("mix", "wood"), 8, "same name"),
         (LP.replace("End\n", ""), 15, "cut short"),
         ("a,b\n1,2\n".to_owned(), 1, "start of a model"),

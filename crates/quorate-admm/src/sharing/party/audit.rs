@@ -146,10 +146,12 @@ impl<B: Block> Party<B> {
                 } else {
                     prices[k]
                 };
-            Probe {
-                price,
-                reach: reach[k],
-            }
+            let (price, reach) = if reach[k] > 0.0 {
+                (price, reach[k])
+            } else {
+                (0.0, f64::INFINITY)
+            };
+            Probe { price, reach }
         };
         let probes: Vec<Probe> = (0..self.ports.len()).map(probe).collect();
         let program = Self::program(&mut self.block)?;
