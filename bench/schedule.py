@@ -78,7 +78,8 @@ def pooled(count: int, limit: float | None) -> Program:
         return Program(cost, curvature, 0.0, matrix, (rhs, rhs), (lower, upper))
     # The objective is divided by the count, for the same reason.
     cost[:SLOTS], curvature[:SLOTS] = unit * base / count, unit**2 / count
-    return Program(cost, curvature, base @ base / 2 / count, matrix, (rhs, rhs), (lower, upper))
+    constant = float(base @ base) / 2 / count
+    return Program(cost, curvature, constant, matrix, (rhs, rhs), (lower, upper))
 
 
 def be_peer(name: str, count: int, limit: float | None) -> None:
