@@ -136,6 +136,7 @@ impl Caller {
             let verdict = outcome.err().map(|setback| match setback {
                 // Whoever answers in a lost peer's place may not be the last word.
                 Setback::Unreachable(reason) | Setback::Mistrust(reason) if has_met => Ok(reason),
+                Setback::Refused(reason) if has_met && !self.to_master => Ok(reason),
                 setback => self.bear(&address, setback),
             });
             shared.update(|roster| match verdict {
