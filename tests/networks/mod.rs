@@ -1,6 +1,7 @@
 //! Runs whose links and processes fail, and callers that should not be there.
 
 mod cluster;
+mod fuzz;
 mod impostor;
 mod links;
 mod operators;
