@@ -201,6 +201,8 @@ impl World {
         let sessions = &mut self.machines[node].sessions;
         match message {
             Message::Piece(piece) => sessions.hear(port, piece),
+            // A dialler that gave up while it waited hangs up, as a real socket would.
+            Message::Welcome(_) if sessions.ports()[port].has_ended() => self.cut(end),
             Message::Welcome(greeting) => {
                 sessions.meet(port, &greeting);
                 self.damage.reconnections += 1;
