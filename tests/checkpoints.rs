@@ -270,7 +270,7 @@ fn a_stored_checkpoint_opens() {
         "quorate fit {north} {south} --target response --drop note --method cadmm --rho 0.5 --json"
     );
     let resumed = scratch.run(&format!("{command} --checkpoint checkpoints"));
-    resumed.mentions(&["resuming from checkpoint 1, at round 9"]);
+    resumed.mentions(&["resuming from checkpoint 1, at round 10"]);
     let [resumed, fresh] = [resumed, scratch.run(&command)]
         .map(|run| run.result("converged")["objective"].as_f64().unwrap());
     assert!((resumed / fresh - 1.0).abs() < 1e-12);
