@@ -2,6 +2,7 @@
 //!
 //! Those marked `ignore` need the reference data or Docker. Run them with `-- --ignored`.
 
+mod analysis;
 mod by_hand;
 mod checkpoints;
 mod command_line;
@@ -9,9 +10,11 @@ mod compose;
 mod data_across_sites;
 mod graphs;
 mod launcher;
+mod losses;
 mod networks;
 mod pooled_answer;
 mod reference_cases;
+mod report;
 mod secure_sums;
 mod sharing;
 mod support;

@@ -28,6 +28,12 @@ fn fit_meets_its_round_budgets() {
 
 #[test]
 #[ignore = "needs the reference data"]
+fn the_other_models_meet_their_round_budgets() {
+    check("models");
+}
+
+#[test]
+#[ignore = "needs the reference data"]
 fn cadmm_solves_narrow_cases_in_forty_rounds_and_wide_ones_too() {
     let narrow = "heart diabetes-lasso cancer-ridge cancer-lasso housing adult a9a longley";
     check(&format!("{narrow} -- --method cadmm --max-rounds 40"));

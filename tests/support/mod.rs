@@ -1,5 +1,6 @@
 //! Running the programs, and data with known answers.
 
+pub mod cohort;
 mod process;
 pub mod study;
 

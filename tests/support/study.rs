@@ -212,7 +212,7 @@ pub fn timeless(mut result: Value) -> Value {
     result
         .as_object_mut()
         .unwrap()
-        .retain(|key, _| !key.ends_with("seconds"));
+        .retain(|key, _| !key.ends_with("seconds") && key != "usage");
     result
 }
 

@@ -11,9 +11,11 @@
 
 pub mod driver;
 mod fault;
+pub mod kinked;
 pub mod link;
 pub mod methods;
 pub mod net;
+pub mod path;
 mod problem;
 pub mod sharing;
 pub mod smooth;
@@ -22,4 +24,4 @@ pub mod wire;
 pub mod worker;
 
 pub use fault::{Fault, Halt};
-pub use problem::{Curvature, Problem, Reading, Status};
+pub use problem::{Curvature, Newtonian, Problem, Reading, Status};

@@ -5,7 +5,7 @@ use quorate_core::{Metric, Separable};
 use serde::{Deserialize, Serialize};
 
 use crate::Halt;
-use crate::net::Collective;
+use crate::net::{Collective, Sums};
 use crate::sharing::SharingProblem;
 use crate::smooth::SmoothProblem;
 use crate::wire::{Ask, Tally};
@@ -47,6 +47,29 @@ pub struct Curvature {
     pub pooled: Metric,
 }
 
+/// A problem that Newton's method solves from sums alone, for one regularizer after another.
+#[async_trait(?Send)]
+pub trait Newtonian: Problem {
+    /// Looks at the starting point.
+    async fn begin(&mut self, net: &mut dyn Sums) -> Result<Reading, Halt>;
+
+    /// Takes one step from the last point, and judges the new one.
+    async fn advance(&mut self, net: &mut dyn Sums) -> Result<Reading, Halt>;
+
+    /// Replaces h after a verdict, and judges the last point again.
+    async fn reweigh(
+        &mut self,
+        net: &mut dyn Sums,
+        regularizer: Separable,
+    ) -> Result<Reading, Halt>;
+
+    /// The gradient of Σ fᵢ at the optimum last found.
+    fn gradient(&self) -> &[f64];
+
+    /// Unpenalized coordinates held at zero, because earlier ones already span them.
+    fn dependent(&self) -> &[usize];
+}
+
 /// The coordinator's side of a problem. Methods propose points; only the problem judges them.
 #[async_trait(?Send)]
 pub trait Problem {
@@ -81,6 +104,11 @@ pub trait Problem {
 
     /// Whether `first` is a better answer than `second`, when neither is optimal.
     fn prefers(&self, first: &Reading, second: &Reading) -> bool;
+
+    /// This problem, if Newton's method can solve it.
+    fn newton(&mut self) -> Option<&mut dyn Newtonian> {
+        None
+    }
 
     /// This problem, if all fᵢ are twice differentiable.
     fn smooth(&mut self) -> Option<&mut SmoothProblem> {

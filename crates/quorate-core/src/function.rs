@@ -1,6 +1,7 @@
 //! What a method may ask of a worker's private function fᵢ.
 
 use crate::linalg::{Symmetric, axpy};
+use crate::solvers::Move;
 use crate::{Metric, Separable};
 
 /// A local computation that failed. The text must not quote private data.
@@ -31,6 +32,11 @@ pub trait Function {
         None
     }
 
+    /// The structure of a sum of losses that each have two linear pieces.
+    fn kinked(&mut self) -> Option<&mut dyn Kinked> {
+        None
+    }
+
     /// A proximal operator.
     fn prox(&mut self) -> Option<&mut dyn Prox> {
         None
@@ -42,7 +48,7 @@ pub trait Smooth {
     /// Returns f(x) and writes ∇f(x).
     fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> f64;
 
-    /// An upper bound L on the curvature, anywhere.
+    /// An upper bound L on the curvature: anywhere if there is one, and otherwise near the start.
     fn lipschitz(&mut self) -> f64;
 
     /// f(x + t·direction) for each t in `steps`.
@@ -70,6 +76,19 @@ pub trait Curved: Smooth {
 
     /// Whether ∇²f is the same everywhere.
     fn is_quadratic(&self) -> bool;
+}
+
+/// A weighted sum of losses of xᵀ(row), each the greater of two linear pieces.
+pub trait Kinked {
+    /// f(x), and then e and g such that f(y) ≥ f(x) − e + gᵀ(y − x) for all y. The bound comes
+    /// from the last prox or interior-point step, and is tight when that was at the optimum.
+    fn bound(&mut self, x: &[f64]) -> Vec<f64>;
+
+    /// The rows' weighted Gram matrix, `whole` or only its diagonal.
+    fn gram(&mut self, whole: bool) -> Metric;
+
+    /// Does the rows' part of an interior-point step.
+    fn follow(&mut self, order: &Move) -> Vec<f64>;
 }
 
 /// A function that can be minimized together with a quadratic.

@@ -13,6 +13,6 @@ pub mod program;
 mod separable;
 pub mod solvers;
 
-pub use function::{Curved, Function, FunctionError, Prox, Smooth};
+pub use function::{Curved, Function, FunctionError, Kinked, Prox, Smooth};
 pub use metric::Metric;
 pub use separable::{Separable, Term};

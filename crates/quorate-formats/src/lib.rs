@@ -1,5 +1,6 @@
 //! Readers of the files that users give to Quorate.
 
+mod binary;
 #[cfg(test)]
 mod damage;
 pub mod edges;

@@ -12,7 +12,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-use crate::FileError;
+use crate::{FileError, binary};
 
 const PEEKED_BYTES: u64 = 1024;
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -20,8 +20,8 @@ const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// How files that are not read begin, and what to call them.
 const SIGNATURES: &[(&[u8], &str)] = &[
-    (b"PAR1\x15", "Parquet"),
-    (b"PK\x03\x04", "Excel (xlsx) and zip"),
+    (b"PAR1\x15", "Gzipped Parquet"),
+    (b"PK\x03\x04", "Gzipped xlsx and zip"),
     (b"\xd0\xcf\x11\xe0", "Excel (xls)"),
     (b"ARROW1\0", "Arrow"),
     (b"SQLite format 3\0", "SQLite"),
@@ -76,6 +76,10 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Stream>, FileError> {
     let failed = |error| read_error(path, error);
     let mut file = open_regular(path)?;
     let mut start = peek(&mut file).map_err(failed)?;
+    let mut file = match binary::open(file, &start) {
+        Ok(text) => return Ok(Box::new(text)),
+        Err(file) => file,
+    };
     let mut stream: Box<dyn Read + Send>;
     if start.starts_with(GZIP) {
         stream = Box::new(MultiGzDecoder::new(Cursor::new(start).chain(file)));
@@ -136,7 +140,7 @@ pub(crate) fn read_error(path: &Path, error: io::Error) -> FileError {
     FileError::new(path, fault)
 }
 
-fn open_regular(path: &Path) -> Result<File, FileError> {
+pub(crate) fn open_regular(path: &Path) -> Result<File, FileError> {
     // Asked before opening, because opening a pipe with no writer blocks.
     let metadata = fs::metadata(path).map_err(|error| read_error(path, error))?;
     if metadata.is_dir() {

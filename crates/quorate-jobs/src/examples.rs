@@ -35,6 +35,18 @@ pub static EXAMPLES: &[Example] = &[
         files: sensors,
     },
     Example {
+        name: "claims",
+        summary: "Claim counts with exposure in three regions, with l1 chosen by cross-validation",
+        command: "fit north.csv south.csv coast.csv --target claims --loss poisson --exposure years --standardize --cv 5",
+        files: crate::fit::examples::claims,
+    },
+    Example {
+        name: "survival",
+        summary: "Hazard ratios with confidence intervals from a trial at three centres",
+        command: "fit trial.csv --split-by centre --loss cox --time months --target died --std-errors",
+        files: crate::fit::examples::survival,
+    },
+    Example {
         name: "graph",
         summary: "The hospitals with no hub: each talks only to its neighbours",
         command: "fit east.csv north.csv south.csv west.csv --target disease --loss logistic --graph links.txt",

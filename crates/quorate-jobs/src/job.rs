@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use async_trait::async_trait;
-use quorate_admm::net::{Collective, Coordinator};
+use quorate_admm::net::{Collective, Coordinator, MOST_ITEMIZED};
 use quorate_admm::topology::{Graph, Tree, natural_order};
-use quorate_admm::wire::{Tally, Task};
+use quorate_admm::wire::{Tally, Task, Usage};
 use quorate_admm::worker::Site;
 use quorate_admm::{Fault, Halt, Status};
 use quorate_core::Function;
@@ -52,6 +52,14 @@ impl Job {
     /// launcher's, and none elsewhere.
     pub fn load(&mut self, files: &[PathBuf]) -> Result<(), Fault> {
         self.verb.load(files)
+    }
+
+    /// Refuses options that contradict each other, before anything is started.
+    pub fn check(&self) -> Result<(), String> {
+        let settings = self.options.settings(self.options.graph.is_some());
+        settings
+            .check()
+            .and_then(|()| self.verb.get().check(&settings))
     }
 
     /// The launcher's workers for these files, in worker order.
@@ -170,11 +178,16 @@ impl Coordinator for Job {
         }
         if let Some(graph) = net.graph() {
             let (edges, depth) = (graph.edges().count(), Tree::spanning(graph).depth);
-            keys.insert(
-                "graph".into(),
-                json!({ "edges": edges, "tree_depth": depth }),
-            );
+            let mut shape = json!({ "edges": edges, "tree_depth": depth });
+            if graph.nodes() <= MOST_ITEMIZED {
+                shape["links"] = json!(Vec::from_iter(graph.edges()));
+            }
+            keys.insert("graph".into(), shape);
         }
+        let mut usage = net.usage();
+        usage.sort_by(|a, b| natural_order(&a.name, &b.name));
+        let spell = |worker: &Usage| json!({ "name": worker.name, "seconds": worker.seconds, "sent": worker.sent, "received": worker.received });
+        keys.insert("usage".into(), usage.iter().map(spell).collect());
         let report = Report {
             format: Report::FORMAT,
             status: outcome.status,

@@ -8,6 +8,7 @@ mod fit;
 mod grid;
 mod job;
 mod options;
+mod page;
 mod report;
 mod schedule;
 mod solve;
@@ -15,8 +16,9 @@ mod source;
 mod verb;
 
 use fit::facts::listed;
+pub use fit::{Predictions, predict};
 pub use job::Job;
 pub use options::{Options, not_negative, positive};
-pub use report::{Cell, Report, Sheet};
+pub use report::{Cell, Report, Sheet, significant};
 pub use source::Source;
 pub use verb::AnyVerb;

@@ -59,6 +59,7 @@ impl Options {
             min_arrivals: self.min_arrivals.map(|count| count as usize),
             max_delay: self.max_delay,
             secure_sum: self.secure_sum,
+            seed: self.seed,
         }
     }
 }

@@ -45,6 +45,26 @@ impl Report {
     pub fn key(&self, name: &str) -> &Value {
         self.keys.get(name).unwrap_or(&Value::Null)
     }
+
+    /// The entries of one of the verb's keys, if it is an object.
+    pub(crate) fn entries(&self, name: &str) -> impl Iterator<Item = (&String, &Value)> {
+        self.key(name).as_object().into_iter().flatten()
+    }
+}
+
+/// `x` to so many significant digits, or all that come before the point.
+pub fn significant(x: f64, digits: usize) -> String {
+    let magnitude = x.abs().log10().floor();
+    if x == 0.0 {
+        "0".into()
+    } else if (-4.0..10.0).contains(&magnitude) {
+        format!(
+            "{x:.*}",
+            (digits as f64 - 1.0 - magnitude).max(0.0) as usize
+        )
+    } else {
+        format!("{x:.*e}", digits - 1)
+    }
 }
 
 /// One entry of a [`Sheet`].
@@ -54,6 +74,8 @@ pub enum Cell {
     Text(String),
     /// A number.
     Number(f64),
+    /// A whole number.
+    Count(u64),
 }
 
 impl Cell {
@@ -83,10 +105,18 @@ pub struct Sheet {
 }
 
 impl Sheet {
+    /// Whether a column holds numbers, and so lines up on the right.
+    pub fn has_numbers(&self, column: usize) -> bool {
+        self.rows
+            .iter()
+            .any(|row| matches!(row.get(column), Some(Cell::Number(_) | Cell::Count(_))))
+    }
+
     /// The table as CSV.
     pub fn to_csv(&self) -> Vec<u8> {
         let spell = |cell: &Cell| match cell {
             Cell::Text(text) => as_text(text).into_owned(),
+            Cell::Count(count) => count.to_string(),
             Cell::Number(number) => format!("{number:?}"),
         };
         let mut writer = csv::WriterBuilder::new()

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use async_trait::async_trait;
 use clap::Subcommand;
+use maud::Markup;
 use quorate_admm::driver::Outcome;
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
@@ -66,6 +67,11 @@ pub(crate) trait Verb {
     /// An option that only the launcher can honour, if one is set.
     fn launcher_option(&self) -> Option<&'static str>;
 
+    /// Refuses options that contradict each other.
+    fn check(&self, _settings: &Settings) -> Result<(), String> {
+        Ok(())
+    }
+
     /// The launcher's workers.
     fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault>;
 
@@ -84,6 +90,12 @@ pub(crate) trait Verb {
         settings: &Settings,
         tolerance: Option<f64>,
     ) -> Result<Answer, Halt>;
+
+    /// The heading of `report.html`.
+    fn title(&self) -> String;
+
+    /// The verb's own sections of `report.html`.
+    fn pictures(&self, report: &Report) -> Markup;
 
     /// The result's tables. The first is shown to people.
     fn sheets(&self, report: &Report) -> Vec<Sheet>;

@@ -70,7 +70,7 @@ fn graph(
 pub static PRESETS: &[Preset] = &[
     Preset {
         name: "newton",
-        summary: "Proximal Newton steps on the summed gradient and Hessian",
+        summary: "Proximal Newton steps on the summed gradient and Hessian; interior-point steps for a kinked loss",
         needs: "Hessian",
         source: "Lee, Sun and Saunders 2014",
         shape: Shape::Hub,

@@ -20,6 +20,8 @@ pub struct Settings {
     pub max_delay: Option<u64>,
     /// Whether workers mask their sums.
     pub secure_sum: bool,
+    /// The seed of all that is random.
+    pub seed: u64,
 }
 
 fn preset(name: &str) -> Result<&'static Preset, String> {
@@ -76,7 +78,7 @@ impl Settings {
             None if self.asynchronous() && self.graph => "async-dadmm",
             None if self.asynchronous() => "async-cadmm",
             None if self.rho.is_some() && self.graph && !self.secure_sum => "dadmm-s",
-            None if self.rho.is_none() && problem.smooth().is_some() => "newton",
+            None if self.rho.is_none() && problem.newton().is_some() => "newton",
             None => match problem.sharing() {
                 Some(sharing) if self.rho.is_none() && sharing.suits_interior() => "interior",
                 Some(_) => "admm",

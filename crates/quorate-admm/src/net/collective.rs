@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use super::conductor::Conductor;
 use super::node::Node;
 use crate::topology::{Graph, Tree};
-use crate::wire::{Ask, Body, Call, Progress, Tally, Task};
+use crate::wire::{Ask, Body, Call, Progress, Tally, Task, Usage};
 use crate::{Fault, Halt};
 
 /// Sums over all workers, whether through a master or along a graph's spanning tree.
@@ -82,7 +82,12 @@ impl<'a> Collective<'a> {
 
     /// Sends a task that has no answer ahead of the next sum, at no cost in rounds.
     pub fn defer(&mut self, task: Task) {
-        self.deferred.push(Ask::summing(0, task));
+        self.defer_ask(Ask::summing(0, task));
+    }
+
+    /// Like [`Collective::defer`], for a task whose answer is not needed.
+    pub fn defer_ask(&mut self, ask: Ask) {
+        self.deferred.push(ask);
     }
 
     /// Spends a round on deferred tasks, if there are any. Posted calls do not carry them.
@@ -180,6 +185,11 @@ impl<'a> Collective<'a> {
         self.node
             .bytes()
             .saturating_add(self.conductor.bytes_before)
+    }
+
+    /// What each worker had spent at the last sum.
+    pub fn usage(&self) -> Vec<Usage> {
+        self.node.usage()
     }
 
     /// Seconds since the run began. In the simulator they are virtual.

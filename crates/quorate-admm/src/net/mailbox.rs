@@ -22,6 +22,7 @@ pub(super) struct Mailbox<'a> {
     /// Only a watching master accepts progress.
     pub(super) progress: Option<Vec<Progress>>,
     pub(super) bytes_received: u64,
+    pub(super) bytes_sent: u64,
 }
 
 pub(super) fn encode(body: Body) -> Bytes {
@@ -36,12 +37,15 @@ impl<'a> Mailbox<'a> {
             gossip: vec![VecDeque::new(); seat.peers.len()],
             progress: None,
             bytes_received: 0,
+            bytes_sent: 0,
             seat,
         }
     }
 
     pub(super) fn send(&mut self, port: usize, body: Body) {
-        self.link.send(port, encode(body));
+        let frame = encode(body);
+        self.bytes_sent += frame.len() as u64;
+        self.link.send(port, frame);
     }
 
     /// Waits for one frame and files it.

@@ -7,6 +7,7 @@ pub mod checkpoint;
 mod collective;
 mod conductor;
 mod discovery;
+pub(crate) mod lockstep;
 mod mailbox;
 mod masking;
 mod neighbourhood;
@@ -14,7 +15,8 @@ mod node;
 
 pub use collective::Collective;
 pub use discovery::{Discovered, discover};
+pub use lockstep::Sums;
 pub use mailbox::withdraw;
 pub(crate) use masking::add_masked;
 pub use neighbourhood::Neighbourhood;
-pub use node::{Coordinator, Responder, run_node};
+pub use node::{Coordinator, MOST_ITEMIZED, Responder, run_node};

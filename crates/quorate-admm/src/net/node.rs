@@ -11,8 +11,11 @@ use super::masking::{Masks, check_masked};
 use super::{Collective, Neighbourhood};
 use crate::link::Link;
 use crate::topology::Seat;
-use crate::wire::{Ask, Body, Call, Progress, Reply, Tally, Task};
+use crate::wire::{Ask, Body, Call, Progress, Reply, Tally, Task, Usage};
 use crate::{Fault, Halt};
+
+/// On a larger graph, passing each worker's usage up the tree would outweigh the sums.
+pub const MOST_ITEMIZED: usize = 200;
 
 /// The part of a node that holds data.
 #[async_trait(?Send)]
@@ -66,6 +69,8 @@ pub async fn run_node(
     let watches = responder.is_none() && seat.children.is_empty();
     let node = Node {
         bytes_below: vec![0; seat.peers.len()],
+        usage_below: vec![Vec::new(); seat.peers.len()],
+        busy_seconds: 0.0,
         mailbox: Mailbox::new(link, seat),
         responder: responder.map(|responder| responder as _),
         wakings: 0,
@@ -100,6 +105,9 @@ pub(super) struct Node<'a> {
     responder: Option<&'a mut dyn Responder>,
     /// What each child last said that it and all below it had received.
     bytes_below: Vec<u64>,
+    usage_below: Vec<Vec<Usage>>,
+    /// The time spent on tasks.
+    busy_seconds: f64,
     /// How many unasked steps this node has taken.
     pub(super) wakings: u64,
     /// Set if sums are masked.
@@ -126,6 +134,7 @@ impl Node<'_> {
                     tallies,
                     bytes,
                     is_leaving,
+                    usage: self.usage(),
                 }),
             );
         }
@@ -158,6 +167,7 @@ impl Node<'_> {
             let frame = encode(Body::Call(call.clone()));
             for &child in &self.mailbox.seat.children {
                 self.mailbox.link.send(child, frame.clone());
+                self.mailbox.bytes_sent += frame.len() as u64;
             }
         }
     }
@@ -198,12 +208,13 @@ impl Node<'_> {
         if self.responder.is_some() {
             self.mailbox.link.before_work().await;
         }
-        let mut tallies = Vec::new();
+        let (mut tallies, started) = (Vec::new(), self.mailbox.link.seconds());
         for (position, ask) in asks.iter().enumerate() {
             let is_first_with_maxima = asks[..position].iter().all(|ask| ask.maxima == 0);
             let tally = self.answer_one(ask, is_first_with_maxima).await;
             tallies.extend(tally.map_err(|halt| self.own_halt(halt))?);
         }
+        self.busy_seconds += self.mailbox.link.seconds() - started;
         Ok(self.responder.is_some().then_some(tallies))
     }
 
@@ -287,6 +298,7 @@ impl Node<'_> {
                 tallies,
                 bytes,
                 is_leaving,
+                usage,
             }) if tallies.len() == asks.len() => {
                 let check = |(ask, tally): (&Ask, &Tally)| match self.masks {
                     Some(_) => check_masked(ask, tally),
@@ -295,6 +307,7 @@ impl Node<'_> {
                 let checked = asks.iter().zip(&tallies).try_for_each(check);
                 checked.map_err(|fault| self.mailbox.blame(child, fault))?;
                 self.bytes_below[child] = bytes;
+                self.usage_below[child] = usage.into_iter().take(MOST_ITEMIZED).collect();
                 self.is_asked_to_save |= is_leaving;
                 Ok(tallies)
             }
@@ -331,6 +344,32 @@ impl Node<'_> {
     pub(super) fn bytes(&self) -> u64 {
         let below = self.bytes_below.iter().copied();
         below.fold(self.mailbox.bytes_received, u64::saturating_add)
+    }
+
+    /// What this worker and all below it have spent.
+    pub(super) fn usage(&self) -> Vec<Usage> {
+        let Mailbox {
+            seat,
+            bytes_sent,
+            bytes_received,
+            ..
+        } = &self.mailbox;
+        // Under masks, the time that a site takes would give its size away.
+        if self.masks.is_some()
+            || seat
+                .graph
+                .as_ref()
+                .is_some_and(|graph| graph.nodes() > MOST_ITEMIZED)
+        {
+            return Vec::new();
+        }
+        let own = self.responder.is_some().then(|| Usage {
+            name: seat.name.clone(),
+            seconds: Some(self.busy_seconds),
+            sent: *bytes_sent,
+            received: *bytes_received,
+        });
+        own.into_iter().chain(self.usage_below.concat()).collect()
     }
 
     fn own(&self, fault: Fault) -> Fault {

@@ -4,36 +4,25 @@
 //! minimum: the Newton decrement. It needs only sums, is the same in any units, and near the
 //! optimum equals the objective's distance from it. A method's own residuals play no part.
 
+mod definition;
 mod evaluation;
 mod model;
+mod newton;
 
 use async_trait::async_trait;
-use quorate_core::linalg::{dependent_columns, difference};
+use quorate_core::linalg::difference;
 use quorate_core::solvers::{NARROW, Step};
 use quorate_core::{Separable, Term};
 
-use crate::net::Collective;
+use crate::net::{Collective, Sums};
 use crate::wire::{Ask, Tally};
-use crate::{Curvature, Halt, Problem, Reading, Status};
+use crate::{Curvature, Halt, Newtonian, Problem, Reading, Status};
+pub use definition::Definition;
 pub(crate) use evaluation::Evaluation;
 use model::Model;
 
 /// The most columns whose Hessian is sent and factored. Past this, Newton steps use products.
-pub(crate) const MOST_FACTORED: usize = 1500;
-
-/// What a verb knows of its smooth problem.
-pub struct Definition {
-    /// h.
-    pub regularizer: Separable,
-    /// The first point.
-    pub start: Vec<f64>,
-    /// The relative distance from the optimal value that counts as converged.
-    pub tolerance: f64,
-    /// Whether the Hessian is the same everywhere.
-    pub quadratic: bool,
-    /// An objective below this proves that no finite point is optimal.
-    pub unbounded_below: Option<f64>,
-}
+pub const MOST_FACTORED: usize = 1500;
 
 /// The coordinator's side of a smooth problem.
 pub struct SmoothProblem {
@@ -56,11 +45,6 @@ impl SmoothProblem {
             optimism: 1.0,
             dependent: Vec::new(),
         }
-    }
-
-    /// Unpenalized coordinates held at zero, because earlier ones already span them.
-    pub fn dependent(&self) -> &[usize] {
-        &self.dependent
     }
 
     /// Coordinates along which the objective is flat at the point last examined: Newton's method
@@ -87,7 +71,7 @@ impl SmoothProblem {
     /// Evaluates `point` with the curvature that a Newton step from there is likely to need.
     pub(crate) async fn evaluate(
         &mut self,
-        net: &mut Collective<'_>,
+        net: &mut dyn Sums,
         point: &[f64],
         near: &Evaluation,
     ) -> Result<Evaluation, Halt> {
@@ -100,7 +84,7 @@ impl SmoothProblem {
     /// The point last examined and its Newton step. At first, that is the start.
     pub(crate) async fn newton_step(
         &mut self,
-        net: &mut Collective<'_>,
+        net: &mut dyn Sums,
     ) -> Result<(Evaluation, Step), Halt> {
         match self.examined.clone() {
             Some(examined) => Ok(examined),
@@ -111,11 +95,7 @@ impl SmoothProblem {
         }
     }
 
-    async fn step_from(
-        &mut self,
-        net: &mut Collective<'_>,
-        here: &Evaluation,
-    ) -> Result<Step, Halt> {
+    async fn step_from(&mut self, net: &mut dyn Sums, here: &Evaluation) -> Result<Step, Halt> {
         let negligible = self.negligible(here);
         self.model
             .step(net, here, &self.definition.regularizer, negligible)
@@ -125,7 +105,7 @@ impl SmoothProblem {
     /// Judges a point by its own Newton step.
     pub(crate) async fn examine(
         &mut self,
-        net: &mut Collective<'_>,
+        net: &mut dyn Sums,
         here: Evaluation,
     ) -> Result<Reading, Halt> {
         let step = self.step_from(net, &here).await?;
@@ -205,42 +185,7 @@ impl Problem for SmoothProblem {
     }
 
     async fn open(&mut self, net: &mut Collective<'_>) -> Result<Reading, Halt> {
-        let Definition {
-            regularizer: h,
-            start,
-            ..
-        } = &mut self.definition;
-        let dimension = start.len();
-        let mut free: Vec<usize> = (0..dimension)
-            .filter(|&k| h.terms[k] == Term::FREE)
-            .collect();
-        if free.len() > MOST_FACTORED {
-            free.clear();
-        }
-        let columns = if dimension <= NARROW {
-            Vec::from_iter(0..dimension)
-        } else {
-            free.clone()
-        };
-        let ask = evaluation::ask(start, dimension > NARROW, &columns);
-        let tally = net.sum(ask.clone()).await?;
-        let (here, second) = evaluation::read(ask, tally)?;
-        if let Some((_, hessian)) = &second.hessian {
-            let gram = if dimension <= NARROW {
-                hessian.restricted(&free)
-            } else {
-                hessian.clone()
-            };
-            self.dependent = dependent_columns(&gram)
-                .into_iter()
-                .map(|i| free[i])
-                .collect();
-            self.dependent.retain(|&k| start[k] == 0.0);
-            self.dependent.iter().for_each(|&k| h.terms[k] = Term::ZERO);
-        }
-        self.model.learn(&here, second, h);
-        self.model.opening = here.clone();
-        self.screen(net, here).await
+        self.begin(net).await
     }
 
     fn audit(&self, point: &[f64], refresh: bool) -> Ask {
@@ -275,6 +220,10 @@ impl Problem for SmoothProblem {
         first.objective <= second.objective
     }
 
+    fn newton(&mut self) -> Option<&mut dyn Newtonian> {
+        Some(self)
+    }
+
     fn smooth(&mut self) -> Option<&mut SmoothProblem> {
         Some(self)
     }
@@ -283,11 +232,7 @@ impl Problem for SmoothProblem {
 impl SmoothProblem {
     /// Estimates the decrement from curvature already at hand, and spends rounds on the true one
     /// only when the estimate passes.
-    async fn screen(
-        &mut self,
-        net: &mut Collective<'_>,
-        here: Evaluation,
-    ) -> Result<Reading, Halt> {
+    async fn screen(&mut self, net: &mut dyn Sums, here: Evaluation) -> Result<Reading, Halt> {
         let estimate = self.model.estimate(&here, &self.definition.regularizer)?;
         let reading = self.reading(&here, self.optimism * estimate.decrease);
         if reading.verdict.is_some() || reading.error > self.definition.tolerance {

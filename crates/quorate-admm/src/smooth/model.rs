@@ -9,12 +9,14 @@ use quorate_core::{Metric, Separable, Term};
 
 use super::MOST_FACTORED;
 use super::evaluation::{self, Evaluation, SecondOrder};
-use crate::net::Collective;
+use crate::net::Sums;
 use crate::wire::{Ask, MultiplyHessian, Tally, Task};
 use crate::{Curvature, Fault, Halt};
 
 pub(super) struct Model {
     quadratic: bool,
+    /// A Hessian serves for points whose coordinates all lie this near its own.
+    reach: f64,
     /// The evaluation of the starting point.
     pub(super) opening: Evaluation,
     diagonal: Vec<f64>,
@@ -34,10 +36,23 @@ impl Model {
     pub(super) fn new(quadratic: bool) -> Self {
         Self {
             quadratic,
+            reach: if quadratic { f64::INFINITY } else { 0.0 },
             opening: Evaluation::default(),
             diagonal: Vec::new(),
             block: None,
             measured: None,
+        }
+    }
+
+    /// Keeps the Hessian for a new h. Along a path the steps are short and many, so from now on a
+    /// Hessian also serves for the last small step to an optimum.
+    pub(super) fn reweigh(&mut self, h: &Separable) {
+        self.reach = self.reach.max(1e-3);
+        if let Some(Block {
+            columns, solver, ..
+        }) = &mut self.block
+        {
+            *solver = Quadratic::new(solver.hessian().clone(), h.restricted(columns));
         }
     }
 
@@ -118,12 +133,8 @@ impl Model {
     /// An evaluation with the curvature for a step from `point`, where the gradient is near `gradient`.
     pub(super) fn ask_for_step(&self, point: &[f64], gradient: &[f64], h: &Separable) -> Ask {
         let mut columns = self.working_set(point, gradient, h);
-        if self.quadratic
-            && self
-                .block
-                .as_ref()
-                .is_some_and(|block| block.columns == columns)
-        {
+        let known = |block: &Block| block.columns == columns && block.serves(point, self.reach);
+        if self.block.as_ref().is_some_and(known) {
             columns.clear();
         }
         evaluation::ask(point, point.len() > NARROW && !self.quadratic, &columns)
@@ -145,7 +156,7 @@ impl Model {
     /// The Newton step from `here`. A decrease up to `negligible` ends the run, so it is made sure of.
     pub(super) async fn step(
         &mut self,
-        net: &mut Collective<'_>,
+        net: &mut dyn Sums,
         here: &Evaluation,
         h: &Separable,
         negligible: f64,
@@ -182,7 +193,7 @@ impl Model {
         let Some(block) = self
             .block
             .as_mut()
-            .filter(|block| self.quadratic || block.at == here.point)
+            .filter(|block| block.serves(&here.point, self.reach))
         else {
             return Ok(None);
         };
@@ -235,7 +246,7 @@ impl Model {
     /// Conjugate gradients, at one round per product.
     async fn truncated_step(
         &self,
-        net: &mut Collective<'_>,
+        net: &mut dyn Sums,
         here: &Evaluation,
         h: &Separable,
         negligible: f64,
@@ -267,6 +278,13 @@ impl Model {
 }
 
 impl Block {
+    fn serves(&self, point: &[f64], reach: f64) -> bool {
+        self.at
+            .iter()
+            .zip(point)
+            .all(|(at, x)| (at - x).abs() <= reach)
+    }
+
     fn step(&mut self, here: &Evaluation) -> Result<Step, Fault> {
         let pick = |vector: &[f64]| Vec::from_iter(self.columns.iter().map(|&k| vector[k]));
         let inner = self

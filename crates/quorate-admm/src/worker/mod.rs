@@ -3,6 +3,7 @@
 mod consensus;
 mod derivatives;
 mod gossip;
+mod kinked;
 mod local_step;
 
 use async_trait::async_trait;
@@ -73,6 +74,9 @@ impl Responder for Worker<'_> {
             Task::EvaluateAlong(task) => derivatives::evaluate_along(function(site)?, task)?,
             Task::MultiplyHessian(task) => derivatives::multiply_hessian(function(site)?, task)?,
             Task::BoundCurvature(_) => return Ok(derivatives::bound_curvature(function(site)?)?),
+            Task::BoundBelow(task) => kinked::bound_below(function(site)?, task)?,
+            Task::MeasureGram(task) => kinked::measure_gram(function(site)?, task, own)?,
+            Task::BarrierMove(task) => kinked::barrier_move(function(site)?, task)?,
             Task::ConsensusStep(task) => {
                 consensus::step(&mut self.consensus, function(site)?, own.as_ref(), task)?
             }
@@ -94,6 +98,7 @@ impl Responder for Worker<'_> {
     fn must_replay(&mut self, task: &Task) -> bool {
         match task {
             Task::EvaluateAlong(_) | Task::MultiplyHessian(_) | Task::BoundCurvature(_) => false,
+            Task::BoundBelow(_) | Task::FitScore(_) => false,
             _ if self.site.state().is_some() => false,
             Task::Evaluate(_) | Task::ConsensusStep(_) | Task::GraphSteps(_) => {
                 self.has_own_solver()

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
 use ndarray::Array2;
 
 use crate::linalg::{axpy, dot};
@@ -82,6 +84,79 @@ impl Design {
     #[inline(always)]
     pub(super) fn dense_row(&self, row: usize) -> &[f64] {
         &self.dense[row * self.dense_width..][..self.dense_width]
+    }
+
+    /// A row's stored entries, with their columns.
+    pub(super) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let sparse = self.sparse.row(row).map(|(k, x)| (self.dense_width + k, x));
+        self.dense_row(row)
+            .iter()
+            .copied()
+            .enumerate()
+            .chain(sparse)
+    }
+
+    fn dense_block(&self, rows: Range<usize>) -> MatRef<'_, f64> {
+        let entries = &self.dense[rows.start * self.dense_width..rows.end * self.dense_width];
+        MatRef::from_row_major_slice(entries, rows.len(), self.dense_width)
+    }
+
+    /// out = X[rows]·V, row-major, for the `count` columns of V that follow each other in `v`.
+    pub(super) fn multiply_each(
+        &self,
+        rows: Range<usize>,
+        count: usize,
+        v: &[f64],
+        out: &mut [f64],
+    ) {
+        let dense =
+            MatRef::from_column_major_slice(v, self.width(), count).subrows(0, self.dense_width);
+        let images = MatMut::from_row_major_slice_mut(out, rows.len(), count);
+        matmul(
+            images,
+            Accum::Replace,
+            self.dense_block(rows.clone()),
+            dense,
+            1.0,
+            Par::Seq,
+        );
+        for (row, out) in rows.zip(out.chunks_mut(count)) {
+            for (out, v) in out.iter_mut().zip(v.chunks(self.width())) {
+                *out += self
+                    .sparse
+                    .row(row)
+                    .map(|(k, x)| x * v[self.dense_width + k])
+                    .sum::<f64>();
+            }
+        }
+    }
+
+    /// out += X[rows]ᵀ·weights, with both laid out as in [`Design::multiply_each`].
+    pub(super) fn add_each_transposed(
+        &self,
+        rows: Range<usize>,
+        count: usize,
+        weights: &[f64],
+        out: &mut [f64],
+    ) {
+        let dense = MatMut::from_column_major_slice_mut(out, self.width(), count)
+            .subrows_mut(0, self.dense_width);
+        let right = MatRef::from_row_major_slice(weights, rows.len(), count);
+        matmul(
+            dense,
+            Accum::Add,
+            self.dense_block(rows.clone()).transpose(),
+            right,
+            1.0,
+            Par::Seq,
+        );
+        for (row, weights) in rows.zip(weights.chunks(count)) {
+            for (weight, out) in weights.iter().zip(out.chunks_mut(self.width())) {
+                self.sparse
+                    .row(row)
+                    .for_each(|(k, x)| out[self.dense_width + k] += weight * x);
+            }
+        }
     }
 
     /// out = X[rows]·v.

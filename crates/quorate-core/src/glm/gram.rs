@@ -93,6 +93,9 @@ impl Kernel<'_> {
         let width = self.dense.len();
         let mut seen: Vec<(usize, f64)> = Vec::new();
         for (offset, (row, weight)) in rows.zip(weights).enumerate() {
+            if *weight == 0.0 {
+                continue;
+            }
             let (dense, root) = (&scaled[offset * width..][..width], weight.sqrt());
             seen.clear();
             for (k, x) in self.design.sparse.row(row) {

@@ -12,17 +12,17 @@ pub(super) const BLOCK: usize = 256;
 
 /// Cuts the rows into lanes, adds each lane into a vector of `length`, and adds those in order.
 /// `add` gets a lane's rows and their entries of `per_row`. The cuts depend on the data alone.
-pub(super) fn sum(
+pub(super) fn sum<T: Send>(
     design: &Design,
-    per_row: &mut [f64],
+    per_row: &mut [T],
     length: usize,
-    add: impl Fn(Range<usize>, &mut [f64], &mut [f64]) + Sync,
+    add: impl Fn(Range<usize>, &mut [T], &mut [f64]) + Sync,
 ) -> Vec<f64> {
     let worth_a_thread = design.entries() >> 18;
     let fits_in_memory = (design.entries() / 10 + (1 << 20)) / length.max(1);
     let lanes = worth_a_thread.min(fits_in_memory).clamp(1, 32);
     let lane_rows = design.rows().div_ceil(lanes).max(1);
-    let run = |(lane, per_row): (usize, &mut [f64])| {
+    let run = |(lane, per_row): (usize, &mut [T])| {
         let (first, mut part) = (lane * lane_rows, vec![0.0; length]);
         add(first..first + per_row.len(), per_row, &mut part);
         part
@@ -40,10 +40,10 @@ pub(super) fn sum(
 }
 
 /// A lane's blocks, each with its entries of `per_row`.
-pub(super) fn blocks(
+pub(super) fn blocks<T>(
     lane: Range<usize>,
-    per_row: &mut [f64],
-) -> impl Iterator<Item = (Range<usize>, &mut [f64])> {
+    per_row: &mut [T],
+) -> impl Iterator<Item = (Range<usize>, &mut [T])> {
     let blocks = lane.step_by(BLOCK).zip(per_row.chunks_mut(BLOCK));
     blocks.map(|(first, per_row)| (first..first + per_row.len(), per_row))
 }

@@ -1,28 +1,39 @@
-//! A site's part of a generalized linear model: fᵢ(θ) = Σ loss(y, xᵀθ)/N over its own rows,
-//! where N counts the rows of all sites.
+//! A site's part of a linear model: fᵢ(θ) = Σ w·loss(y, xᵀθ + offset)/W over its own rows,
+//! where W is Σw over all sites.
 
+mod cox;
 mod design;
 mod gram;
+mod inference;
+mod kinked;
 mod lanes;
 pub mod loss;
+mod model;
+mod multinomial;
+mod observations;
 #[cfg(test)]
 mod tests;
 
+pub use cox::Cox;
 pub use design::{Design, SparseRows};
+pub use kinked::KinkedGlm;
+pub use model::{Evidence, Model};
+pub use multinomial::{Multinomial, softmax};
+pub use observations::{Observations, Weighted};
 
 use crate::linalg::{Symmetric, largest_eigenvalue};
 use crate::{Curved, Function, Smooth};
 use lanes::BLOCK;
 use loss::Loss;
 
-/// A site's rows and their loss.
+/// Where curvature has no bound, gradient methods allow for this many times that at the start.
+const HEADROOM: f64 = 3.0;
+
+/// A site's rows under a smooth loss of one η.
 pub struct Glm {
-    design: Design,
-    targets: Vec<f64>,
+    data: Weighted,
     loss: Box<dyn Loss>,
-    /// 1/N.
-    row_weight: f64,
-    /// Each row's ∂²loss/∂η² at `curvature_at`.
+    /// Each row's w·∂²loss/∂η² at `curvature_at`.
     curvature: Vec<f64>,
     curvature_at: Option<Vec<f64>>,
     /// A quadratic loss has one Hessian, so the last columns asked for are remembered.
@@ -31,15 +42,12 @@ pub struct Glm {
 }
 
 impl Glm {
-    /// One target per row of `design`; `pooled_rows` is N.
-    pub fn new(design: Design, targets: Vec<f64>, loss: Box<dyn Loss>, pooled_rows: f64) -> Self {
-        assert_eq!(targets.len(), design.rows(), "one target per row");
+    /// The model of these rows.
+    pub fn new(data: Weighted, loss: Box<dyn Loss>) -> Self {
         Self {
-            curvature: vec![0.0; targets.len()],
-            design,
-            targets,
+            curvature: vec![0.0; data.count()],
+            data,
             loss,
-            row_weight: 1.0 / pooled_rows,
             curvature_at: None,
             constant_hessian: None,
             lipschitz: None,
@@ -53,9 +61,13 @@ impl Glm {
         }
     }
 
-    /// Xᵀ·W·X·v/N, where a row's entry of W is `weight` of its curvature.
-    fn product(&mut self, v: &[f64], weight: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
-        let (design, row_weight) = (&self.design, self.row_weight);
+    /// Xᵀ·W·X·v over the pooled weight, where W's entry is `weight` of a row and its curvature.
+    fn product(
+        &mut self,
+        v: &[f64],
+        weight: impl Fn(&Weighted, usize, f64) -> f64 + Sync,
+    ) -> Vec<f64> {
+        let (data, design) = (&self.data, self.data.design());
         lanes::sum(
             design,
             &mut self.curvature,
@@ -64,8 +76,9 @@ impl Glm {
                 for (rows, curvature) in lanes::blocks(lane, weights) {
                     let image = &mut [0.0; BLOCK][..rows.len()];
                     design.multiply(rows.clone(), v, image);
-                    for (image, &curvature) in image.iter_mut().zip(&*curvature) {
-                        *image *= row_weight * weight(curvature);
+                    for ((row, image), &curvature) in rows.clone().zip(&mut *image).zip(&*curvature)
+                    {
+                        *image *= data.unit * weight(data, row, curvature);
                     }
                     design.add_transposed(rows, image, out);
                 }
@@ -76,11 +89,11 @@ impl Glm {
 
 impl Function for Glm {
     fn dimension(&self) -> usize {
-        self.design.width()
+        self.data.design().width()
     }
 
     fn share(&self) -> f64 {
-        self.design.rows() as f64 * self.row_weight
+        self.data.share()
     }
 
     fn smooth(&mut self) -> Option<&mut dyn Smooth> {
@@ -94,49 +107,67 @@ impl Function for Glm {
 
 impl Smooth for Glm {
     fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        let (design, loss, targets) = (&self.design, &*self.loss, &self.targets);
+        let (data, design, loss) = (&self.data, self.data.design(), &*self.loss);
         let add = |lane, curvature: &mut [f64], sums: &mut [f64]| {
             let (value, gradient) = sums.split_at_mut(1);
             for (rows, curvature) in lanes::blocks(lane, curvature) {
                 let eta = &mut [0.0; BLOCK][..rows.len()];
-                design.multiply(rows.clone(), x, eta);
-                value[0] += loss.rows(&targets[rows.clone()], eta, curvature);
+                data.predict(rows.clone(), x, eta);
+                let (targets, weights) =
+                    (&data.rows.targets[rows.clone()], data.weights(rows.clone()));
+                value[0] += loss.rows(targets, weights, eta, curvature);
                 design.add_transposed(rows, eta, gradient);
             }
         };
         let sums = lanes::sum(design, &mut self.curvature, 1 + x.len(), add);
         x.clone_into(self.curvature_at.get_or_insert_default());
         for (gradient, sum) in gradient.iter_mut().zip(&sums[1..]) {
-            *gradient = self.row_weight * sum;
+            *gradient = self.data.unit * sum;
         }
-        self.row_weight * sums[0]
+        self.data.unit * sums[0]
     }
 
     fn lipschitz(&mut self) -> f64 {
         // Power iteration approaches from below, hence the margin.
-        let (width, bound) = (self.design.width(), 1.02 * self.loss.curvature_bound());
+        let (width, bound) = (
+            self.data.design().width(),
+            1.02 * self.loss.curvature_bound(),
+        );
         let known = self.lipschitz;
-        let found =
-            known.unwrap_or_else(|| largest_eigenvalue(width, |v| self.product(v, |_| bound)));
+        let weight = |data: &Weighted, row, curvature| match bound.is_finite() {
+            true => bound * data.weight(row),
+            false => HEADROOM * curvature,
+        };
+        let found = known.unwrap_or_else(|| largest_eigenvalue(width, |v| self.product(v, weight)));
         *self.lipschitz.insert(found)
     }
 
     fn values_along(&mut self, x: &[f64], direction: &[f64], steps: &[f64]) -> Vec<f64> {
-        let (design, loss, targets) = (&self.design, &*self.loss, &self.targets);
+        let (data, design, loss) = (&self.data, self.data.design(), &*self.loss);
         let add = |lane, unused: &mut [f64], values: &mut [f64]| {
             for (rows, _) in lanes::blocks(lane, unused) {
                 let (mut eta, mut change) = ([0.0; BLOCK], [0.0; BLOCK]);
-                design.multiply(rows.clone(), x, &mut eta);
-                design.multiply(rows.clone(), direction, &mut change);
+                data.predict(rows.clone(), x, &mut eta);
+                if !direction.is_empty() {
+                    design.multiply(rows.clone(), direction, &mut change);
+                }
                 for (value, step) in values.iter_mut().zip(steps) {
-                    let moved = targets[rows.clone()].iter().enumerate();
-                    let losses = moved.map(|(r, &y)| loss.at(y, eta[r] + step * change[r]).value);
+                    let counted = rows
+                        .clone()
+                        .enumerate()
+                        .filter(|&(_, row)| data.weight(row) > 0.0);
+                    let losses = counted.map(|(i, row)| {
+                        data.weight(row)
+                            * loss
+                                .at(data.rows.targets[row], eta[i] + step * change[i])
+                                .value
+                    });
                     *value += losses.sum::<f64>();
                 }
             }
         };
         let sums = lanes::sum(design, &mut self.curvature, steps.len(), add);
-        sums.iter().map(|sum| self.row_weight * sum).collect()
+        sums.iter().map(|sum| self.data.unit * sum).collect()
     }
 }
 
@@ -148,8 +179,8 @@ impl Curved for Glm {
             return hessian.clone();
         }
         self.find_curvature(x);
-        let mut hessian = gram::gram(&self.design, &mut self.curvature, columns);
-        hessian.scale(self.row_weight);
+        let mut hessian = gram::gram(self.data.design(), &mut self.curvature, columns);
+        hessian.scale(self.data.unit);
         if self.loss.is_quadratic() {
             self.constant_hessian = Some((columns.to_vec(), hessian.clone()));
         }
@@ -158,7 +189,7 @@ impl Curved for Glm {
 
     fn hessian_diagonal(&mut self, x: &[f64]) -> Vec<f64> {
         self.find_curvature(x);
-        let design = &self.design;
+        let design = self.data.design();
         let sums = lanes::sum(
             design,
             &mut self.curvature,
@@ -167,12 +198,12 @@ impl Curved for Glm {
                 design.add_squares(lane, weights, out);
             },
         );
-        sums.iter().map(|sum| self.row_weight * sum).collect()
+        sums.iter().map(|sum| self.data.unit * sum).collect()
     }
 
     fn hessian_product(&mut self, x: &[f64], v: &[f64]) -> Vec<f64> {
         self.find_curvature(x);
-        self.product(v, |curvature| curvature)
+        self.product(v, |_, _, curvature| curvature)
     }
 
     fn is_quadratic(&self) -> bool {

@@ -25,7 +25,16 @@ fn model(rows: usize, dense: usize, width: usize) -> (Glm, Array2<f64>, Array1<f
         sparse.starts.push(sparse.values.len());
     }
     let design = Design::new(full.slice(s![.., ..dense]).to_owned(), sparse);
-    let glm = Glm::new(design, targets.to_vec(), Box::new(Logistic), rows as f64);
+    let observations = Observations {
+        design,
+        targets: targets.to_vec(),
+        offsets: Vec::new(),
+        times: Vec::new(),
+    };
+    let glm = Glm::new(
+        Weighted::new(observations.into(), Vec::new(), rows as f64),
+        Box::new(Logistic),
+    );
     (glm, full, targets)
 }
 
@@ -75,7 +84,7 @@ fn the_number_of_threads_changes_no_bit() {
         pool.build().unwrap().install(|| {
             let (mut glm, x) = (model(40_000, 20, 24).0, point(24));
             assert!(
-                glm.design.entries() >> 18 > 2,
+                glm.data.design().entries() >> 18 > 2,
                 "too small for several lanes"
             );
             let mut gradient = vec![0.0; 24];

@@ -1,5 +1,6 @@
 //! A dense symmetric matrix.
 
+use faer::linalg::solvers::DenseSolveCore;
 use faer::{MatRef, Side};
 
 use super::{axpy, dot};
@@ -99,6 +100,12 @@ impl Symmetric {
         for k in 0..self.size {
             self.entries[k * self.size + k] += extra(k);
         }
+    }
+
+    /// A⁻¹, or `None` unless A is positive definite.
+    pub fn inverse(&self) -> Option<Self> {
+        let inverse = self.view().llt(Side::Lower).ok()?.inverse();
+        Some(Self::from_fn(self.size, |i, j| inverse[(i, j)]))
     }
 
     /// The eigenvalues in ascending order. Empty if an entry is not finite.

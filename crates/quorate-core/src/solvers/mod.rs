@@ -1,9 +1,11 @@
 //! Solvers for the problems that one node solves alone.
 
+mod barrier;
 mod newton_prox;
 mod quadratic;
 mod truncated;
 
+pub use barrier::{Barrier, Move, STEPS};
 pub use newton_prox::NewtonProx;
 pub use quadratic::Quadratic;
 pub use truncated::TruncatedStep;

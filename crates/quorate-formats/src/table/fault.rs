@@ -31,6 +31,12 @@ pub(super) enum Fault {
     ColumnCount { given: usize, found: usize },
     #[error("column {0} has the same name.\nRename one of the two, or leave both out with --drop.")]
     RepeatedName(usize),
+    #[error(
+        "the column is nested: it holds lists, maps or structs.\nFlatten it, or leave it out with --drop."
+    )]
+    Nested,
+    #[error("{0} needs {1}.\nCorrect the value, or remove the row.")]
+    OutOfRange(String, &'static str),
     #[error("the cell's column has no name.\nName the column in the header, or delete it.")]
     UnnamedColumn,
     #[error(

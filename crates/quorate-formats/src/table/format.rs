@@ -1,7 +1,6 @@
 //! Tells a file's format by its head.
 //!
-//! A new format is a module with a reader, a variant of [`Format`] and a test in [`Format::of`].
-//! The test of a binary format goes before the head is read as text.
+//! A binary format arrives here as text; see `binary`.
 
 use std::path::Path;
 
@@ -11,6 +10,7 @@ use super::header::Header;
 use super::records::{Position, Records, Syntax};
 use super::{Request, libsvm};
 use crate::FileError;
+use crate::binary::parquet;
 
 /// The head is one block, or more if that holds fewer lines than this.
 const HEAD_LINES: usize = 8;
@@ -36,6 +36,9 @@ pub(super) enum Format<'a> {
 
 impl<'a> Format<'a> {
     pub fn of(path: &'a Path, request: &Request) -> Result<Self, FileError> {
+        if let Some(columns) = parquet::columns(path)? {
+            return Ok(Format::Delimited(Header::of_parquet(path, &columns)));
+        }
         let head = Head::read(path)?;
         if let Some(format) = head.foreign_format() {
             return Err(FileError::new(path, Fault::Unsupported(format)));

@@ -10,6 +10,7 @@ use super::format::Head;
 use super::name_key;
 use super::records::{Position, Record, Syntax};
 use super::sample::{Row, Sample, is_text};
+use crate::binary::parquet::Column;
 use crate::text::decode;
 use crate::{FileError, Place};
 
@@ -27,6 +28,8 @@ pub(super) struct Header<'a> {
     pub body: Position,
     /// Whether the first column only numbers or names the rows.
     pub has_row_names: bool,
+    /// The columns of a Parquet file that hold lists, maps or structs.
+    pub nested: Vec<usize>,
     pub notes: Vec<String>,
 }
 
@@ -46,6 +49,7 @@ impl<'a> Header<'a> {
             line: first.record.start.line,
             body: first.record.start,
             has_row_names: false,
+            nested: Vec::new(),
             notes: Vec::new(),
         };
         if sample.is_space_separated() {
@@ -63,6 +67,38 @@ impl<'a> Header<'a> {
             header.notes.push(note);
         }
         Ok(Some(header))
+    }
+
+    /// The header of a file that names its columns apart from its rows.
+    pub fn of_parquet(path: &'a Path, columns: &[Column]) -> Self {
+        let name = |column: &Column| match &*column.name {
+            SAVED_ROW_NUMBERS => String::new(),
+            name => to_text(trim(name.as_bytes())),
+        };
+        let names: Vec<String> = columns.iter().map(name).collect();
+        Header {
+            path,
+            delimiter: b',',
+            line: 1,
+            body: Position::START,
+            has_row_names: names.first().is_some_and(String::is_empty),
+            names,
+            nested: (0..columns.len())
+                .filter(|&k| columns[k].leaf.is_none())
+                .collect(),
+            notes: Vec::new(),
+        }
+    }
+
+    /// Refuses a column that is about to be used, if it is nested.
+    pub fn require_flat(&self, column: usize) -> Result<(), FileError> {
+        match self.nested.contains(&column) {
+            true => {
+                Err(FileError::new(self.path, Fault::Nested)
+                    .in_column(column + 1, &self.names[column]))
+            }
+            false => Ok(()),
+        }
     }
 
     fn read_names(&mut self, sample: &Sample) -> Result<(), FileError> {

@@ -7,7 +7,7 @@ use super::header::Header;
 use super::levels::Spelling;
 use super::number::Mark;
 use super::survey::{Reach, Survey, Tally};
-use super::{Request, name_key};
+use super::{Limit, Request, name_key};
 use crate::FileError;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -47,6 +47,9 @@ pub(super) struct Layout<'a> {
     pub number_spelling: Spelling,
     /// Used columns that have no value in the whole file.
     pub empty_columns: Vec<usize>,
+    /// Each limit, with its column and that column's place among the numbers.
+    pub limits: Vec<(usize, usize, Limit)>,
+    pub keep_incomplete: bool,
 }
 
 impl<'a> Layout<'a> {
@@ -57,6 +60,8 @@ impl<'a> Layout<'a> {
     ) -> Result<Self, FileError> {
         let mut roles = requested_roles(header, request, split_column)?;
         let used = used_columns(&roles);
+        used.iter()
+            .try_for_each(|&column| header.require_flat(column))?;
         let survey = Survey::take(header, used.clone(), Reach::Head)?;
         for (role, tally) in roles.iter_mut().zip(&survey.tallies) {
             *role = settled_role(*role, tally);
@@ -67,7 +72,17 @@ impl<'a> Layout<'a> {
             .into_iter()
             .filter(|&column| survey.tallies[column].is_empty())
             .collect();
+        let numbers =
+            Vec::from_iter((0..roles.len()).filter(|&k| matches!(roles[k], Role::Number { .. })));
+        let locate = |(name, limit): &(String, Limit)| {
+            let place = numbers
+                .iter()
+                .position(|&k| name_key(&header.names[k]) == name_key(name))?;
+            Some((numbers[place], place, limit.clone()))
+        };
         Ok(Self {
+            limits: request.limits.iter().filter_map(locate).collect(),
+            keep_incomplete: request.keep_incomplete,
             header,
             roles,
             mark,
@@ -136,6 +151,7 @@ fn requested_roles(
             key if numeric.contains(key) => Role::Number { required: true },
             key if categorical.contains(key) => Role::Levels(Kind::Categorical),
             key if labels.contains(key) => Role::Levels(Kind::NumberLabels),
+            _ if request.named_only => Role::Skipped,
             _ => Role::Number { required: false },
         };
         if is_used(role)

@@ -9,7 +9,7 @@ use super::fault::Fault;
 use super::format::Head;
 use super::number::parse_plain;
 use super::records::{Position, Syntax};
-use super::{Part, Sparse};
+use super::{Limit, Part, Sparse};
 use crate::FileError;
 use crate::text::decode;
 
@@ -48,14 +48,14 @@ fn is_bad_entry(word: &[u8]) -> bool {
     parts.len() == 2 && parts.iter().all(is_number)
 }
 
-pub(super) fn read(path: &Path, part: &Part) -> Result<Sparse, FileError> {
+pub(super) fn read(path: &Path, part: &Part, limit: Option<&Limit>) -> Result<Sparse, FileError> {
     if let Part::Value { .. } = part {
         return Err(FileError::new(path, Fault::NothingToSplitBy));
     }
     let mut all = no_rows();
     part.blocks(path, Syntax::Lines, Position::START)?
         .parse_in_order(
-            |block| parse_block(path, block),
+            |block| parse_block(path, block, limit),
             |rows| {
                 let before = all.values.len();
                 all.starts
@@ -79,12 +79,12 @@ fn no_rows() -> Sparse {
     }
 }
 
-fn parse_block(path: &Path, block: &Block) -> Result<Sparse, FileError> {
+fn parse_block(path: &Path, block: &Block, limit: Option<&Limit>) -> Result<Sparse, FileError> {
     let mut rows = no_rows();
     let mut entries = Vec::new();
     for record in block.records() {
         let record = record?;
-        let label = parse_line(record.text, &mut entries).map_err(|(word, fault)| {
+        let label = parse_line(record.text, limit, &mut entries).map_err(|(word, fault)| {
             let shown = words(record.text).nth(word).unwrap_or_default();
             FileError::new(path, fault)
                 .on_line(record.start.line)
@@ -109,12 +109,19 @@ struct Entry {
 }
 
 /// Returns the label and leaves the entries sorted, or says which word is at fault.
-fn parse_line(line: &[u8], entries: &mut Vec<Entry>) -> Result<f64, (usize, Fault)> {
+fn parse_line(
+    line: &[u8],
+    limit: Option<&Limit>,
+    entries: &mut Vec<Entry>,
+) -> Result<f64, (usize, Fault)> {
     let mut words = words(line);
     let label = words
         .next()
         .and_then(parse_plain)
         .ok_or((0, Fault::BadLabel))?;
+    limit
+        .map_or(Ok(()), |limit| limit.check(label))
+        .map_err(|fault| (0, fault))?;
     for (word, text) in (1..).zip(words) {
         if !text.starts_with(QUERY) {
             let (index, value) = parse_entry(text).map_err(|fault| (word, fault))?;

@@ -1,4 +1,4 @@
-//! Reads tables: delimited text and LIBSVM. `docs/files.md` gives the rules.
+//! Reads tables: delimited text, LIBSVM, and through `binary` Parquet and xlsx. `docs/files.md` gives the rules.
 //!
 //! A file's head tells its format (`format`), its names (`header`) and what each column
 //! holds (`survey`, `layout`). Its rows then stream through `blocks` into `delimited` or
@@ -42,6 +42,34 @@ pub struct Request {
     pub numeric: Vec<String>,
     /// Read like `categorical`, except that text among numbers is an error.
     pub labels: Vec<String>,
+    /// Columns among `numeric` whose numbers have a limit.
+    pub limits: Vec<(String, Limit)>,
+    /// The limit of a LIBSVM file's labels.
+    pub label_limit: Option<Limit>,
+    /// Leaves out every column that is not in `numeric`, `categorical` or `labels`.
+    pub named_only: bool,
+    /// Keeps incomplete rows. A missing number is then NaN, and a missing level is empty.
+    pub keep_incomplete: bool,
+}
+
+/// Refuses negative numbers, and perhaps zero.
+#[derive(Clone, Debug)]
+pub struct Limit {
+    /// Whether 0 passes.
+    pub allows_zero: bool,
+    /// The option to name in the error.
+    pub option: String,
+}
+
+impl Limit {
+    fn check(&self, x: f64) -> Result<(), fault::Fault> {
+        let wanted = match self.allows_zero {
+            true if x < 0.0 => "a number that is 0 or more",
+            false if x <= 0.0 => "a number above 0",
+            _ => return Ok(()),
+        };
+        Err(fault::Fault::OutOfRange(self.option.clone(), wanted))
+    }
 }
 
 /// What a file, or a part of one, holds.
@@ -67,7 +95,7 @@ pub struct Table {
     pub dropped: usize,
     /// All of the file's names in its order, those of unused columns too.
     pub header: Vec<String>,
-    /// Row-major, `rows` by `number_columns.len()`. All are finite.
+    /// Row-major, `rows` by `number_columns.len()`. All are finite, unless incomplete rows are kept.
     pub numbers: Vec<f64>,
     /// The columns of `numbers`, in the file's order.
     pub number_columns: Vec<NumberColumn>,
@@ -130,7 +158,7 @@ pub struct Sparse {
 pub fn read(path: &Path, request: &Request, part: &Part) -> Result<Rows, FileError> {
     match Format::of(path, request)? {
         Format::Empty => Ok(Rows::Empty),
-        Format::Libsvm => libsvm::read(path, part).map(Rows::Sparse),
+        Format::Libsvm => libsvm::read(path, part, request.label_limit.as_ref()).map(Rows::Sparse),
         Format::Delimited(header) => delimited::read(&header, request, part).map(Rows::Table),
     }
 }

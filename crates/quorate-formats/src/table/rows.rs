@@ -83,6 +83,7 @@ impl<'a> RowParser<'a> {
             }
             let row_start = parsed.numbers.len();
             if self.parse_row(record, &mut parsed.numbers, &mut level_cells)? {
+                self.check_limits(record, &parsed.numbers[row_start..])?;
                 parsed.rows += 1;
                 parsed.first_line.get_or_insert(record.start.line);
                 for (column, cell) in columns.iter_mut().zip(level_cells.drain(..)) {
@@ -98,6 +99,21 @@ impl<'a> RowParser<'a> {
             parsed.levels.push(column.spell(self.layout.spelling(kind)));
         }
         Ok(parsed)
+    }
+
+    fn check_limits(&self, record: Record, numbers: &[f64]) -> Result<(), FileError> {
+        let header = self.layout.header;
+        for (column, place, limit) in &self.layout.limits {
+            if let Err(fault) = limit.check(numbers[*place]) {
+                return Err(header.cell_error(
+                    record.start.line,
+                    *column,
+                    &header.cell(record, *column)?,
+                    fault,
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Whether a row belongs to this part. `known` remembers the answer for each cell.
@@ -128,6 +144,7 @@ impl<'a> RowParser<'a> {
             header,
             roles,
             mark,
+            keep_incomplete,
             ..
         } = self.layout;
         let line = record.start.line;
@@ -152,6 +169,12 @@ impl<'a> RowParser<'a> {
                 Role::Skipped => {}
                 Role::Unnamed if cell.is_empty() => {}
                 Role::Unnamed => return Err(refuse(Fault::UnnamedColumn)),
+                Role::Number { .. } if *keep_incomplete && is_missing(&cell) => {
+                    numbers.push(f64::NAN)
+                }
+                Role::Levels(_) if *keep_incomplete && is_missing(&cell) => {
+                    level_cells.push(Cow::default())
+                }
                 _ if is_missing(&cell) => is_complete = false,
                 Role::SplitKey => {}
                 Role::Number { required } => {

@@ -77,7 +77,9 @@ impl<'a> Sheet<'a> {
             )
             .on_line(self.header.line)
             .in_column(second + 1, &names[second])),
-            (first, _) => Ok(first),
+            (first, _) => first
+                .map(|k| self.header.require_flat(k).map(|()| k))
+                .transpose(),
         }
     }
 

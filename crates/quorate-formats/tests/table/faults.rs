@@ -85,7 +85,7 @@ fn an_endless_line() {
 
 #[test]
 fn files_that_are_not_tables() {
-    assert_refused(b"PAR1\x15\x04", &["Parquet files are not supported"]);
+    assert_refused(b"PAR1\x15\x04", &["Parquet", "damaged"]);
     assert_refused(b"PK\x03\x04\x14\0", &["xlsx"]);
     assert_refused((0..=255).collect::<Vec<u8>>(), &["binary"]);
     assert_refused("[\n {\"x\": 1}\n]", &["JSON"]);

@@ -1,5 +1,6 @@
 //! Tests of the table reader, through its public interface.
 
+mod binary;
 mod columns;
 mod faults;
 mod forms;

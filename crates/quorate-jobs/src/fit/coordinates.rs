@@ -1,12 +1,13 @@
 //! The centred and scaled coordinates θ that methods work in, and the way back to the file's units.
 
 use quorate_admm::Fault;
-use quorate_admm::smooth::Definition;
+use quorate_admm::smooth::{Definition, MOST_FACTORED};
 use quorate_admm::wire::FitPrepare;
 use quorate_core::{Separable, Term};
 
 use super::Fit;
-use super::moments::Moments;
+use super::family::{Engine, Link};
+use super::moments::{Measured, Moments};
 use super::schema::{Origin, Schema};
 
 pub(super) struct Coordinates {
@@ -14,27 +15,51 @@ pub(super) struct Coordinates {
     pub(super) preparation: FitPrepare,
     /// Features left out because they do not vary.
     pub(super) constant: Vec<usize>,
-    /// 1 if θ starts with an intercept, and otherwise 0.
+    /// How many times θ holds the coordinates below: once, or once for each class.
+    pub(super) blocks: usize,
+    /// 1 if a block starts with an intercept, and otherwise 0.
     offset: usize,
-    target_mean: f64,
+    /// The intercept that is best without features, or near it.
+    first_intercept: f64,
+    /// A loss below this proves that the classes are separated.
+    separation: Option<f64>,
     /// The pooled standard deviation of each feature in θ.
     spreads: Vec<f64>,
-    all_features: usize,
+}
+
+/// A coefficient in the file's units: constant + Σ factor·θₖ.
+pub(super) struct Recipe {
+    constant: f64,
+    pub(super) factors: Vec<(usize, f64)>,
+}
+
+impl Recipe {
+    pub(super) fn value(&self, theta: &[f64]) -> f64 {
+        self.factors
+            .iter()
+            .fold(self.constant, |sum, &(k, factor)| sum + factor * theta[k])
+    }
 }
 
 impl Coordinates {
-    pub(super) fn choose(fit: &Fit, schema: &Schema, sums: &[f64]) -> Result<Self, Fault> {
-        let columns: Vec<Moments> = sums
-            .as_chunks()
-            .0
-            .iter()
-            .map(|sums| Moments::pool(sums, schema.rows))
-            .collect();
-        let (target, moments) = (columns[0], &columns[1..]);
-        let intercept = !fit.no_intercept;
+    pub(super) fn choose(
+        fit: &Fit,
+        schema: &Schema,
+        sums: &[f64],
+        by_newton: bool,
+    ) -> Result<Self, Fault> {
+        let Measured {
+            weight,
+            target,
+            offset,
+            leniency,
+            features: moments,
+        } = Measured::pool(sums)?;
+        let (family, intercept) = (fit.family(), fit.has_intercept());
+        // A shift of all η leaves Cox's loss as it is.
+        let centred = intercept || family.link == Link::Hazard;
 
-        let informs =
-            |&k: &usize| moments[k].spread > 0.0 || (!intercept && moments[k].mean != 0.0);
+        let informs = |&k: &usize| moments[k].spread > 0.0 || (!centred && moments[k].mean != 0.0);
         let (kept, constant): (Vec<usize>, Vec<usize>) = (0..moments.len()).partition(informs);
         let (dense, sparse): (Vec<usize>, Vec<usize>) =
             kept.iter()
@@ -45,95 +70,173 @@ impl Coordinates {
                 });
         if kept.is_empty() && !intercept {
             return Err(Fault::new(
-                "there is nothing to fit: no usable feature, and --no-intercept.",
+                "there is nothing to fit: no usable feature, and no intercept.",
             ));
         }
 
-        let centre: Vec<f64> = dense
-            .iter()
-            .map(|&k| if intercept { moments[k].mean } else { 0.0 })
-            .collect();
+        let centre = Vec::from_iter(
+            dense
+                .iter()
+                .map(|&k| if centred { moments[k].mean } else { 0.0 }),
+        );
         let order = || dense.iter().chain(&sparse);
         let root_mean_square = |(slot, &k): (usize, &usize)| {
             moments[k]
                 .spread
                 .hypot(moments[k].mean - centre.get(slot).unwrap_or(&0.0))
         };
-        let shifts_with_target = intercept && fit.loss.build().is_quadratic();
+        let shifts_with_target = intercept && family.link == Link::Identity;
+        let target_centre = if shifts_with_target { target.mean } else { 0.0 };
+        // The least that one misclassified row can cost. 1/w ≤ Σ1/w bounds the least weight.
+        let least_weight = if fit.weight.is_some() || fit.has_offset() {
+            1.0 / (weight * leniency.mean)
+        } else {
+            1.0
+        };
+        let one_mistake = match family.link {
+            Link::Logit | Link::Softmax => Some(std::f64::consts::LN_2),
+            Link::Sign if !fit.has_offset() => Some(1.0),
+            _ => None,
+        };
         Ok(Self {
             constant,
+            blocks: if family.link == Link::Softmax {
+                schema.labels.len()
+            } else {
+                1
+            },
             offset: usize::from(intercept),
-            target_mean: target.mean,
+            first_intercept: if intercept {
+                first_intercept(fit, target.mean - target_centre, offset)?
+            } else {
+                0.0
+            },
+            separation: one_mistake.map(|cost| 0.99 * cost * least_weight / weight),
             spreads: order().map(|&k| moments[k].spread).collect(),
-            all_features: moments.len(),
             preparation: FitPrepare {
-                pooled_rows: schema.rows,
+                pooled_weight: weight,
                 features: order().map(|&k| k as u32).collect(),
                 dense: dense.len() as u32,
                 scale: order().enumerate().map(root_mean_square).collect(),
                 centre,
-                target_centre: if shifts_with_target { target.mean } else { 0.0 },
+                target_centre,
+                sharp: by_newton
+                    && kept.len() < MOST_FACTORED
+                    && fit.loss.sharpened(fit.constants, target.spread).is_some(),
             },
         })
     }
 
-    /// The problem in θ, starting from the fit with an intercept alone.
-    pub(super) fn definition(&self, fit: &Fit, tolerance: f64) -> Definition {
-        let FitPrepare {
-            scale,
-            pooled_rows,
-            target_centre,
-            ..
-        } = &self.preparation;
+    fn width(&self) -> usize {
+        self.offset + self.spreads.len()
+    }
+
+    /// The length of θ.
+    pub(super) fn dimension(&self) -> usize {
+        self.blocks * self.width()
+    }
+
+    /// The problem in θ for this `l1`, starting from the fit with an intercept alone.
+    pub(super) fn definition(&self, fit: &Fit, l1: f64, tolerance: f64) -> Definition {
         let penalty = |(spread, scale): (&f64, &f64)| {
             let weight = if fit.standardize { *spread } else { 1.0 } / scale;
-            let [l1, l2] = [fit.l1 * weight, fit.l2 * weight * weight].map(|x| x.min(1e150));
+            let [l1, l2] = [l1 * weight, fit.l2 * weight * weight].map(|x| x.min(1e150));
             Term {
                 l1,
                 l2,
                 ..Term::FREE
             }
         };
-        let mut terms = vec![Term::FREE; self.offset];
-        terms.extend(self.spreads.iter().zip(scale).map(penalty));
-        let loss = fit.loss.build();
+        let mut block = vec![Term::FREE; self.offset];
+        block.extend(
+            self.spreads
+                .iter()
+                .zip(&self.preparation.scale)
+                .map(penalty),
+        );
+        let mut terms = block.repeat(self.blocks);
+        if self.blocks > 1 {
+            // Adding one vector to all classes changes no loss, so the first class is the
+            // reference wherever no penalty settles the matter.
+            let unsettled = terms[..block.len()]
+                .iter_mut()
+                .filter(|term| **term == Term::FREE);
+            unsettled.for_each(|term| *term = Term::ZERO);
+        }
         let mut start = vec![0.0; terms.len()];
-        start[..self.offset].fill(loss.link(self.target_mean - target_centre));
-        let unpenalized = fit.l1 == 0.0 && fit.l2 == 0.0;
+        start[..self.offset].fill(self.first_intercept);
         Definition {
             regularizer: Separable { terms },
             start,
             tolerance,
-            quadratic: loss.is_quadratic(),
-            unbounded_below: loss
-                .separation_bound()
-                .filter(|_| unpenalized)
-                .map(|bound| bound / pooled_rows),
+            quadratic: matches!(fit.family().engine, Engine::Smooth(loss) if loss.is_quadratic()),
+            unbounded_below: self.separation.filter(|_| l1 == 0.0 && fit.l2 == 0.0),
         }
     }
 
-    /// The feature that a coordinate of θ belongs to. `None` for the intercept.
+    /// The feature that a coordinate of θ belongs to. `None` for an intercept.
     pub(super) fn feature(&self, coordinate: usize) -> Option<usize> {
-        Some(self.preparation.features[coordinate.checked_sub(self.offset)?] as usize)
+        let slot = (coordinate % self.width()).checked_sub(self.offset)?;
+        Some(self.preparation.features[slot] as usize)
     }
 
-    /// The intercept and every feature's coefficient, in the file's units.
-    pub(super) fn in_file_units(&self, theta: &[f64]) -> (f64, Vec<f64>) {
-        let FitPrepare {
-            features,
-            centre,
-            scale,
-            target_centre,
-            ..
-        } = &self.preparation;
-        let (intercept, slopes) = theta.split_at(self.offset);
-        let mut intercept = intercept.first().unwrap_or(&0.0) + target_centre;
-        let mut coefficients = vec![0.0; self.all_features];
-        for (slot, &feature) in features.iter().enumerate() {
-            let coefficient = slopes[slot] / scale[slot];
-            coefficients[feature as usize] = coefficient;
-            intercept -= coefficient * centre.get(slot).unwrap_or(&0.0);
-        }
-        (intercept, coefficients)
+    /// A block's intercept, if there is one.
+    pub(super) fn intercept(&self, block: usize) -> Option<Recipe> {
+        let (
+            FitPrepare {
+                centre,
+                scale,
+                target_centre,
+                ..
+            },
+            first,
+        ) = (&self.preparation, block * self.width());
+        let shifts = (first + 1..).zip(
+            centre
+                .iter()
+                .zip(scale)
+                .map(|(centre, scale)| -centre / scale),
+        );
+        (self.offset > 0).then(|| Recipe {
+            constant: *target_centre,
+            factors: [(first, 1.0)].into_iter().chain(shifts).collect(),
+        })
     }
+
+    /// A block's coefficient for each of the agreed features, of which there are `count`.
+    pub(super) fn slopes(&self, block: usize, count: usize) -> Vec<Recipe> {
+        let mut recipes = Vec::from_iter((0..count).map(|_| Recipe {
+            constant: 0.0,
+            factors: Vec::new(),
+        }));
+        let slots = self
+            .preparation
+            .features
+            .iter()
+            .zip(&self.preparation.scale);
+        for (k, (&feature, scale)) in (block * self.width() + self.offset..).zip(slots) {
+            recipes[feature as usize].factors.push((k, 1.0 / scale));
+        }
+        recipes
+    }
+}
+
+fn first_intercept(fit: &Fit, target_mean: f64, offset: Moments) -> Result<f64, Fault> {
+    let family = fit.family();
+    let shift = match family.link {
+        Link::Log if fit.has_offset() => offset.mean.ln(),
+        _ => offset.mean,
+    };
+    let intercept = match family.engine {
+        Engine::Smooth(loss) => loss.link(target_mean) - shift,
+        _ => -shift,
+    };
+    let hopeless = || {
+        Fault::new(
+            "the target has the same extreme value in every row that has a weight, so no finite intercept fits it. Check --target.",
+        )
+    };
+    Some(intercept)
+        .filter(|x| x.is_finite())
+        .ok_or_else(hopeless)
 }

@@ -4,9 +4,10 @@
 //! forms both sums in double-double precision, and cuts each into limbs of 24 bits that add
 //! across sites without rounding.
 
+use quorate_admm::Fault;
 use twofloat::TwoFloat;
 
-/// One site's running sums over a column's non-zero entries, shifted by the first of them.
+/// One site's weighted sums over a column's non-zero entries, shifted by the first of them.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Accumulator {
     count: f64,
@@ -16,19 +17,19 @@ pub(super) struct Accumulator {
 }
 
 impl Accumulator {
-    pub(super) fn add(&mut self, x: f64) {
+    pub(super) fn add(&mut self, x: f64, weight: f64) {
         if x != 0.0 {
             if self.count == 0.0 {
                 self.shift = x;
             }
             let deviation = x - self.shift;
-            self.count += 1.0;
-            self.sum += deviation;
-            self.squares += deviation * deviation;
+            self.count += weight;
+            self.sum += weight * deviation;
+            self.squares += weight * deviation * deviation;
         }
     }
 
-    /// The count of non-zeros, three limbs of Σx, and three of Σx².
+    /// The weight of the non-zeros, three limbs of Σx, and three of Σx².
     pub(super) fn sums(&self) -> [f64; Moments::LENGTH] {
         let shifted = TwoFloat::new_mul(self.count, self.shift);
         let [a, b, c] = limbs(shifted + self.sum);
@@ -52,16 +53,18 @@ pub(super) struct Moments {
     /// The share of entries that are not zero.
     pub(super) density: f64,
     pub(super) mean: f64,
-    /// The standard deviation, dividing by the rows. It is 0 for a column that is constant to rounding.
+    /// The standard deviation, dividing by Σw. It is 0 for a column that is constant to rounding.
     pub(super) spread: f64,
 }
 
 impl Moments {
     pub(super) const LENGTH: usize = 7;
 
-    pub(super) fn pool(&[count, a, b, c, d, e, f]: &[f64; Self::LENGTH], rows: f64) -> Self {
+    fn pool(&[count, a, b, c, d, e, f]: &[f64; Self::LENGTH], weight: TwoFloat) -> Self {
         let (sum, squares) = (TwoFloat::new_add(a, b) + c, TwoFloat::new_add(d, e) + f);
-        let mean = sum / rows;
+        let rows = weight.hi();
+        let rough = sum / rows;
+        let mean = rough - rough * (weight.lo() / rows);
         let spread = ((squares - mean * sum).hi() / rows).max(0.0).sqrt();
         Self {
             density: count / rows,
@@ -75,6 +78,43 @@ impl Moments {
     }
 }
 
+/// The answer to the second round.
+pub(super) struct Measured {
+    /// Σw.
+    pub(super) weight: f64,
+    pub(super) target: Moments,
+    /// Of the offset, or for a log link of e to it.
+    pub(super) offset: Moments,
+    /// Of e^|offset|/w², which bounds how cheap one misclassified row can be.
+    pub(super) leniency: Moments,
+    pub(super) features: Vec<Moments>,
+}
+
+impl Measured {
+    /// How many columns come before the features. The first is all ones.
+    pub(super) const LEADING: usize = 4;
+
+    pub(super) fn pool(sums: &[f64]) -> Result<Self, Fault> {
+        let weight = TwoFloat::new_add(sums[1], sums[2]) + sums[3];
+        if weight <= 0.0 {
+            return Err(Fault::new("every row's weight is 0. Check --weight."));
+        }
+        let mut columns = Vec::from_iter(
+            sums.as_chunks()
+                .0
+                .iter()
+                .map(|sums| Moments::pool(sums, weight)),
+        );
+        Ok(Self {
+            weight: weight.hi(),
+            target: columns[1],
+            offset: columns[2],
+            leniency: columns[3],
+            features: columns.split_off(Self::LEADING),
+        })
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -83,10 +123,13 @@ mod tests {
         let mut total = [0.0; Moments::LENGTH];
         for site in sites {
             let mut sums = Accumulator::default();
-            site.iter().for_each(|&x| sums.add(x));
+            site.iter().for_each(|&x| sums.add(x, 1.0));
             quorate_core::linalg::axpy(1.0, &sums.sums(), &mut total);
         }
-        Moments::pool(&total, sites.iter().map(Vec::len).sum::<usize>() as f64)
+        Moments::pool(
+            &total,
+            TwoFloat::from(sites.iter().map(Vec::len).sum::<usize>() as f64),
+        )
     }
 
     #[test]

@@ -9,6 +9,7 @@ use quorate_formats::table::name_key;
 
 use super::Fit;
 use super::facts::{Statement, listed};
+use super::family::Target;
 
 const MOST_FEATURES: usize = 10_000_000;
 
@@ -18,8 +19,10 @@ pub(super) struct Schema {
     /// What the workers are told.
     pub(super) layout: FitMeasure,
     pub(super) features: Vec<Feature>,
-    /// A classification's labels: the one that counts as 0, and the one that counts as 1.
-    pub(super) labels: Option<[String; 2]>,
+    /// A classification's labels, from class 0.
+    pub(super) labels: Vec<String>,
+    /// The sites that have rows.
+    pub(super) sites: Vec<String>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -40,6 +43,7 @@ pub(super) enum Origin {
 struct Heard<'a> {
     libsvm_site: Option<&'a str>,
     table_site: Option<&'a str>,
+    sites: Vec<String>,
     named: HashSet<String>,
     /// In the first site's order and spelling. A column with no levels holds numbers.
     columns: Vec<(&'a str, Option<BTreeSet<&'a str>>)>,
@@ -50,6 +54,9 @@ struct Heard<'a> {
 
 impl<'a> Heard<'a> {
     fn add(&mut self, statement: Statement<'a>) {
+        if let Statement::Libsvm { site } | Statement::Table { site } = statement {
+            self.sites.push(site.into());
+        }
         match statement {
             Statement::Libsvm { site } => self.libsvm_site = Some(site),
             Statement::Table { site } => self.table_site = Some(site),
@@ -101,7 +108,26 @@ impl<'a> Heard<'a> {
         Ok(())
     }
 
-    fn two_labels(&self, fit: &Fit) -> Result<[String; 2], String> {
+    fn labels(&self, fit: &Fit) -> Result<Vec<String>, String> {
+        let mut labels = Vec::from_iter(self.labels.keys().map(|&label| label.to_owned()));
+        let event = fit.positive.as_deref().unwrap_or("1").trim();
+        match fit.family().target {
+            Target::Event if labels == [event] => Ok(vec![String::new(), event.into()]),
+            Target::Event | Target::TwoLabels => self.two_labels(fit),
+            Target::Classes if labels.len() < 2 => Err(format!(
+                "this loss needs two labels or more, but the target has only {}.",
+                listed(labels)
+            )),
+            Target::Classes => {
+                let number = |label: &String| label.parse::<f64>().unwrap_or(f64::INFINITY);
+                labels.sort_by(|a, b| number(a).total_cmp(&number(b)));
+                Ok(labels)
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    fn two_labels(&self, fit: &Fit) -> Result<Vec<String>, String> {
         let mut labels: Vec<&str> = self.labels.keys().copied().collect();
         let number = |label: &str| label.trim().parse::<f64>().ok();
         let [first, second] = labels[..] else {
@@ -110,7 +136,7 @@ impl<'a> Heard<'a> {
                 .iter()
                 .map(|(label, sites)| format!("{label} (at {})", listed(sites)));
             return Err(format!(
-                "this loss needs two labels, but the target has {}: {}. Use the same two at every site.",
+                "this loss needs two labels, but the target has {}: {}. Use the same two at every site, or --loss multinomial.",
                 labels.len(),
                 listed(found)
             ));
@@ -135,7 +161,7 @@ impl<'a> Heard<'a> {
         if first_is_positive {
             labels.reverse();
         }
-        Ok([labels[0].into(), labels[1].into()])
+        Ok(labels.into_iter().map(String::from).collect())
     }
 }
 
@@ -147,12 +173,7 @@ impl Schema {
         }
         let (rows, dropped) = (described.sums[0], described.sums[1]);
         heard.check(fit, rows).map_err(Fault::new)?;
-        let labels = fit
-            .loss
-            .classifies()
-            .then(|| heard.two_labels(fit))
-            .transpose()
-            .map_err(Fault::new)?;
+        let labels = heard.labels(fit).map_err(Fault::new)?;
         let column = |(name, levels): (&str, Option<BTreeSet<&str>>)| Column {
             name: name.into(),
             is_text: levels.is_some(),
@@ -161,17 +182,28 @@ impl Schema {
         let layout = FitMeasure {
             columns: heard.columns.into_iter().map(column).collect(),
             indices: described.indices,
-            positive: labels
-                .as_ref()
-                .map_or(String::new(), |[_, positive]| positive.clone()),
+            labels: labels.clone(),
         };
         let features = features(&layout)?;
+        let by_class = fit.family().target == Target::Classes;
+        if by_class && features.len() * labels.len() > MOST_FEATURES {
+            return Err(Fault::new(format!(
+                "the features times the labels are over {MOST_FEATURES}, which is the limit."
+            )));
+        }
+        if (fit.infers() || by_class) && features.iter().any(|feature| feature.name == "intercept")
+        {
+            return Err(Fault::new(
+                "a column is named intercept, as the model's own is. Rename it, or leave it out with --drop.",
+            ));
+        }
         Ok(Self {
             rows,
             dropped,
             layout,
             features,
             labels,
+            sites: heard.sites,
             warnings: heard.warnings,
         })
     }

@@ -9,9 +9,9 @@ use crate::coupled::lead::Solved;
 use crate::coupled::{fact, has_point, keys, stated};
 use crate::{Cell, Report, Sheet, listed};
 
-/// Per generator its output and bus; per branch its flow and ends; per bus its price, its number
-/// and whether it is in service.
-type Tables<'a> = (&'a mut [[f64; 2]], &'a mut [[f64; 3]], &'a mut [[f64; 3]]);
+/// Per generator its output and bus; per branch its flow and ends; per bus its price, its number,
+/// whether it is in service, and its area.
+type Tables<'a> = (&'a mut [[f64; 2]], &'a mut [[f64; 3]], &'a mut [[f64; 4]]);
 
 /// The lengths of a case's tables.
 #[derive(Clone, Copy)]
@@ -56,7 +56,7 @@ impl Sizes {
 
     /// The length of the last round's sums.
     pub fn sums(self) -> usize {
-        2 * self.generators + 3 * self.branches + 3 * self.buses
+        2 * self.generators + 3 * self.branches + 4 * self.buses
     }
 
     pub fn split_mut(self, sums: &mut [f64]) -> Tables<'_> {
@@ -83,10 +83,13 @@ pub(super) fn result_keys(solved: &mut Solved, sizes: Sizes) -> Map<String, Valu
         nothing
     };
     let (generators, branches, buses) = sizes.split_mut(&mut sums[..sizes.sums()]);
-    let prices = buses
-        .iter()
-        .filter(|bus| bus[2] > 0.0)
-        .map(|bus| ((bus[1] as u64).to_string(), json!(bus[0])));
+    let by_bus = |value: fn(&[f64; 4]) -> Value| {
+        let live = buses.iter().filter(|bus| bus[2] > 0.0);
+        Value::Object(
+            live.map(|bus| ((bus[1] as u64).to_string(), value(bus)))
+                .collect(),
+        )
+    };
     let mut keys = keys([
         ("ties", json!(solved.agreed.len() / 2)),
         (
@@ -94,7 +97,8 @@ pub(super) fn result_keys(solved: &mut Solved, sizes: Sizes) -> Map<String, Valu
             generators.iter().map(|generator| generator[0]).collect(),
         ),
         ("flows", branches.iter().map(|branch| branch[0]).collect()),
-        ("prices", Value::Object(prices.collect())),
+        ("prices", by_bus(|bus| json!(bus[0]))),
+        ("bus_areas", by_bus(|bus| json!(bus[3] as i64))),
         ("violation", json!(solved.finding.violation)),
         (
             "generator_buses",

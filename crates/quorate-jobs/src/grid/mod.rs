@@ -3,6 +3,7 @@
 mod answer;
 mod area;
 mod network;
+mod picture;
 mod site;
 
 use std::fs::{self, File};
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use async_trait::async_trait;
 use clap::Args;
+use maud::Markup;
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
 use quorate_admm::worker::Site;
@@ -167,6 +169,14 @@ impl Verb for Grid {
             keys,
             warnings: solved.warnings,
         })
+    }
+
+    fn title(&self) -> String {
+        "Dispatch of a power network".into()
+    }
+
+    fn pictures(&self, report: &Report) -> Markup {
+        picture::draw(report)
     }
 
     fn sheets(&self, report: &Report) -> Vec<Sheet> {

@@ -111,9 +111,10 @@ fn publish(
             .sum::<f64>()
             + flow.constant;
     }
-    area.balances
-        .iter()
-        .for_each(|&(k, row)| buses[k] = [prices[row], case.buses[k].id as f64, 1.0]);
+    for &(k, row) in &area.balances {
+        let label = network.areas[k].map_or(0, |area| network.labels[area]);
+        buses[k] = [prices[row], case.buses[k].id as f64, 1.0, label as f64];
+    }
     if gives_numbers {
         let id = |bus: usize| case.buses[bus].id as f64;
         generators

@@ -1,12 +1,14 @@
 //! `schedule`: flexible loads behind one limit.
 
 mod answer;
+mod picture;
 mod site;
 
 use std::path::PathBuf;
 
 use async_trait::async_trait;
 use clap::{Args, ValueEnum};
+use maud::Markup;
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
 use quorate_admm::sharing::{self, Blocks, Goal, Loads, SharingProblem};
@@ -172,6 +174,14 @@ impl Verb for Schedule {
             outcome,
             tolerance,
         })
+    }
+
+    fn title(&self) -> String {
+        "Schedule of flexible loads".into()
+    }
+
+    fn pictures(&self, report: &Report) -> Markup {
+        picture::draw(self, report)
     }
 
     fn sheets(&self, report: &Report) -> Vec<Sheet> {

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use async_trait::async_trait;
 use clap::Args;
+use maud::Markup;
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
 use quorate_admm::worker::Site;
@@ -17,6 +18,8 @@ use serde_json::{Map, Value, json};
 use crate::coupled::explain::explain;
 use crate::coupled::site::ProgramSite;
 use crate::coupled::{TOLERANCE, has_point, keys, lead, stated};
+use crate::page::tables::values;
+use crate::page::{number, section};
 use crate::source::file_fault;
 use crate::verb::{Answer, Verb};
 use crate::{Cell, Report, Sheet, Source};
@@ -139,6 +142,34 @@ impl Verb for Solve {
             keys,
             warnings: solved.warnings,
         })
+    }
+
+    fn title(&self) -> String {
+        "Programs solved together".into()
+    }
+
+    fn pictures(&self, report: &Report) -> Markup {
+        let parts = [
+            (
+                "variables",
+                "Agreed variables",
+                "The values on which all workers agree.",
+                ["Variable", "Value"],
+            ),
+            (
+                "prices",
+                "Prices",
+                "The objective's change for one more unit on each shared row's right side.",
+                ["Row", "Price"],
+            ),
+        ];
+        maud::html! {
+            @for (key, title, explanation, header) in parts {
+                @if report.entries(key).next().is_some() {
+                    (section(title, explanation, values(header, report.entries(key).map(|(name, x)| (&**name, number(x))))))
+                }
+            }
+        }
     }
 
     fn sheets(&self, report: &Report) -> Vec<Sheet> {

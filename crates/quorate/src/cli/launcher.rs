@@ -12,7 +12,7 @@ use super::job_file::JobFile;
 use super::network::NetworkOptions;
 use super::transport::{Transport, TransportOptions};
 use super::verbs::{files_of, given_options, job_of, with_verbs};
-use super::{Stop, certs, example, exit, methods, status};
+use super::{Stop, certs, example, exit, methods, predict, status};
 use crate::nodes::launcher::{WORKER_MODE, serve_as_worker};
 use crate::nodes::{in_process, launcher};
 use crate::output::{Output, OutputOptions, log};
@@ -48,6 +48,7 @@ pub(super) fn command() -> Command {
         )
     };
     with_verbs(program, local)
+        .subcommand(predict::command())
         .subcommand(example::command())
         .subcommand(methods::command())
         .subcommand(certs::command())
@@ -59,6 +60,7 @@ pub(super) fn run(arguments: Vec<OsString>) -> Result<ExitCode, Stop> {
         command().try_get_matches_from([OsString::from("quorate")].into_iter().chain(arguments))?;
     match matches.subcommand() {
         Some(("example", matches)) => example::run(matches),
+        Some(("predict", matches)) => predict::run(matches),
         Some(("methods", matches)) => methods::run(matches),
         Some(("certs", matches)) => certs::run(matches),
         Some(("status", matches)) => status::run(matches),

@@ -7,6 +7,7 @@ pub mod launcher;
 pub mod master;
 mod methods;
 mod network;
+mod predict;
 mod rank;
 mod status;
 mod transport;

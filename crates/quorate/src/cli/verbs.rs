@@ -73,10 +73,7 @@ pub(super) fn job_of(matches: &ArgMatches) -> Result<(Job, &ArgMatches), Stop> {
         verb: AnyVerb::from_arg_matches(matches)?,
         options: Options::from_arg_matches(verb_matches)?,
     };
-    job.options
-        .settings(job.options.graph.is_some())
-        .check()
-        .map_err(Stop::usage)?;
+    job.check().map_err(Stop::usage)?;
     job.load(&files_of(verb_matches))?;
     Ok((job, verb_matches))
 }

@@ -6,14 +6,15 @@ use std::path::{Path, PathBuf};
 
 use quorate_admm::Fault;
 use quorate_admm::wire::Progress;
-use quorate_jobs::{Report, Sheet};
+use quorate_jobs::{Job, Report, Sheet};
 use tempfile::NamedTempFile;
 
 pub(super) struct Folder {
     path: PathBuf,
     /// The trace so far, or the first error in writing it.
     trace: io::Result<BufWriter<NamedTempFile>>,
-    traced: bool,
+    /// Each round and its error, for the page.
+    errors: Vec<(f64, f64)>,
 }
 
 fn fault(path: &Path, error: io::Error) -> Fault {
@@ -39,7 +40,7 @@ impl Folder {
         Ok(Self {
             path: path.to_owned(),
             trace,
-            traced: false,
+            errors: Vec::new(),
         })
     }
 
@@ -53,7 +54,7 @@ impl Folder {
             seconds,
         }: Progress,
     ) {
-        self.traced = true;
+        self.errors.push((round as f64, error));
         if let Ok(trace) = &mut self.trace
             && let Err(error) = writeln!(
                 trace,
@@ -65,14 +66,16 @@ impl Folder {
     }
 
     /// Only a node that saw the trace writes one.
-    pub(super) fn store(self, report: &Report, sheets: &[Sheet]) -> Result<(), Fault> {
+    pub(super) fn store(self, job: &Job, report: &Report, sheets: &[Sheet]) -> Result<(), Fault> {
         let write = || -> io::Result<()> {
             let trace = self.trace?.into_inner()?;
-            let mut drafts = Vec::from_iter(self.traced.then_some(("trace.csv", trace)));
+            let mut drafts =
+                Vec::from_iter((!self.errors.is_empty()).then_some(("trace.csv", trace)));
             let tables = sheets.iter().map(|sheet| (sheet.file, sheet.to_csv()));
-            for (name, content) in
-                tables.chain([("result.json", (report.to_json() + "\n").into_bytes())])
-            {
+            for (name, content) in tables.chain([
+                ("report.html", job.page(report, &self.errors).into_bytes()),
+                ("result.json", (report.to_json() + "\n").into_bytes()),
+            ]) {
                 let mut file = draft(&self.path)?;
                 file.write_all(&content)?;
                 drafts.push((name, file));

@@ -25,7 +25,7 @@ pub(crate) struct OutputOptions {
     #[arg(long)]
     json: bool,
 
-    /// Write result.json, trace.csv and the verb's tables into DIR
+    /// Write result.json, report.html, trace.csv and the verb's tables into DIR
     #[arg(long, value_name = "DIR")]
     pub(crate) out: Option<PathBuf>,
 
@@ -83,10 +83,10 @@ impl Output {
         let printed = print(&if self.json {
             report.to_json()
         } else {
-            summary::describe(report, sheets.first())
+            summary::describe(report, &sheets)
         });
         self.folder
-            .map(|folder| folder.store(report, &sheets))
+            .map(|folder| folder.store(job, report, &sheets))
             .transpose()?;
         printed?;
         Ok(ExitCode::from(if report.status == Status::Converged {

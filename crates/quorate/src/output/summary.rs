@@ -8,13 +8,15 @@ use super::inert;
 
 const MOST_ROWS: usize = 200;
 
-pub(super) fn describe(report: &Report, sheet: Option<&Sheet>) -> String {
+pub(super) fn describe(report: &Report, sheets: &[Sheet]) -> String {
     let status = serde_json::to_value(report.status).unwrap_or_default();
-    let mut lines = Vec::from_iter(
-        sheet
-            .filter(|sheet| !sheet.rows.is_empty())
-            .map(|sheet| show(sheet) + "\n"),
-    );
+    let sites = sheets.iter().filter(|sheet| sheet.file == "sites.csv");
+    let shown = sheets
+        .first()
+        .into_iter()
+        .chain(sites)
+        .filter(|sheet| !sheet.rows.is_empty());
+    let mut lines = Vec::from_iter(shown.map(|sheet| show(sheet) + "\n"));
     lines.push(format!(
         "status     {} ({})",
         status.as_str().unwrap_or_default(),
@@ -33,6 +35,15 @@ pub(super) fn describe(report: &Report, sheet: Option<&Sheet>) -> String {
             .as_f64()
             .map(|violation| format!("violation  {}", number(violation))),
     );
+    let of_model =
+        ["deviance", "dispersion", "aic"].map(|key| (key, &report.key("inference")[key]));
+    for (name, value) in [("l1", report.key("l1"))].into_iter().chain(of_model) {
+        lines.extend(
+            value
+                .as_f64()
+                .map(|value| format!("{name:10} {}", number(value))),
+        );
+    }
     lines.push(format!("workers    {}", report.workers));
     lines.push(format!(
         "cost       {} rounds, {}, {:.2} s",
@@ -57,6 +68,7 @@ pub(super) fn describe(report: &Report, sheet: Option<&Sheet>) -> String {
 fn show(sheet: &Sheet) -> String {
     let spell = |cell: &Cell| match cell {
         Cell::Text(text) => inert(text),
+        Cell::Count(count) => count.to_string(),
         Cell::Number(x) => number(*x),
     };
     let mut shown = table(
@@ -67,11 +79,8 @@ fn show(sheet: &Sheet) -> String {
             .take(MOST_ROWS)
             .map(|row| row.iter().map(spell).collect()),
     );
-    for (column, cell) in shown
-        .column_iter_mut()
-        .zip(sheet.rows.first().into_iter().flatten())
-    {
-        if matches!(cell, Cell::Number(_)) {
+    for (k, column) in shown.column_iter_mut().enumerate() {
+        if sheet.has_numbers(k) {
             column.set_cell_alignment(CellAlignment::Right);
         }
     }
@@ -99,12 +108,5 @@ pub(crate) fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) ->
 
 /// Seven significant digits.
 pub(super) fn number(x: f64) -> String {
-    let magnitude = x.abs().log10().floor();
-    if x == 0.0 {
-        "0".into()
-    } else if (-4.0..10.0).contains(&magnitude) {
-        format!("{x:.*}", (6.0 - magnitude).max(0.0) as usize)
-    } else {
-        format!("{x:.6e}")
-    }
+    quorate_jobs::significant(x, 7)
 }

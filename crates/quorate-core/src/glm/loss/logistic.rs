@@ -26,8 +26,7 @@ impl Loss for Logistic {
         0.25
     }
 
-    /// One row on the wrong side, or on the boundary, costs log 2 alone.
-    fn separation_bound(&self) -> Option<f64> {
-        Some(0.99 * std::f64::consts::LN_2)
+    fn normalizer(&self, _: f64, _: f64) -> Option<f64> {
+        Some(0.0)
     }
 }

@@ -21,6 +21,10 @@ impl Loss for Squared {
         1.0
     }
 
+    fn normalizer(&self, _: f64, precision: f64) -> Option<f64> {
+        Some((precision / std::f64::consts::TAU).ln() / 2.0)
+    }
+
     fn is_quadratic(&self) -> bool {
         true
     }

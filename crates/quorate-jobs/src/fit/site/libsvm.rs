@@ -5,27 +5,43 @@ use quorate_admm::wire::{FitMeasure, Tally};
 use quorate_core::glm::SparseRows;
 use quorate_formats::table::Sparse;
 
-use super::{MOST_LABELS, RawRows, Slots};
+use super::{Extras, RawRows, Slots, class_of, most_labels};
 use crate::fit::Fit;
 use crate::fit::facts::Statement;
 use crate::fit::moments::Accumulator;
 
 pub(super) struct LibsvmRows {
     rows: Sparse,
-    classifies: bool,
+    /// A classification's distinct labels, or one more than it may have.
+    labels: Vec<f64>,
 }
 
 impl LibsvmRows {
     pub(super) fn new(fit: &Fit, rows: Sparse) -> Result<Self, Fault> {
-        if !fit.drop.is_empty() || !fit.categorical.is_empty() {
-            return Err(Fault::new(
-                "--drop and --categorical need named columns, which a LIBSVM file lacks. Leave them out.",
-            ));
+        let lists = [("--drop", &fit.drop), ("--categorical", &fit.categorical)]
+            .map(|(option, names)| (option, !names.is_empty()));
+        let roles = fit
+            .roles()
+            .into_iter()
+            .skip(1)
+            .map(|(option, name)| (option, name.is_some()));
+        if let Some((option, _)) = lists.into_iter().chain(roles).find(|(_, given)| *given) {
+            return Err(Fault::new(format!(
+                "{option} needs named columns, which a LIBSVM file lacks. Leave it out."
+            )));
         }
-        Ok(Self {
-            rows,
-            classifies: fit.loss.classifies(),
-        })
+        let (classifies, most, mut labels) = (
+            fit.family().target.has_labels(),
+            most_labels(fit),
+            Vec::new(),
+        );
+        for label in rows.labels.iter().filter(|_| classifies) {
+            if labels.len() <= most && !labels.contains(label) {
+                // Adding zero turns −0 into 0.
+                labels.push(label + 0.0);
+            }
+        }
+        Ok(Self { rows, labels })
     }
 
     /// The length of a table with an entry per index, if that is no larger than the rows.
@@ -80,29 +96,32 @@ impl RawRows for LibsvmRows {
     fn describe(&self, site: &str, tally: &mut Tally) -> Vec<String> {
         tally.facts.push(Statement::Libsvm { site }.write());
         tally.indices = self.distinct_indices();
-        let mut labels = Vec::new();
-        for label in self.rows.labels.iter().filter(|_| self.classifies) {
-            if labels.len() <= MOST_LABELS && !labels.contains(label) {
-                // Adding zero turns −0 into 0.
-                labels.push(label + 0.0);
-            }
-        }
-        labels.iter().map(f64::to_string).collect()
+        self.labels.iter().map(f64::to_string).collect()
     }
 
-    fn measure(&mut self, layout: &FitMeasure) -> Result<(Vec<f64>, Vec<Accumulator>), Fault> {
+    fn measure(
+        &mut self,
+        layout: &FitMeasure,
+        _: &Extras,
+    ) -> Result<(Vec<f64>, Vec<Accumulator>), Fault> {
         self.renumber(&layout.indices)
             .ok_or_else(|| Fault::protocol("the agreed features lack some of this site's"))?;
         let mut columns = vec![Accumulator::default(); layout.indices.len()];
         for (&feature, &x) in self.rows.indices.iter().zip(&self.rows.values) {
-            columns[feature as usize].add(x);
+            columns[feature as usize].add(x, 1.0);
         }
         let mut targets = std::mem::take(&mut self.rows.labels);
-        if self.classifies {
-            let positive = layout.positive.parse().ok();
-            targets
-                .iter_mut()
-                .for_each(|y| *y = f64::from(Some(*y) == positive));
+        let classes = self
+            .labels
+            .iter()
+            .map(|label| class_of(layout, &label.to_string()));
+        let classes = classes.collect::<Result<Vec<_>, _>>()?;
+        for y in &mut targets {
+            *y = self
+                .labels
+                .iter()
+                .position(|label| label == y)
+                .map_or(*y, |k| classes[k]);
         }
         Ok((targets, columns))
     }

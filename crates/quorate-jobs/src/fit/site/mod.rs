@@ -2,24 +2,50 @@
 
 mod floor;
 mod libsvm;
+mod prepared;
+mod slots;
 mod table;
 
 use ndarray::Array2;
 use quorate_admm::Fault;
-use quorate_admm::wire::{FitMeasure, FitPrepare, Tally, Task, check_vector};
+use quorate_admm::wire::{FitMeasure, FitPrepare, Tally, Task};
 use quorate_admm::worker::Site;
 use quorate_core::Function;
-use quorate_core::glm::{Design, Glm, SparseRows};
+use quorate_core::glm::{Design, Observations, SparseRows, Weighted};
 use quorate_formats::table::{Rows, read};
 
 use super::Fit;
 use super::facts::Statement;
+use super::family::{Link, Target};
 use super::moments::Accumulator;
+use super::options::Folds;
 use crate::Source;
 use crate::source::file_fault;
+use prepared::Prepared;
+use slots::Slots;
 
 /// More labels than this are a column of values, and stay at the site.
-const MOST_LABELS: usize = 10;
+fn most_labels(fit: &Fit) -> usize {
+    if fit.family().target == Target::Classes {
+        1000
+    } else {
+        10
+    }
+}
+
+/// What each row has beside its features. A list is empty if no option asks for it.
+#[derive(Default)]
+struct Extras {
+    weights: Vec<f64>,
+    offsets: Vec<f64>,
+    times: Vec<f64>,
+}
+
+impl Extras {
+    fn weight(&self, row: usize) -> f64 {
+        self.weights.get(row).copied().unwrap_or(1.0)
+    }
+}
 
 /// Rows in the form that their file gave them.
 trait RawRows {
@@ -27,7 +53,11 @@ trait RawRows {
     fn describe(&self, site: &str, tally: &mut Tally) -> Vec<String>;
 
     /// Matches the rows to the agreed features. Gives the targets, and each feature's moments.
-    fn measure(&mut self, layout: &FitMeasure) -> Result<(Vec<f64>, Vec<Accumulator>), Fault>;
+    fn measure(
+        &mut self,
+        layout: &FitMeasure,
+        extras: &Extras,
+    ) -> Result<(Vec<f64>, Vec<Accumulator>), Fault>;
 
     /// The dense rows, row-major, and the sparse ones.
     fn arrange(self: Box<Self>, slots: &Slots) -> (Vec<f64>, SparseRows);
@@ -35,30 +65,34 @@ trait RawRows {
 
 pub(super) struct FitSite {
     fit: Fit,
+    name: String,
     /// The answer to the first round.
     description: Tally,
     /// `None` for a site with no usable rows, and once the function is built.
     raw: Option<Box<dyn RawRows>>,
     targets: Vec<f64>,
+    extras: Extras,
     features: usize,
-    function: Option<Glm>,
+    classes: usize,
+    prepared: Option<Prepared>,
 }
 
 impl FitSite {
     pub(super) fn read(fit: &Fit, source: &Source) -> Result<Self, Fault> {
         let site = &*source.name;
         let mut description = Tally::of(vec![0.0; 2]);
-        let mut notes = Vec::new();
+        let (mut notes, mut extras) = (Vec::new(), Extras::default());
         let rows = read(&source.path, &fit.request(), &source.part).map_err(file_fault)?;
         let raw: Option<Box<dyn RawRows>> =
-            match floor::enforce(rows, source, fit.loss.classifies())? {
+            match floor::enforce(rows, source, fit.family().target.has_labels())? {
                 Rows::Empty => None,
                 Rows::Table(mut rows) => {
                     description.sums = vec![rows.rows as f64, rows.dropped as f64];
                     description.facts = table::named_columns(fit, &rows);
                     let file = source.path.file_name().unwrap_or_default().display();
                     notes.extend(rows.notes.drain(..).map(|note| format!("{file}: {note}")));
-                    let rows = (rows.rows > 0).then(|| table::TableRows::new(fit, source, rows));
+                    let rows = (rows.rows > 0)
+                        .then(|| table::TableRows::new(fit, source, rows, &mut extras));
                     rows.transpose()?.map(|rows| Box::new(rows) as _)
                 }
                 Rows::Sparse(rows) => {
@@ -68,12 +102,24 @@ impl FitSite {
                     rows.transpose()?.map(|rows| Box::new(rows) as _)
                 }
             };
+        if let Some(Folds::Within(folds)) = fit.cv {
+            source.require_rows(
+                description.sums[0] as usize / folds.max(1) as usize,
+                "a fold of --cv",
+            )?;
+        }
         let labels = raw
             .as_ref()
             .map_or(Vec::new(), |raw| raw.describe(site, &mut description));
-        if labels.len() > MOST_LABELS {
+        let most = most_labels(fit).min(20.max(description.sums[0] as usize / 2));
+        if labels.len() > most {
+            let wanted = if fit.family().target == Target::Classes {
+                "a few labels"
+            } else {
+                "two labels"
+            };
             return Err(Fault::new(format!(
-                "this loss needs two labels, but the target has over {MOST_LABELS} values. Check --target and --loss."
+                "this loss needs {wanted}, but the target has over {most} values. Check --target and --loss."
             )));
         }
         notes.extend(
@@ -93,8 +139,11 @@ impl FitSite {
             description,
             raw,
             targets: Vec::new(),
+            name: source.name.clone(),
+            extras,
             features: 0,
-            function: None,
+            classes: 0,
+            prepared: None,
         })
     }
 
@@ -106,13 +155,35 @@ impl FitSite {
         self.features = layout.indices.len() + layout.columns.iter().map(width).sum::<usize>();
         let mut columns = Vec::new();
         if let Some(raw) = &mut self.raw {
-            (self.targets, columns) = raw.measure(layout)?;
+            (self.targets, columns) = raw.measure(layout, &self.extras)?;
         }
         columns.resize(self.features, Accumulator::default());
-        let mut target = Accumulator::default();
-        self.targets.iter().for_each(|&y| target.add(y));
+        self.classes = layout.labels.len();
+        let (mut leading, link) = ([Accumulator::default(); 4], self.fit.family().link);
+        let classifies = self.fit.family().target.has_labels();
+        for (row, &y) in self.targets.iter().enumerate() {
+            let weight = self.extras.weight(row);
+            let offset = self.extras.offsets.get(row).copied();
+            let shift = offset.map_or(0.0, |offset| {
+                if link == Link::Log {
+                    offset.min(200.0).exp()
+                } else {
+                    offset
+                }
+            });
+            let leniency = match classifies && weight > 0.0 {
+                true => {
+                    (offset.map_or(1.0, |offset| offset.abs().exp()) / (weight * weight)).min(1e60)
+                }
+                false => 0.0,
+            };
+            leading
+                .iter_mut()
+                .zip([1.0, y, shift, leniency])
+                .for_each(|(column, x)| column.add(x, weight));
+        }
         Ok(Tally::of(
-            [target]
+            leading
                 .iter()
                 .chain(&columns)
                 .flat_map(Accumulator::sums)
@@ -121,7 +192,10 @@ impl FitSite {
     }
 
     fn prepare(&mut self, plan: &FitPrepare) -> Result<Tally, Fault> {
-        let slots = Slots::new(plan, self.features, !self.fit.no_intercept)?;
+        let slots = Slots::new(plan, self.features, self.fit.has_intercept())?;
+        if self.prepared.is_some() || (self.classes < 2 && self.fit.family().target.has_labels()) {
+            return Err(Fault::protocol("the set-up came out of order"));
+        }
         let mut targets = std::mem::take(&mut self.targets);
         targets.iter_mut().for_each(|y| *y -= plan.target_centre);
         let (dense, mut sparse) = match self.raw.take() {
@@ -131,11 +205,24 @@ impl FitSite {
         sparse.width = plan.features.len() - plan.dense as usize;
         let dense = Array2::from_shape_vec((targets.len(), slots.blank_row.len()), dense)
             .map_err(Fault::protocol)?;
-        self.function = Some(Glm::new(
-            Design::new(dense, sparse),
+        let Extras {
+            weights,
+            offsets,
+            times,
+        } = std::mem::take(&mut self.extras);
+        let rows = Observations {
+            design: Design::new(dense, sparse),
             targets,
-            self.fit.loss.build(),
-            plan.pooled_rows,
+            offsets,
+            times,
+        };
+        let rows = Weighted::new(rows.into(), weights, plan.pooled_weight);
+        self.prepared = Some(Prepared::new(
+            self.fit.clone(),
+            self.name.clone(),
+            rows,
+            self.classes,
+            plan.sharp,
         ));
         Ok(Tally::default())
     }
@@ -147,91 +234,22 @@ impl Site for FitSite {
             Task::FitDescribe(_) => Ok(std::mem::take(&mut self.description)),
             Task::FitMeasure(layout) => self.measure(layout),
             Task::FitPrepare(plan) => self.prepare(plan),
-            _ => Err(Fault::protocol("a task of another verb came during `fit`")),
+            _ => match &mut self.prepared {
+                Some(prepared) => prepared.answer(task),
+                None => Err(Fault::protocol("a task came before the set-up of `fit`")),
+            },
         }
     }
 
     fn function(&mut self) -> Option<&mut dyn Function> {
-        self.function.as_mut().map(|glm| glm as _)
+        self.prepared.as_mut()?.function()
     }
 }
 
-/// Where each agreed feature goes in the design matrix.
-struct Slots {
-    by_feature: Vec<Slot>,
-    /// The dense part of a row whose features are all zero.
-    blank_row: Vec<f64>,
-}
-
-#[derive(Clone, Copy)]
-enum Slot {
-    LeftOut,
-    Dense {
-        column: usize,
-        centre: f64,
-        factor: f64,
-    },
-    Sparse {
-        column: u32,
-        factor: f64,
-    },
-}
-
-impl Slots {
-    fn new(plan: &FitPrepare, features: usize, intercept: bool) -> Result<Self, Fault> {
-        check_vector(&plan.centre, plan.dense as usize)?;
-        check_vector(&plan.scale, plan.features.len())?;
-        let invalid = || Fault::protocol("the features to prepare are not valid");
-        let (dense, sparse) = plan
-            .features
-            .split_at_checked(plan.centre.len())
-            .ok_or_else(invalid)?;
-        if ![dense, sparse]
-            .iter()
-            .all(|part| part.is_sorted_by(|a, b| a < b))
-        {
-            return Err(invalid());
-        }
-        let mut slots = Self {
-            by_feature: vec![Slot::LeftOut; features],
-            blank_row: vec![1.0; usize::from(intercept)],
-        };
-        for (position, (&feature, scale)) in plan.features.iter().zip(&plan.scale).enumerate() {
-            let factor = 1.0 / scale;
-            *slots
-                .by_feature
-                .get_mut(feature as usize)
-                .ok_or_else(invalid)? = match plan.centre.get(position) {
-                Some(&centre) => {
-                    slots.blank_row.push(-centre * factor);
-                    Slot::Dense {
-                        column: slots.blank_row.len() - 1,
-                        centre,
-                        factor,
-                    }
-                }
-                None => Slot::Sparse {
-                    column: (position - dense.len()) as u32,
-                    factor,
-                },
-            };
-        }
-        Ok(slots)
-    }
-
-    /// Writes a dense feature into `row`. A sparse one comes back as an entry.
-    fn place(&self, feature: usize, x: f64, row: &mut [f64]) -> Option<(u32, f64)> {
-        match self.by_feature[feature] {
-            Slot::LeftOut => None,
-            Slot::Dense {
-                column,
-                centre,
-                factor,
-            } => {
-                row[column] = (x - centre) * factor;
-                None
-            }
-            Slot::Sparse { column, factor } => Some((column, x * factor)),
-        }
-    }
+/// The class of one of this site's labels.
+fn class_of(layout: &FitMeasure, label: &str) -> Result<f64, Fault> {
+    let class = layout.labels.iter().position(|agreed| agreed == label);
+    class
+        .map(|class| class as f64)
+        .ok_or_else(|| Fault::protocol("the agreed labels lack one of this site's"))
 }

@@ -9,7 +9,7 @@ use quorate_core::glm::SparseRows;
 use quorate_formats::Place;
 use quorate_formats::table::{LevelColumn, Table, name_key};
 
-use super::{RawRows, Slots};
+use super::{Extras, RawRows, Slots, class_of};
 use crate::Source;
 use crate::fit::Fit;
 use crate::fit::facts::{Statement, listed};
@@ -54,6 +54,33 @@ fn fault_at(place: &Place, what: &str) -> Fault {
     }
 }
 
+/// The fault for a column that an option names, or for no target at all.
+fn absent(table: &Table, file: &str, wanted: Option<(&str, &str)>) -> Fault {
+    let what = match wanted {
+        None => format!("{file} is a table, so name the column to predict with --target."),
+        Some((option, name))
+            if table
+                .header
+                .iter()
+                .any(|other| name_key(other) == name_key(name)) =>
+        {
+            format!(
+                "the {} {name} is also in --drop or --split-by. Take it out there.",
+                &option[2..]
+            )
+        }
+        Some((option, name)) => format!("{file} has no column {name}, which {option} names."),
+    };
+    // A file that lacks its header has a row of data in that place.
+    Fault {
+        private: Some(format!(
+            "{what} Its columns are: {}.",
+            listed(&table.header)
+        )),
+        ..Fault::new(what)
+    }
+}
+
 /// Levels are sent to the coordinator, so a column whose values single rows out must not be.
 fn refuse_ids(column: &LevelColumn) -> Result<(), Fault> {
     let (distinct, rows) = (column.levels.len(), column.codes.len());
@@ -69,7 +96,12 @@ fn refuse_ids(column: &LevelColumn) -> Result<(), Fault> {
 }
 
 impl TableRows {
-    pub(super) fn new(fit: &Fit, source: &Source, table: Table) -> Result<Self, Fault> {
+    pub(super) fn new(
+        fit: &Fit,
+        source: &Source,
+        table: Table,
+        extras: &mut Extras,
+    ) -> Result<Self, Fault> {
         let file = source
             .path
             .file_name()
@@ -88,38 +120,39 @@ impl TableRows {
             .map(|(k, c)| (name_key(&c.name), Local::Levels(k)));
         let mut columns: HashMap<String, Local> = numbers.chain(levels).collect();
 
-        let target = fit
-            .target
-            .as_ref()
-            .and_then(|name| columns.remove(&name_key(name)));
-        let target = target.ok_or_else(|| {
-            let in_header = |name: &str| {
-                table
-                    .header
-                    .iter()
-                    .any(|other| name_key(other) == name_key(name))
+        let [target, weight, offset, exposure, time] = fit.roles().map(|(option, name)| {
+            let find = |name: &String| {
+                columns
+                    .get(&name_key(name))
+                    .copied()
+                    .ok_or_else(|| absent(&table, &file, Some((option, name))))
             };
-            let what = match &fit.target {
-                None => format!("{file} is a table, so name the column to predict with --target."),
-                Some(name) if in_header(name) => {
-                    format!("the target {name} is also in --drop or --split-by. Take it out there.")
-                }
-                Some(name) => format!("{file} has no column {name}, which --target names."),
-            };
-            // A file that lacks its header has a row of data in that place.
-            Fault {
-                private: Some(format!(
-                    "{what} Its columns are: {}.",
-                    listed(&table.header)
-                )),
-                ..Fault::new(what)
-            }
-        })?;
-        if let (Local::Levels(k), false) = (target, fit.loss.classifies()) {
-            return Err(fault_at(
-                &table.level_columns[k].first,
-                "this loss needs numbers as its target. Take it out of --categorical.",
-            ));
+            name.as_ref().map(find).transpose()
+        });
+        let target = target?.ok_or_else(|| absent(&table, &file, None))?;
+        let numbers = |column: Option<Local>| match column {
+            Some(Local::Number(k)) => table
+                .numbers
+                .chunks_exact(table.number_columns.len())
+                .map(|row| row[k])
+                .collect(),
+            _ => Vec::new(),
+        };
+        *extras = Extras {
+            weights: numbers(weight?),
+            offsets: numbers(offset?),
+            times: numbers(time?),
+        };
+        if let exposure @ Some(_) = exposure? {
+            extras.offsets.resize(table.rows, 0.0);
+            extras
+                .offsets
+                .iter_mut()
+                .zip(numbers(exposure))
+                .for_each(|(offset, x)| *offset += x.ln());
+        }
+        for name in fit.roles().iter().filter_map(|(_, name)| name.as_ref()) {
+            columns.remove(&name_key(name));
         }
         let features = table
             .level_columns
@@ -194,18 +227,16 @@ impl TableRows {
         Ok(feature)
     }
 
-    fn targets(&self, positive: &str) -> Vec<f64> {
-        match self.target {
+    fn targets(&self, layout: &FitMeasure) -> Result<Vec<f64>, Fault> {
+        Ok(match self.target {
             Local::Number(k) => self.number_rows().map(|row| row[k]).collect(),
             Local::Levels(k) => {
                 let LevelColumn { levels, codes, .. } = &self.table.level_columns[k];
-                let positive = levels.iter().position(|label| label == positive);
-                codes
-                    .iter()
-                    .map(|&code| f64::from(Some(code as usize) == positive))
-                    .collect()
+                let classes = levels.iter().map(|label| class_of(layout, label));
+                let classes = classes.collect::<Result<Vec<_>, _>>()?;
+                codes.iter().map(|&code| classes[code as usize]).collect()
             }
-        }
+        })
     }
 
     /// The indicator features that are 1 in `row`, ascending.
@@ -237,18 +268,23 @@ impl RawRows for TableRows {
         }
     }
 
-    fn measure(&mut self, layout: &FitMeasure) -> Result<(Vec<f64>, Vec<Accumulator>), Fault> {
+    fn measure(
+        &mut self,
+        layout: &FitMeasure,
+        extras: &Extras,
+    ) -> Result<(Vec<f64>, Vec<Accumulator>), Fault> {
         let mut columns = vec![Accumulator::default(); self.match_columns(&layout.columns)?];
-        for row in self.number_rows() {
+        for (index, row) in self.number_rows().enumerate() {
+            let weight = extras.weight(index);
             self.numbers
                 .iter()
-                .for_each(|&(k, feature)| columns[feature].add(row[k]));
+                .for_each(|&(k, feature)| columns[feature].add(row[k], weight));
         }
         for row in 0..self.table.rows {
             self.indicators(row)
-                .for_each(|feature| columns[feature].add(1.0));
+                .for_each(|feature| columns[feature].add(1.0, extras.weight(row)));
         }
-        Ok((self.targets(&layout.positive), columns))
+        Ok((self.targets(layout)?, columns))
     }
 
     /// Rewrites the numbers in place, so that the rows are never held twice.

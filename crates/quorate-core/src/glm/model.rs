@@ -1,0 +1,32 @@
+//! What a statistician may ask of a site's fᵢ, beyond minimizing it.
+
+use crate::Function;
+use crate::linalg::Symmetric;
+
+/// A site's part of a statistical model.
+pub trait Model: Function {
+    /// f(x).
+    fn value(&mut self, x: &[f64]) -> f64;
+
+    /// The sums behind standard errors, if the model has them.
+    fn evidence(&mut self, _x: &[f64], _sandwich: bool) -> Option<Evidence> {
+        None
+    }
+
+    /// The log-likelihood with all its constants, if the model has one.
+    fn log_likelihood(&mut self, _x: &[f64], _dispersion: f64) -> Option<f64> {
+        None
+    }
+}
+
+/// Weighted sums over a site's rows. None is divided by Σw.
+pub struct Evidence {
+    /// Twice the loss in excess of a perfect fit's.
+    pub deviance: f64,
+    /// Pearson's χ².
+    pub pearson: f64,
+    /// The expected Hessian, or for a sandwich the observed one.
+    pub information: Symmetric,
+    /// For a sandwich: the sum of the outer products of the rows' gradients.
+    pub scores: Option<Symmetric>,
+}

@@ -1,0 +1,296 @@
+//! Parquet files. The text has no header, so that line n is row n; [`columns`] gives the names.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use jiff::{Timestamp, tz::Offset};
+use parquet::basic::{ConvertedType, LogicalType, Repetition, TimeUnit};
+use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
+use parquet::data_type::DataType;
+use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor};
+
+use super::{Failure, Text, settle_mark, unreadable, write_number, write_shown, write_text};
+use crate::FileError;
+use crate::text::{open_regular, read_error};
+
+/// The mark of the format, and the first byte of the header of a page or of the footer.
+pub(super) const SIGNATURE: &[u8] = b"PAR1\x15";
+const BATCH_CELLS: usize = 1 << 16;
+const DAY_NANOS: i128 = 86_400_000_000_000;
+
+/// A column of the table.
+pub(crate) struct Column {
+    pub name: String,
+    /// Its place among the file's leaves. `None` for a list, a map or a struct.
+    pub leaf: Option<usize>,
+}
+
+/// The columns of `path`, if it is a Parquet file.
+pub(crate) fn columns(path: &Path) -> Result<Option<Vec<Column>>, FileError> {
+    let (mut file, mut start) = (open_regular(path)?, [0; SIGNATURE.len()]);
+    if file.read_exact(&mut start).is_err() || start != SIGNATURE {
+        return Ok(None);
+    }
+    let reader = SerializedFileReader::new(file)
+        .map_err(|why| read_error(path, unreadable("Parquet", why)))?;
+    Ok(Some(columns_of(
+        reader.metadata().file_metadata().schema_descr(),
+    )))
+}
+
+fn columns_of(schema: &SchemaDescriptor) -> Vec<Column> {
+    let roots =
+        Vec::from_iter((0..schema.num_columns()).map(|leaf| schema.get_column_root_idx(leaf)));
+    let fields = schema.root_schema().get_fields().iter().enumerate();
+    // pandas stores row numbers that are not 0, 1, 2, ... in such a column.
+    let data = fields.filter(|(_, field)| !field.name().starts_with("__index_level_"));
+    data.map(|(root, field)| {
+        let is_flat =
+            field.is_primitive() && field.get_basic_info().repetition() != Repetition::REPEATED;
+        Column {
+            name: field.name().to_owned(),
+            leaf: roots.binary_search(&root).ok().filter(|_| is_flat),
+        }
+    })
+    .collect()
+}
+
+pub(super) fn render(file: File, text: &mut Text) -> Result<(), Failure> {
+    let reader = SerializedFileReader::new(file)?;
+    let schema = reader.metadata().file_metadata().schema_descr();
+    let columns = columns_of(schema);
+    let batch = (BATCH_CELLS / columns.len().max(1)).max(16);
+    for group in 0..reader.num_row_groups() {
+        let group = reader.get_row_group(group)?;
+        let open = |leaf: usize| {
+            group
+                .get_column_reader(leaf)
+                .map(|reader| (reader, schema.column(leaf)))
+        };
+        let sources = columns
+            .iter()
+            .map(|column| column.leaf.map(open).transpose());
+        let mut sources = sources.collect::<Result<Vec<_>, _>>()?;
+        let mut left = usize::try_from(group.metadata().num_rows())?;
+        while left > 0 && sources.iter().any(Option::is_some) {
+            let rows = left.min(batch);
+            let read = sources.iter_mut().map(|source| {
+                source
+                    .as_mut()
+                    .map(|(reader, kind)| read_cells(reader, kind, rows))
+                    .transpose()
+            });
+            let cells = read.collect::<Result<Vec<_>, _>>()?;
+            for row in 0..rows {
+                for column in &cells {
+                    text.bytes
+                        .extend(column.as_ref().map_or(&b"NA"[..], |cells| {
+                            &cells.text[cells.ends[row]..cells.ends[row + 1]]
+                        }));
+                    text.bytes.push(b',');
+                }
+                text.bytes.pop();
+                text.end_row()?;
+            }
+            left -= rows;
+        }
+    }
+    Ok(())
+}
+
+/// Some rows of one column. Row r is `ends[r]..ends[r + 1]` of the text.
+struct Cells {
+    text: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+fn read_cells(
+    reader: &mut ColumnReader,
+    kind: &ColumnDescriptor,
+    rows: usize,
+) -> Result<Cells, Failure> {
+    let meaning = Meaning::of(kind);
+    let unsigned = matches!(meaning, Meaning::Unsigned);
+    match reader {
+        ColumnReader::BoolColumnReader(r) => spell(r, kind, rows, |out, &x| {
+            write_shown(out, if x { "TRUE" } else { "FALSE" })
+        }),
+        ColumnReader::Int32ColumnReader(r) => spell(r, kind, rows, |out, &x| {
+            meaning.integer(
+                out,
+                if unsigned {
+                    x.cast_unsigned().into()
+                } else {
+                    x.into()
+                },
+            )
+        }),
+        ColumnReader::Int64ColumnReader(r) => spell(r, kind, rows, |out, &x| {
+            meaning.integer(
+                out,
+                if unsigned {
+                    x.cast_unsigned().into()
+                } else {
+                    x.into()
+                },
+            )
+        }),
+        ColumnReader::Int96ColumnReader(r) => spell(r, kind, rows, |out, x| {
+            Meaning::Instant {
+                nanos: 1000,
+                utc: false,
+            }
+            .integer(out, x.to_micros().into())
+        }),
+        ColumnReader::FloatColumnReader(r) => {
+            spell(r, kind, rows, |out, &x| write_number(out, x.into()))
+        }
+        ColumnReader::DoubleColumnReader(r) => spell(r, kind, rows, |out, &x| write_number(out, x)),
+        ColumnReader::ByteArrayColumnReader(r) => {
+            spell(r, kind, rows, |out, x| meaning.bytes(out, x.data()))
+        }
+        ColumnReader::FixedLenByteArrayColumnReader(r) => {
+            spell(r, kind, rows, |out, x| meaning.bytes(out, x.data()))
+        }
+    }
+}
+
+fn spell<T: DataType>(
+    reader: &mut ColumnReaderImpl<T>,
+    kind: &ColumnDescriptor,
+    rows: usize,
+    write: impl Fn(&mut Vec<u8>, &T::T),
+) -> Result<Cells, Failure> {
+    let (mut levels, mut values) = (Vec::new(), Vec::new());
+    let short = || format!("the column {} is cut short", kind.name());
+    if reader
+        .read_records(rows, Some(&mut levels), None, &mut values)?
+        .0
+        != rows
+    {
+        return Err(short().into());
+    }
+    let (mut text, mut ends, mut values) = (Vec::new(), vec![0], values.iter());
+    for row in 0..rows {
+        match levels.get(row) {
+            Some(0) if kind.max_def_level() > 0 => text.extend(b"NA"),
+            _ => write(&mut text, values.next().ok_or_else(short)?),
+        }
+        ends.push(text.len());
+    }
+    Ok(Cells { text, ends })
+}
+
+/// What a column's integers or bytes stand for.
+#[derive(Clone, Copy)]
+enum Meaning {
+    Plain,
+    Unsigned,
+    Half,
+    Decimal {
+        scale: usize,
+    },
+    Date,
+    /// A time of day, in units of so many nanoseconds.
+    Time {
+        nanos: i128,
+    },
+    Instant {
+        nanos: i128,
+        utc: bool,
+    },
+}
+
+impl Meaning {
+    fn of(kind: &ColumnDescriptor) -> Self {
+        use ConvertedType as Old;
+        let nanos = |unit: &TimeUnit| match unit {
+            TimeUnit::MILLIS => 1_000_000,
+            TimeUnit::MICROS => 1000,
+            TimeUnit::NANOS => 1,
+        };
+        match (kind.logical_type_ref(), kind.converted_type()) {
+            (Some(LogicalType::Float16), _) => Self::Half,
+            (Some(LogicalType::Time(time)), _) => Self::Time {
+                nanos: nanos(&time.unit),
+            },
+            (Some(LogicalType::Timestamp(time)), _) => Self::Instant {
+                nanos: nanos(&time.unit),
+                utc: time.is_adjusted_to_u_t_c,
+            },
+            (_, Old::DECIMAL) => Self::Decimal {
+                scale: kind.type_scale().clamp(0, 400) as usize,
+            },
+            (_, Old::DATE) => Self::Date,
+            (_, Old::TIME_MILLIS) => Self::Time { nanos: 1_000_000 },
+            (_, Old::TIME_MICROS) => Self::Time { nanos: 1000 },
+            (_, Old::TIMESTAMP_MILLIS) => Self::Instant {
+                nanos: 1_000_000,
+                utc: true,
+            },
+            (_, Old::TIMESTAMP_MICROS) => Self::Instant {
+                nanos: 1000,
+                utc: true,
+            },
+            (_, Old::UINT_8 | Old::UINT_16 | Old::UINT_32 | Old::UINT_64) => Self::Unsigned,
+            _ => Self::Plain,
+        }
+    }
+
+    fn integer(self, out: &mut Vec<u8>, x: i128) {
+        let clock = |nanos: i128| {
+            Timestamp::from_nanosecond(x * nanos)
+                .ok()
+                .map(|time| Offset::UTC.to_datetime(time))
+        };
+        let shown = match self {
+            Self::Plain | Self::Unsigned | Self::Half | Self::Decimal { scale: 0 } => {
+                return out.extend(itoa::Buffer::new().format(x).as_bytes());
+            }
+            Self::Decimal { scale } => {
+                let (start, digits) = (out.len(), format!("{:01$}", x.unsigned_abs(), scale + 1));
+                let (whole, fraction) = digits.split_at(digits.len() - scale);
+                write_shown(
+                    out,
+                    format_args!("{}{whole}.{fraction}", if x < 0 { "-" } else { "" }),
+                );
+                return settle_mark(out, start);
+            }
+            Self::Date => clock(DAY_NANOS).map(|time| time.date().to_string()),
+            Self::Time { nanos } => clock(nanos).map(|time| time.time().to_string()),
+            Self::Instant { nanos, utc } => {
+                clock(nanos).map(|time| format!("{time}{}", if utc { "Z" } else { "" }))
+            }
+        };
+        write_shown(
+            out,
+            shown.unwrap_or_else(|| format!("a time out of range ({x})")),
+        );
+    }
+
+    fn bytes(self, out: &mut Vec<u8>, bytes: &[u8]) {
+        match (self, bytes) {
+            (Self::Half, &[low, high]) => {
+                write_number(out, half::f16::from_le_bytes([low, high]).into())
+            }
+            (Self::Decimal { scale }, [first, rest @ ..]) => {
+                let sign = first.cast_signed();
+                let exact = rest.iter().try_fold(i128::from(sign), |x, &byte| {
+                    Some(x.checked_mul(256)? + i128::from(byte))
+                });
+                match exact {
+                    Some(x) => self.integer(out, x),
+                    None => write_number(
+                        out,
+                        rest.iter()
+                            .fold(f64::from(sign), |x, &byte| 256.0 * x + f64::from(byte))
+                            / 10_f64.powi(scale as i32),
+                    ),
+                }
+            }
+            _ => write_text(out, bytes),
+        }
+    }
+}

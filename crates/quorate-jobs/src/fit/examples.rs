@@ -1,0 +1,73 @@
+//! Generated data for the examples of `fit` that analyse a model.
+
+use std::fmt::Write;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Exp1, Poisson};
+
+/// Three regions' policies, and next year's without their claims. Colour and doors do not matter.
+pub(crate) fn claims() -> Vec<(String, String)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(3);
+    let file = |(name, policies): (&str, usize)| {
+        let has_claims = name != "next-year";
+        let mut text = format!(
+            "age,power,use,colour,doors,years{}\n",
+            if has_claims { ",claims" } else { "" }
+        );
+        for _ in 0..policies {
+            let (age, power, doors) = (
+                rng.random_range(18..80),
+                rng.random_range(50..200),
+                rng.random_range(2..6),
+            );
+            let (purpose, effect) =
+                [("business", 0.4), ("commute", 0.2), ("leisure", 0.0)][rng.random_range(0..3)];
+            let colour = ["black", "blue", "red", "white"][rng.random_range(0..4)];
+            let years = f64::from(rng.random_range(1..=10)) / 10.0;
+            let mean =
+                years * (effect - 1.0 - 0.015 * f64::from(age) + 0.005 * f64::from(power)).exp();
+            let claims = Poisson::new(mean).map_or(0.0, |counts| rng.sample(counts));
+            let claims = if has_claims {
+                format!(",{claims}")
+            } else {
+                String::new()
+            };
+            let _ = writeln!(
+                text,
+                "{age},{power},{purpose},{colour},{doors},{years}{claims}"
+            );
+        }
+        (format!("{name}.csv"), text)
+    };
+    [
+        ("north", 1500),
+        ("south", 1000),
+        ("coast", 700),
+        ("next-year", 20),
+    ]
+    .map(file)
+    .into()
+}
+
+/// A trial at three centres with different baseline hazards, followed for five years.
+pub(crate) fn survival() -> Vec<(String, String)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(4);
+    let mut text = String::from("centre,arm,age,stage,months,died\n");
+    for (centre, baseline) in [("bern", 0.010), ("graz", 0.016), ("oslo", 0.007)] {
+        for _ in 0..150 {
+            let (arm, effect) = [("control", 0.0), ("treated", -0.5)][rng.random_range(0..2)];
+            let (age, stage) = (rng.random_range(40..80), rng.random_range(1..4));
+            let hazard =
+                baseline * (effect + 0.03 * f64::from(age - 60) + 0.4 * f64::from(stage - 1)).exp();
+            let months = (rng.sample::<f64, _>(Exp1) / hazard).ceil();
+            let _ = writeln!(
+                text,
+                "{centre},{arm},{age},{stage},{},{}",
+                months.min(60.0),
+                u8::from(months <= 60.0)
+            );
+        }
+    }
+    vec![("trial.csv".into(), text)]
+}

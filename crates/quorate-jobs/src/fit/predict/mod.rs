@@ -1,0 +1,274 @@
+//! `predict`: a stored model applied to the rows of a file.
+
+mod rows;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use quorate_admm::{Fault, Status};
+use quorate_core::glm::softmax;
+use quorate_formats::read_text;
+use quorate_formats::table::{Limit, Part, Request, Rows, read};
+use serde::{Deserialize, Serialize};
+
+use super::Fit;
+use super::answer::{INTERCEPT, of_class};
+use super::family::{Constants, Link, LossName};
+use super::schema::Schema;
+use crate::Report;
+use crate::report::as_text;
+use crate::source::file_fault;
+
+/// The result's `model`: all that a prediction needs beside the coefficients.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Description {
+    loss: LossName,
+    target: Option<String>,
+    /// By class, from 0.
+    labels: Option<Vec<String>>,
+    /// Each text column's levels.
+    levels: BTreeMap<String, Vec<String>>,
+    /// The number columns.
+    #[serde(default)]
+    columns: Vec<String>,
+    /// Whether features are LIBSVM indices.
+    #[serde(default)]
+    libsvm: bool,
+    offset: Option<String>,
+    exposure: Option<String>,
+}
+
+impl Description {
+    pub(super) fn of(fit: &Fit, schema: &Schema) -> Self {
+        let columns = |text: bool| {
+            schema
+                .layout
+                .columns
+                .iter()
+                .filter(move |column| column.is_text == text)
+        };
+        Self {
+            loss: fit.loss,
+            target: fit.target.clone(),
+            labels: Some(schema.labels.clone()).filter(|labels| !labels.is_empty()),
+            levels: columns(true)
+                .map(|column| (column.name.clone(), column.levels.clone()))
+                .collect(),
+            columns: columns(false).map(|column| column.name.clone()).collect(),
+            libsvm: !schema.layout.indices.is_empty(),
+            offset: fit.offset.clone(),
+            exposure: fit.exposure.clone(),
+        }
+    }
+
+    fn request(&self, names: &[String]) -> Request {
+        let limit = Limit {
+            allows_zero: false,
+            option: "the model's exposure".into(),
+        };
+        Request {
+            columns: names.to_vec(),
+            numeric: self
+                .columns
+                .iter()
+                .chain(&self.offset)
+                .chain(&self.exposure)
+                .cloned()
+                .collect(),
+            categorical: self.levels.keys().cloned().collect(),
+            limits: self
+                .exposure
+                .iter()
+                .map(|name| (name.clone(), limit.clone()))
+                .collect(),
+            named_only: true,
+            keep_incomplete: true,
+            ..Request::default()
+        }
+    }
+}
+
+/// One line of CSV for each row of a file.
+pub struct Predictions {
+    /// The text, with its header.
+    pub csv: String,
+    /// What a person should know.
+    pub warnings: Vec<String>,
+}
+
+struct Predictor {
+    report: Report,
+    model: Description,
+    link: Link,
+    labels: Vec<String>,
+    warnings: Vec<String>,
+}
+
+/// Applies the model in the file `result` to `file`, whose columns have `names` if it lacks a header.
+pub fn predict(result: &Path, file: &Path, names: &[String]) -> Result<Predictions, Fault> {
+    let mut predictor = Predictor::load(result)?;
+    let mismatch = |model, found| {
+        Fault::new(format!(
+            "the model was fitted to {model}, but {} is {found}. Give it the same form.",
+            file.display()
+        ))
+    };
+    let mut eta =
+        match read(file, &predictor.model.request(names), &Part::Whole).map_err(file_fault)? {
+            Rows::Empty => Vec::new(),
+            Rows::Table(_) if predictor.model.libsvm => {
+                return Err(mismatch("LIBSVM files", "a table"));
+            }
+            Rows::Sparse(_) if !predictor.model.libsvm => {
+                return Err(mismatch("tables", "a LIBSVM file"));
+            }
+            Rows::Table(table) => predictor.of_table(file, table)?,
+            Rows::Sparse(rows) => predictor.of_libsvm(&rows),
+        };
+    let header = predictor.header();
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let lines = eta
+        .chunks_mut(predictor.blocks())
+        .map(|eta| match eta[0].is_nan() {
+            true => vec![String::new(); header.len()],
+            false => predictor.cells(eta),
+        });
+    let written = [header.clone()]
+        .into_iter()
+        .chain(lines)
+        .try_for_each(|line| writer.write_record(line));
+    let bytes = written
+        .ok()
+        .and(writer.into_inner().ok())
+        .expect("writing to memory cannot fail");
+    Ok(Predictions {
+        csv: String::from_utf8_lossy(&bytes).into_owned(),
+        warnings: predictor.warnings,
+    })
+}
+
+impl Predictor {
+    fn load(path: &Path) -> Result<Self, Fault> {
+        let refuse = |why: String| {
+            Fault::new(format!(
+                "{} is not a result of `fit` that this version can use ({why}). Give the result.json that `fit --out DIR` writes.",
+                path.display()
+            ))
+        };
+        let text = read_text(path, 4 << 30).map_err(file_fault)?;
+        let report: Report =
+            serde_json::from_str(&text).map_err(|error| refuse(error.to_string()))?;
+        if report.format != Report::FORMAT {
+            return Err(refuse(format!("its format is {}", report.format)));
+        }
+        let mut model = Description::deserialize(report.key("model"))
+            .map_err(|error| refuse(format!("its model: {error}")))?;
+        let (family, labels) = (
+            model.loss.family(Constants::default()),
+            model.labels.clone().unwrap_or_default(),
+        );
+        let numbers = report.key("coefficients").is_object()
+            && report.key(INTERCEPT).is_number()
+            && report
+                .entries("coefficients")
+                .all(|(_, value)| value.is_number());
+        if !numbers || (family.target.has_labels() && labels.len() < 2) {
+            return Err(refuse("its coefficients or labels are damaged".into()));
+        }
+        if report.key("model")["columns"].is_null() {
+            // The first results did not list their columns.
+            let is_level = |name: &str| {
+                model
+                    .levels
+                    .keys()
+                    .any(|column| name.starts_with(&format!("{column}=")))
+            };
+            let names = report.entries("coefficients").map(|(name, _)| name.clone());
+            model.columns = names.filter(|name| !is_level(name)).collect();
+            model.libsvm = model.target.is_none();
+        }
+        let unfinished = matches!(
+            report.status,
+            Status::MaxRounds | Status::Unbounded | Status::Diverged
+        );
+        let warnings =
+            Vec::from_iter(unfinished.then(|| "the model's fit ended without an optimum.".into()));
+        Ok(Self {
+            report,
+            model,
+            link: family.link,
+            labels,
+            warnings,
+        })
+    }
+
+    /// The number of η in a row.
+    fn blocks(&self) -> usize {
+        if self.link == Link::Softmax {
+            self.labels.len()
+        } else {
+            1
+        }
+    }
+
+    /// A feature's coefficient in each block.
+    fn coefficients(&self, name: &str) -> Vec<f64> {
+        let value = |name: &str| {
+            self.report.key("coefficients")[name]
+                .as_f64()
+                .unwrap_or(0.0)
+        };
+        match self.link {
+            Link::Softmax => self
+                .labels
+                .iter()
+                .map(|label| value(&of_class(label, name)))
+                .collect(),
+            _ => vec![value(name)],
+        }
+    }
+
+    fn intercepts(&self, rows: usize) -> Vec<f64> {
+        match self.link {
+            Link::Softmax => self.coefficients(INTERCEPT).repeat(rows),
+            _ => vec![self.report.key(INTERCEPT).as_f64().unwrap_or(0.0); rows],
+        }
+    }
+
+    fn header(&self) -> Vec<String> {
+        let more = match self.link {
+            Link::Logit => vec!["label".into()],
+            Link::Sign => vec!["score".into()],
+            Link::Softmax => self
+                .labels
+                .iter()
+                .map(|label| format!("probability_{label}"))
+                .collect(),
+            Link::Identity | Link::Log | Link::Hazard => Vec::new(),
+        };
+        ["prediction".into()].into_iter().chain(more).collect()
+    }
+
+    fn cells(&self, eta: &mut [f64]) -> Vec<String> {
+        let number = |x: f64| format!("{x:?}");
+        let label = |class: usize| match &self.labels[class] {
+            label if label.parse::<f64>().is_ok_and(f64::is_finite) => label.clone(),
+            label => as_text(label).into_owned(),
+        };
+        let side = usize::from(eta[0] > 0.0);
+        match self.link {
+            Link::Identity => vec![number(eta[0])],
+            Link::Log | Link::Hazard => vec![number(eta[0].exp())],
+            Link::Logit => vec![number(1.0 / (1.0 + (-eta[0]).exp())), label(side)],
+            Link::Sign => vec![label(side), number(eta[0])],
+            Link::Softmax => {
+                softmax(eta, 0);
+                let likeliest = (0..eta.len()).min_by(|&a, &b| eta[b].total_cmp(&eta[a]));
+                [label(likeliest.unwrap_or(0))]
+                    .into_iter()
+                    .chain(eta.iter().map(|&p| number(p)))
+                    .collect()
+            }
+        }
+    }
+}
