@@ -208,8 +208,9 @@ impl Coordinator for Job {
 
 fn drop_unset(value: &mut serde_json::Value) {
     if let Some(keys) = value.as_object_mut() {
-        keys.retain(|_, value| ![json!(null), json!(false), json!([])].contains(value));
         keys.values_mut().for_each(drop_unset);
+        let unset = [json!(null), json!(false), json!([]), json!({})];
+        keys.retain(|_, value| !unset.contains(value));
     }
 }
 
