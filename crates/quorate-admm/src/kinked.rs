@@ -43,11 +43,13 @@ struct Balance {
 
 impl Balance {
     fn review(&mut self, round: u64) {
-        if round < self.reviewed + 20 + round / 20 {
+        // Reviews that come sooner see the upset of the last change, and overcorrect.
+        if round < self.reviewed + 200 + round / 20 {
             return;
         }
         let [disagreement, imbalance] = std::mem::take(&mut self.parts);
-        let ratio = (disagreement / imbalance.max(1e-300)).clamp(0.01, 100.0);
+        // The gap charges an imbalance over the whole radius, which overstates it.
+        let ratio = (100.0 * disagreement / imbalance.max(1e-300)).clamp(0.01, 100.0);
         if !(0.1..10.0).contains(&ratio) {
             (self.factor, self.changed) = ((self.factor * ratio.sqrt()).clamp(1e-4, 1e6), true);
         }

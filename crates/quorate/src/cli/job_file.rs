@@ -59,7 +59,9 @@ impl JobFile {
         {
             return Err(fault(
                 format.span().start,
-                &format!("this release reads job files of format {FORMAT}. Write `format = {FORMAT}`, or upgrade Quorate for a later one."),
+                &format!(
+                    "this release reads job files of format {FORMAT}. Write `format = {FORMAT}`, or upgrade Quorate for a later one."
+                ),
             ));
         }
         let program = super::launcher::command();
