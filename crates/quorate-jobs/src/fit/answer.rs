@@ -152,7 +152,7 @@ impl Study<'_> {
             undetermined,
             "the data do not pin these coefficients down, as happens when a column separates some rows' classes or marks rows with no events; add --l2 to get stable values",
         );
-        let separated = (status == Status::Unbounded).then(|| match link {
+        let separated = (status == Status::Unbounded).then_some(match link {
             Link::Sign => "the classes are perfectly separated, so no one answer exists. These coefficients separate them, and so does any larger multiple. Add a penalty, such as --l2 0.001.",
             _ => "the classes are perfectly separated, so no finite answer exists. These coefficients separate them, and any larger multiple fits better. Add a penalty, such as --l2 0.001.",
         });

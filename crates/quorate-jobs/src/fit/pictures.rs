@@ -12,6 +12,9 @@ use crate::page::chart::{Axis, Chart, Line, Stroke};
 use crate::page::tables::{Bar, bars, values};
 use crate::page::{list, number, section, short};
 
+/// A curve's name, its stroke and its points.
+type Curve<'a> = (&'a str, Stroke, Vec<(f64, f64)>);
+
 const NAMED_LINES: usize = 6;
 const MOST_LINES: usize = 150;
 
@@ -124,7 +127,7 @@ fn path(report: &Report) -> Markup {
                 .zip(values),
         )
     };
-    let chart = |title: &str, mut curves: Vec<(&str, Stroke, Vec<(f64, f64)>)>| {
+    let chart = |title: &str, mut curves: Vec<Curve>| {
         let heights = curves
             .iter()
             .flat_map(|curve| &curve.2)
