@@ -50,13 +50,15 @@ def scale(table: Path) -> None:
         np.savetxt(table, data, delimiter=",", header=header, comments="")
         job = ["fit", table, "--target", "y", "--split", nodes, "--transport", "sim"]
         job += ["--method", "dadmm-s", "--graph", graph, "--rho", 1e9]
-        # Both runs pay for the set-up and the same few checks; the longer has more iterations.
-        short, long = (quorate([*job, "--max-rounds", 6 * nodes + more]) for more in (0, 1000))
+        hops = 2 * quorate([*job, "--max-rounds", 1])["graph"]["tree_depth"]
+        # The set-up takes three sums and each check two. The longer run adds iterations and checks.
+        limits = (5 * hops + 32, 15 * hops + 300)
+        short, long = (quorate([*job, "--max-rounds", limit]) for limit in limits)
         size = nodes + long["graph"]["edges"]
-        cost = (long["seconds"] - short["seconds"]) / (long["bytes"] - short["bytes"])
-        # An iteration sends one message of 11 doubles and 4 bytes of framing along each edge, twice.
-        per_round = 1e6 * cost * 2 * 92 * long["graph"]["edges"]
-        memory, _ = peak_megabytes([*job, "--max-rounds", 6 * nodes])
+        per_byte = (long["seconds"] - short["seconds"]) / (long["bytes"] - short["bytes"])
+        # An iteration sends 11 doubles and 4 bytes of framing along each edge, both ways.
+        per_round = 1e6 * per_byte * 2 * 92 * long["graph"]["edges"]
+        memory, _ = peak_megabytes([*job, "--max-rounds", limits[1]])
         rows.append([graph, nodes, f"{per_round:.0f}", f"{per_round / size:.2f}", f"{memory:.0f}"])
     print_table(["graph", "nodes", "µs per round", "per node or edge", "peak MB"], rows)
 
