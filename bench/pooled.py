@@ -4,6 +4,7 @@ import resource
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import clarabel
 import harness
@@ -12,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-Vector = NDArray[np.float64]
+Vector: TypeAlias = NDArray[np.float64]
 
 
 @dataclass
