@@ -50,6 +50,8 @@ pub struct FileError(Box<Details>);
 struct Details {
     file: PathBuf,
     line: Option<u64>,
+    /// For a table in memory, from 0.
+    row: Option<usize>,
     column: Option<String>,
     cell: Option<String>,
     /// Never quotes the file's data: `cell` alone does, so that it can be left out.
@@ -61,6 +63,7 @@ impl FileError {
         Self(Box::new(Details {
             file: file.to_owned(),
             line: None,
+            row: None,
             column: None,
             cell: None,
             fault: Box::new(fault),
@@ -69,6 +72,11 @@ impl FileError {
 
     pub(crate) fn on_line(mut self, line: u64) -> Self {
         self.0.line = Some(line);
+        self
+    }
+
+    pub(crate) fn in_row(mut self, row: usize) -> Self {
+        self.0.row = Some(row);
         self
     }
 
@@ -93,6 +101,7 @@ impl FileError {
     fn message(&self, file: &Path, cell: Option<&str>) -> String {
         let mut place = vec![file.display().to_string()];
         place.extend(self.0.line.map(|line| format!("line {line}")));
+        place.extend(self.0.row.map(|row| format!("row {row}")));
         place.extend(self.0.column.clone());
         place.extend(cell.map(|cell| format!("{cell:?}")));
         format!("{}: {}", place.join(", "), self.0.fault)

@@ -16,9 +16,9 @@ mod source;
 mod verb;
 
 use fit::facts::listed;
-pub use fit::{Predictions, predict};
+pub use fit::{Predictions, predict, predict_from};
 pub use job::Job;
 pub use options::{Options, not_negative, positive};
 pub use report::{Cell, Report, Sheet, significant};
-pub use source::Source;
+pub use source::{Held, Source};
 pub use verb::AnyVerb;

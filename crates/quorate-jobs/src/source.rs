@@ -4,9 +4,24 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use quorate_admm::Fault;
+use quorate_admm::topology::natural_order;
 use quorate_formats::FileError;
-use quorate_formats::table::Part;
+use quorate_formats::table::memory::Memory;
+use quorate_formats::table::{self, Part, Request, Rows};
 use serde::{Deserialize, Serialize};
+
+/// Data that a worker has in memory, in place of a file.
+#[derive(Clone)]
+pub enum Held {
+    /// A table, or sparse rows.
+    Rows(Memory),
+}
+
+impl std::fmt::Debug for Held {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("Held")
+    }
+}
 
 /// One worker's data. It never crosses the network.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -25,6 +40,9 @@ pub struct Source {
     pub checkpoint: Option<PathBuf>,
     /// The fewest rows on which anything that it sends may rest.
     pub min_rows: usize,
+    /// Its data, if that is in memory. `path` then only names it.
+    #[serde(skip)]
+    pub held: Option<Held>,
 }
 
 impl Source {
@@ -39,7 +57,68 @@ impl Source {
             out: None,
             checkpoint: None,
             min_rows: 0,
+            held: None,
         }
+    }
+
+    /// Data in memory, for the worker `name`.
+    pub fn held(name: &str, held: Held) -> Self {
+        Self {
+            name: name.into(),
+            held: Some(held),
+            ..Self::whole(name.as_ref())
+        }
+    }
+
+    /// Puts sources in worker order, and refuses a name that occurs twice.
+    pub fn in_order(mut sources: Vec<Self>) -> Result<Vec<Self>, Fault> {
+        sources.sort_by(|a, b| natural_order(&a.name, &b.name));
+        match sources.windows(2).find(|pair| pair[0].name == pair[1].name) {
+            Some(pair) => Err(Fault::new(format!(
+                "two workers are named {}. Give each its own name.",
+                pair[0].name
+            ))),
+            None => Ok(sources),
+        }
+    }
+
+    fn memory(&self) -> Option<&Memory> {
+        let Some(Held::Rows(memory)) = &self.held else {
+            return None;
+        };
+        Some(memory)
+    }
+
+    /// Its rows, from the file or from memory.
+    pub(crate) fn read(&self, request: &Request) -> Result<Rows, Fault> {
+        match self.memory() {
+            Some(memory) => memory.read(request).map_err(file_fault),
+            None if self.held.is_some() => Err(Fault::new(
+                "this verb needs rows of data, but the worker has none.",
+            )),
+            None => table::read(&self.path, request, &self.part).map_err(file_fault),
+        }
+    }
+
+    /// Cuts rows in memory by the values of `column`, or else into `parts`. `None` for other data.
+    pub fn cut(
+        &self,
+        parts: Option<usize>,
+        column: Option<&String>,
+    ) -> Option<Result<Vec<Self>, Fault>> {
+        let memory = self.memory()?;
+        let names = (1..).map(|number| format!("{}-{number}", self.name));
+        let parts = match column {
+            Some(column) => memory.split_by(column),
+            None => (memory.split(parts?)).map(|parts| names.zip(parts).collect()),
+        };
+        let source = |(name, part)| Self {
+            name,
+            held: Some(Held::Rows(part)),
+            ..self.clone()
+        };
+        let sources = parts.map(|parts| parts.into_iter().map(source).collect());
+        Some(sources.map_err(file_fault))
     }
 
     /// A hash of the file's bytes and of this worker's part of it. It reads the whole file.
@@ -47,6 +126,11 @@ impl Source {
         let block = self.block.as_ref().map(|(_, block)| block);
         let mut hasher = blake3::Hasher::new();
         hasher.update(&serde_json::to_vec(&(&self.part, block)).unwrap_or_default());
+        if self.held.is_some() {
+            let rows = self.memory().into_iter();
+            rows.for_each(|rows| rows.digest(|bytes| _ = hasher.update(bytes)));
+            return Ok(hasher.finalize().into());
+        }
         let read = std::fs::File::open(&self.path).and_then(|file| hasher.update_reader(file));
         let hasher = read.map_err(|error| Fault {
             private: Some(format!("{}: {error}.", self.path.display())),

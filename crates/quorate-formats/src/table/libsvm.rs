@@ -72,6 +72,7 @@ pub(super) fn read(path: &Path, part: &Part, limit: Option<&Limit>) -> Result<Sp
 
 fn no_rows() -> Sparse {
     Sparse {
+        weights: Vec::new(),
         labels: Vec::new(),
         starts: vec![0],
         indices: Vec::new(),

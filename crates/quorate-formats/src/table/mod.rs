@@ -14,6 +14,7 @@ mod header;
 mod layout;
 mod levels;
 mod libsvm;
+pub mod memory;
 mod number;
 mod parts;
 mod records;
@@ -132,6 +133,8 @@ pub struct LevelColumn {
 pub struct Sparse {
     /// One for each row.
     pub labels: Vec<f64>,
+    /// One for each row, or none. A file has none.
+    pub weights: Vec<f64>,
     /// Row `i` has the entries `starts[i]..starts[i + 1]`.
     pub starts: Vec<usize>,
     /// As the file writes them, ascending within a row.

@@ -8,6 +8,7 @@ use crate::support::*;
 fn rows_are_sorted_and_lose_their_zeros() {
     let text = "# a comment\n-1\n+1 qid:7 9:1E2 0:.5 3:0 # 4:4\r\n\n2.5\t4000000000:-2 \n";
     let expected = Sparse {
+        weights: Vec::new(),
         labels: vec![-1.0, 1.0, 2.5],
         starts: vec![0, 0, 2, 3],
         indices: vec![0, 9, 4_000_000_000],

@@ -41,7 +41,7 @@ use coordinates::Coordinates;
 use family::Engine;
 use moments::{Measured, Moments};
 pub use options::Fit;
-pub use predict::{Predictions, predict};
+pub use predict::{Predictions, predict, predict_from};
 use schema::Schema;
 
 /// Coefficients err by about the root of this, in units of their standard error times √rows.

@@ -8,16 +8,16 @@ use std::path::Path;
 use quorate_admm::{Fault, Status};
 use quorate_core::glm::softmax;
 use quorate_formats::read_text;
-use quorate_formats::table::{Limit, Part, Request, Rows, read};
+use quorate_formats::table::{Limit, Request, Rows};
 use serde::{Deserialize, Serialize};
 
 use super::Fit;
 use super::answer::{INTERCEPT, of_class};
 use super::family::{Constants, Link, LossName};
 use super::schema::Schema;
-use crate::Report;
 use crate::report::as_text;
 use crate::source::file_fault;
+use crate::{Report, Source};
 
 /// The result's `model`: all that a prediction needs beside the coefficients.
 #[derive(Serialize, Deserialize)]
@@ -106,25 +106,34 @@ struct Predictor {
 
 /// Applies the model in the file `result` to `file`, whose columns have `names` if it lacks a header.
 pub fn predict(result: &Path, file: &Path, names: &[String]) -> Result<Predictions, Fault> {
-    let mut predictor = Predictor::load(result)?;
+    let text = read_text(result, 4 << 30).map_err(file_fault)?;
+    apply(Predictor::load(result, &text)?, &Source::whole(file), names)
+}
+
+/// Like [`predict`], for the JSON of a result and for rows that may be in memory.
+pub fn predict_from(result: &str, rows: &Source, names: &[String]) -> Result<Predictions, Fault> {
+    apply(Predictor::load("this".as_ref(), result)?, rows, names)
+}
+
+fn apply(mut predictor: Predictor, rows: &Source, names: &[String]) -> Result<Predictions, Fault> {
+    let file = &*rows.path;
     let mismatch = |model, found| {
         Fault::new(format!(
             "the model was fitted to {model}, but {} is {found}. Give it the same form.",
             file.display()
         ))
     };
-    let mut eta =
-        match read(file, &predictor.model.request(names), &Part::Whole).map_err(file_fault)? {
-            Rows::Empty => Vec::new(),
-            Rows::Table(_) if predictor.model.libsvm => {
-                return Err(mismatch("LIBSVM files", "a table"));
-            }
-            Rows::Sparse(_) if !predictor.model.libsvm => {
-                return Err(mismatch("tables", "a LIBSVM file"));
-            }
-            Rows::Table(table) => predictor.of_table(file, table)?,
-            Rows::Sparse(rows) => predictor.of_libsvm(&rows),
-        };
+    let mut eta = match rows.read(&predictor.model.request(names))? {
+        Rows::Empty => Vec::new(),
+        Rows::Table(_) if predictor.model.libsvm => {
+            return Err(mismatch("LIBSVM files", "a table"));
+        }
+        Rows::Sparse(_) if !predictor.model.libsvm => {
+            return Err(mismatch("tables", "a LIBSVM file"));
+        }
+        Rows::Table(table) => predictor.of_table(file, table)?,
+        Rows::Sparse(rows) => predictor.of_libsvm(&rows),
+    };
     let header = predictor.header();
     let mut writer = csv::Writer::from_writer(Vec::new());
     let lines = eta
@@ -148,16 +157,15 @@ pub fn predict(result: &Path, file: &Path, names: &[String]) -> Result<Predictio
 }
 
 impl Predictor {
-    fn load(path: &Path) -> Result<Self, Fault> {
+    fn load(path: &Path, text: &str) -> Result<Self, Fault> {
         let refuse = |why: String| {
             Fault::new(format!(
                 "{} is not a result of `fit` that this version can use ({why}). Give the result.json that `fit --out DIR` writes.",
                 path.display()
             ))
         };
-        let text = read_text(path, 4 << 30).map_err(file_fault)?;
         let report: Report =
-            serde_json::from_str(&text).map_err(|error| refuse(error.to_string()))?;
+            serde_json::from_str(text).map_err(|error| refuse(error.to_string()))?;
         if report.format != Report::FORMAT {
             return Err(refuse(format!("its format is {}", report.format)));
         }

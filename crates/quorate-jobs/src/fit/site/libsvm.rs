@@ -17,13 +17,14 @@ pub(super) struct LibsvmRows {
 }
 
 impl LibsvmRows {
-    pub(super) fn new(fit: &Fit, rows: Sparse) -> Result<Self, Fault> {
+    pub(super) fn new(fit: &Fit, mut rows: Sparse, extras: &mut Extras) -> Result<Self, Fault> {
+        extras.weights = std::mem::take(&mut rows.weights);
         let lists = [("--drop", &fit.drop), ("--categorical", &fit.categorical)]
             .map(|(option, names)| (option, !names.is_empty()));
         let roles = fit
             .roles()
             .into_iter()
-            .skip(1)
+            .skip(if extras.weights.is_empty() { 1 } else { 2 })
             .map(|(option, name)| (option, name.is_some()));
         if let Some((option, _)) = lists.into_iter().chain(roles).find(|(_, given)| *given) {
             return Err(Fault::new(format!(
@@ -102,13 +103,16 @@ impl RawRows for LibsvmRows {
     fn measure(
         &mut self,
         layout: &FitMeasure,
-        _: &Extras,
+        extras: &Extras,
     ) -> Result<(Vec<f64>, Vec<Accumulator>), Fault> {
         self.renumber(&layout.indices)
             .ok_or_else(|| Fault::protocol("the agreed features lack some of this site's"))?;
         let mut columns = vec![Accumulator::default(); layout.indices.len()];
-        for (&feature, &x) in self.rows.indices.iter().zip(&self.rows.values) {
-            columns[feature as usize].add(x, 1.0);
+        for (row, span) in self.rows.starts.windows(2).enumerate() {
+            let (weight, values) = (extras.weight(row), &self.rows.values[span[0]..span[1]]);
+            for (&feature, &x) in self.rows.indices[span[0]..].iter().zip(values) {
+                columns[feature as usize].add(x, weight);
+            }
         }
         let mut targets = std::mem::take(&mut self.rows.labels);
         let classes = self

@@ -12,7 +12,7 @@ use quorate_admm::wire::{FitMeasure, FitPrepare, Tally, Task};
 use quorate_admm::worker::Site;
 use quorate_core::Function;
 use quorate_core::glm::{Design, Observations, SparseRows, Weighted};
-use quorate_formats::table::{Rows, read};
+use quorate_formats::table::Rows;
 
 use super::Fit;
 use super::facts::Statement;
@@ -20,7 +20,6 @@ use super::family::{Link, Target};
 use super::moments::Accumulator;
 use super::options::Folds;
 use crate::Source;
-use crate::source::file_fault;
 use prepared::Prepared;
 use slots::Slots;
 
@@ -82,7 +81,7 @@ impl FitSite {
         let site = &*source.name;
         let mut description = Tally::of(vec![0.0; 2]);
         let (mut notes, mut extras) = (Vec::new(), Extras::default());
-        let rows = read(&source.path, &fit.request(), &source.part).map_err(file_fault)?;
+        let rows = source.read(&fit.request())?;
         let raw: Option<Box<dyn RawRows>> =
             match floor::enforce(rows, source, fit.family().target.has_labels())? {
                 Rows::Empty => None,
@@ -97,8 +96,8 @@ impl FitSite {
                 }
                 Rows::Sparse(rows) => {
                     description.sums[0] = rows.labels.len() as f64;
-                    let rows =
-                        (!rows.labels.is_empty()).then(|| libsvm::LibsvmRows::new(fit, rows));
+                    let rows = (!rows.labels.is_empty())
+                        .then(|| libsvm::LibsvmRows::new(fit, rows, &mut extras));
                     rows.transpose()?.map(|rows| Box::new(rows) as _)
                 }
             };

@@ -1,0 +1,177 @@
+//! Copies named columns into a [`Table`], once.
+
+use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
+
+use super::values::{self, MISSING};
+use super::{BATCH, Cells, Memory, Values};
+use crate::table::fault::Fault;
+use crate::table::levels::Levels;
+use crate::table::{LevelColumn, NumberColumn, Request, Table, name_key};
+use crate::{FileError, Place};
+
+/// Where a number column's cells come from.
+enum Numbers<'a> {
+    InPlace(&'a dyn Cells),
+    /// This part's, read from text.
+    Parsed(Vec<f64>),
+}
+
+/// The columns in use, each with its place in the table.
+#[derive(Default)]
+struct Used<'a> {
+    numbers: Vec<(usize, Numbers<'a>)>,
+    levels: Vec<(usize, Levels)>,
+}
+
+pub(super) fn read(memory: &Memory, request: &Request) -> Result<Table, FileError> {
+    let used = choose(memory, request)?;
+    let (width, places) = (
+        used.numbers.len(),
+        Vec::from_iter(used.numbers.iter().map(|(column, _)| *column)),
+    );
+    let (mut numbers, is_finite) = copy(memory, &used.numbers);
+    let lacks_level = (used.levels.iter()).any(|(_, column)| column.codes.contains(&MISSING));
+    let is_kept = (!is_finite || lacks_level)
+        .then(|| complete_rows(memory, &numbers, &places, &used.levels))
+        .transpose()?
+        .filter(|_| !request.keep_incomplete);
+    let kept = || (0..memory.rows()).filter(|&k| is_kept.as_ref().is_none_or(|all| all[k]));
+
+    let name = |column: usize| memory.data.columns[column].name.trim().to_owned();
+    for (limited, limit) in &request.limits {
+        let is_limited = |&place: &usize| name_key(&name(places[place])) == name_key(limited);
+        for place in (0..width).filter(is_limited) {
+            kept().try_for_each(|k| {
+                let x = numbers[k * width + place];
+                let refuse = |fault| memory.cell_error(k, places[place], &x.to_string(), fault);
+                limit.check(x).map_err(refuse)
+            })?;
+        }
+    }
+    let rows = kept().count();
+    if rows < memory.rows() {
+        for (to, from) in kept().enumerate() {
+            numbers.copy_within(from * width..(from + 1) * width, to * width);
+        }
+        numbers.truncate(rows * width);
+    }
+    let line = kept().next().map_or(0, |k| memory.row(k)) as u64 + 1;
+    let first = |column: usize| Place {
+        file: memory.data.name.clone(),
+        line,
+        column: column + 1,
+        name: name(column),
+    };
+    let number_column = |&column: &usize| NumberColumn {
+        name: name(column),
+        first: first(column),
+    };
+    let level_column = |(column, coded)| {
+        let Levels { levels, codes } = values::keep(coded, is_kept.as_deref());
+        LevelColumn {
+            name: name(column),
+            first: first(column),
+            levels,
+            codes,
+        }
+    };
+    Ok(Table {
+        rows,
+        dropped: memory.rows() - rows + memory.split.map_or(0, |(_, missing)| missing),
+        header: (0..memory.data.columns.len()).map(name).collect(),
+        numbers,
+        number_columns: places.iter().map(number_column).collect(),
+        level_columns: used.levels.into_iter().map(level_column).collect(),
+        notes: Vec::new(),
+    })
+}
+
+fn choose<'a>(memory: &'a Memory, request: &Request) -> Result<Used<'a>, FileError> {
+    let keys = |names: &Vec<String>| HashSet::from_iter(names.iter().map(|name| name_key(name)));
+    let [drop, numeric, categorical, labels] = [
+        &request.drop,
+        &request.numeric,
+        &request.categorical,
+        &request.labels,
+    ]
+    .map(keys);
+    let (mut used, mut first_with_key) = (Used::default(), HashMap::default());
+    for (index, column) in memory.data.columns.iter().enumerate() {
+        let key = name_key(&column.name);
+        let [is_numeric, is_categorical, is_label] =
+            [&numeric, &categorical, &labels].map(|names| names.contains(&key));
+        let is_unasked = request.named_only && !(is_numeric || is_categorical || is_label);
+        if drop.contains(&key) || is_unasked || memory.split.is_some_and(|(by, _)| by == index) {
+            continue;
+        }
+        if let Some(first) = first_with_key.insert(key, index) {
+            return Err((memory.data).column_error(index, Fault::RepeatedName(first + 1)));
+        }
+        let wants_levels = !is_numeric && (is_categorical || is_label);
+        let is_parsed = is_numeric || !is_categorical && values::is_spelled_numbers(memory, index);
+        match &column.values {
+            Values::Numbers(cells) if !wants_levels => {
+                used.numbers.push((index, Numbers::InPlace(&**cells)))
+            }
+            Values::Text { .. } if is_parsed => {
+                let numbers = values::numbers(memory, index, is_numeric)?;
+                match wants_levels {
+                    true => {
+                        (used.levels).push((index, values::of_numbers(memory, index, &numbers)?))
+                    }
+                    false => used.numbers.push((index, Numbers::Parsed(numbers))),
+                }
+            }
+            _ => (used.levels).push((index, values::levels(memory, index, wants_levels)?)),
+        }
+    }
+    Ok(used)
+}
+
+/// The numbers, row-major, and whether all are finite. Tiles of rows stay in the cache whichever
+/// way the source is laid out.
+fn copy(memory: &Memory, columns: &[(usize, Numbers)]) -> (Vec<f64>, bool) {
+    let width = columns.len();
+    // The spare room lets a model add its intercept's column in place.
+    let mut numbers = vec![0.0; memory.rows() * (width + 1)];
+    numbers.truncate(memory.rows() * width);
+    if width == 0 {
+        return (numbers, true);
+    }
+    let tile = (BATCH / width).max(16);
+    let fill = |(index, out): (usize, &mut [f64])| {
+        let (first, count) = (index * tile, out.len() / width);
+        let positions = memory.positions(first, count);
+        for (place, (_, column)) in columns.iter().enumerate() {
+            match column {
+                Numbers::InPlace(cells) => cells.gather(&positions, &mut out[place..], width),
+                Numbers::Parsed(cells) => (0..count).for_each(|k| {
+                    out[k * width + place] = cells[first + k];
+                }),
+            }
+        }
+        out.iter().fold(true, |all, x| all & x.is_finite())
+    };
+    let tiles = numbers.par_chunks_mut(tile * width).enumerate();
+    let is_finite = tiles.map(fill).reduce(|| true, |a, b| a && b);
+    (numbers, is_finite)
+}
+
+/// Which rows have all their values. An infinite one is an error.
+fn complete_rows(
+    memory: &Memory,
+    numbers: &[f64],
+    places: &[usize],
+    levels: &[(usize, Levels)],
+) -> Result<Vec<bool>, FileError> {
+    let judge = |k: usize| {
+        let row = &numbers[k * places.len()..][..places.len()];
+        if let Some((x, &column)) = row.iter().zip(places).find(|(x, _)| x.is_infinite()) {
+            return Err(memory.cell_error(k, column, &x.to_string(), Fault::NotFinite));
+        }
+        let has_levels = levels.iter().all(|(_, column)| column.codes[k] != MISSING);
+        Ok(has_levels && !row.iter().any(|x| x.is_nan()))
+    };
+    (0..memory.rows()).map(judge).collect()
+}
