@@ -9,3 +9,6 @@ mod grpc;
 mod nodes;
 mod output;
 mod tls;
+
+#[doc(hidden)]
+pub use cli::embed;

@@ -6,21 +6,21 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, value_parser};
+use quorate_jobs::Source;
 use tracing::Level;
 
 use super::job_file::JobFile;
 use super::network::NetworkOptions;
 use super::transport::{Transport, TransportOptions};
 use super::verbs::{files_of, given_options, job_of, with_verbs};
-use super::{Stop, certs, example, exit, methods, predict, status};
+use super::{Ended, Stop, certs, embed, example, exit, methods, named, predict, status};
 use crate::nodes::launcher::{WORKER_MODE, serve_as_worker};
-use crate::nodes::{in_process, launcher};
+use crate::nodes::{Host, in_process, launcher};
 use crate::output::{Output, OutputOptions, log};
 
 /// Runs the program.
-pub fn main() -> ExitCode {
+pub fn main(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::WARN);
-    let arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
     if arguments == [WORKER_MODE] {
         return exit(
             serve_as_worker()
@@ -55,9 +55,12 @@ pub(super) fn command() -> Command {
         .subcommand(status::command())
 }
 
+pub(super) fn parse(arguments: Vec<OsString>) -> Result<ArgMatches, Stop> {
+    Ok(command().try_get_matches_from(named("quorate", arguments))?)
+}
+
 pub(super) fn run(arguments: Vec<OsString>) -> Result<ExitCode, Stop> {
-    let matches =
-        command().try_get_matches_from([OsString::from("quorate")].into_iter().chain(arguments))?;
+    let matches = parse(arguments)?;
     match matches.subcommand() {
         Some(("example", matches)) => example::run(matches),
         Some(("predict", matches)) => predict::run(matches),
@@ -68,11 +71,12 @@ pub(super) fn run(arguments: Vec<OsString>) -> Result<ExitCode, Stop> {
             let file = JobFile::named_in(matches)?;
             run(file.arguments_with_files(given_options(matches))?)
         }
-        _ => solve(&matches),
+        _ => solve(&matches, Vec::new(), &Host::default())?.print(),
     }
 }
 
-fn solve(matches: &ArgMatches) -> Result<ExitCode, Stop> {
+/// Runs a verb on the `given` sources, or if there are none on its files.
+pub(super) fn solve(matches: &ArgMatches, given: Vec<Source>, host: &Host) -> Result<Ended, Stop> {
     let started = Instant::now();
     let (job, matches) = job_of(matches)?;
     let TransportOptions {
@@ -87,24 +91,31 @@ fn solve(matches: &ArgMatches) -> Result<ExitCode, Stop> {
     if tls.is_some() && transport != Transport::Grpc {
         return Err(Stop::usage("--tls needs --transport grpc"));
     }
-    let mut sources = job.sources(&files_of(matches))?;
+    let mut sources = match given.is_empty() {
+        true => job.sources(&files_of(matches))?,
+        false => embed::place(&job, matches, given)?,
+    };
     let destination = OutputOptions::from_arg_matches(matches)?;
     for source in &mut sources {
         source.out.clone_from(&destination.out);
         source.checkpoint.clone_from(&network.checkpoint);
     }
-    let mut output = Output::open(&destination)?;
+    let mut output = Output::open(&destination, host.is_guest())?;
     let on_progress = &mut |progress| output.progress(progress);
     let mut report = match transport {
-        Transport::Grpc => launcher::run(&job, sources, tls, patience, on_progress)?,
-        Transport::Threads => in_process::on_threads(&job, &sources, on_progress)?,
+        Transport::Grpc => launcher::run(&job, sources, tls, patience, host, on_progress)?,
+        Transport::Threads => in_process::on_threads(&job, &sources, host, on_progress)?,
         Transport::Sim => {
             let conditions = simulation
                 .unwrap_or_default()
                 .conditions(job.options.seed, patience);
-            in_process::simulated(&job, &sources, conditions, on_progress)?
+            in_process::simulated(&job, &sources, conditions, host, on_progress)?
         }
     };
     report.seconds = started.elapsed().as_secs_f64();
-    Ok(output.finish(&job, &report)?)
+    Ok(Ended {
+        job,
+        report,
+        output,
+    })
 }

@@ -1,6 +1,7 @@
 //! `quorate-master`: the node that workers on other machines dial.
 
 use std::ffi::OsString;
+use std::net::SocketAddr;
 use std::process::ExitCode;
 
 use clap::{Args, Command, FromArgMatches};
@@ -9,7 +10,8 @@ use tracing::Level;
 use super::job_file::JobFile;
 use super::network::NetworkOptions;
 use super::verbs::{given_options, job_of, refuse_launcher_options, with_verbs};
-use super::{Stop, exit};
+use super::{Ended, Stop, exit, named};
+use crate::nodes::Host;
 use crate::nodes::master::Master;
 use crate::output::{Output, OutputOptions, log};
 use crate::tls::Holder;
@@ -29,9 +31,10 @@ struct MasterOptions {
 }
 
 /// Runs the program.
-pub fn main() -> ExitCode {
+pub fn main(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::INFO);
-    exit(run())
+    let on_listening = |address| tracing::info!("listening on {address}");
+    exit(run(arguments, &Host::default(), on_listening).and_then(Ended::print))
 }
 
 /// The verbs, for a program whose workers bring their own files.
@@ -42,8 +45,13 @@ pub(super) fn verbs_without_files() -> Command {
     with_verbs(program, |verb| verb)
 }
 
-fn run() -> Result<ExitCode, Stop> {
-    let mut matches = MasterOptions::augment_args(verbs_without_files()).try_get_matches()?;
+pub(super) fn run(
+    arguments: Vec<OsString>,
+    host: &Host,
+    on_listening: impl FnOnce(SocketAddr),
+) -> Result<Ended, Stop> {
+    let mut matches = MasterOptions::augment_args(verbs_without_files())
+        .try_get_matches_from(named("quorate-master", arguments))?;
     let MasterOptions {
         listen,
         workers,
@@ -51,27 +59,28 @@ fn run() -> Result<ExitCode, Stop> {
     } = MasterOptions::from_arg_matches(&matches)?;
     if let Some(("run", run)) = matches.subcommand() {
         let arguments = JobFile::named_in(run)?.arguments(given_options(run));
-        matches = verbs_without_files().try_get_matches_from(
-            [OsString::from("quorate-master")]
-                .into_iter()
-                .chain(arguments),
-        )?;
+        matches = verbs_without_files().try_get_matches_from(named("quorate-master", arguments))?;
     }
     let (job, matches) = job_of(&matches)?;
     refuse_launcher_options(&job)?;
-    let mut output = Output::open(&OutputOptions::from_arg_matches(matches)?)?;
+    let mut output = Output::open(&OutputOptions::from_arg_matches(matches)?, host.is_guest())?;
     let network = NetworkOptions::from_arg_matches(matches)?.or(network);
-    let security = network.security(&Holder::Master)?;
+    let security = network.security(&Holder::Master, host)?;
     let master = Master::listen(
         &job,
         workers as usize,
         &listen,
         security,
         network.patience(),
+        host,
     )?;
-    tracing::info!("listening on {}", master.address());
+    on_listening(master.address());
     let report = master.run(network.checkpoint.as_deref(), &mut |progress| {
         output.progress(progress)
     })?;
-    Ok(output.finish(&job, &report)?)
+    Ok(Ended {
+        job,
+        report,
+        output,
+    })
 }

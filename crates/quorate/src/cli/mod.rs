@@ -1,6 +1,7 @@
 //! The three programs' command lines.
 
 mod certs;
+pub mod embed;
 mod example;
 mod job_file;
 pub mod launcher;
@@ -14,12 +15,34 @@ mod transport;
 mod verbs;
 pub mod worker;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use quorate_admm::Fault;
+use quorate_jobs::{Job, Report};
+
+use crate::output::Output;
+
+/// A run whose result has not been given out yet.
+struct Ended {
+    job: Job,
+    report: Report,
+    output: Output,
+}
+
+impl Ended {
+    fn print(self) -> Result<ExitCode, Stop> {
+        Ok(self.output.finish(&self.job, &self.report)?)
+    }
+}
+
+/// What clap parses: the program's name, and then its arguments.
+fn named(program: &str, arguments: Vec<OsString>) -> impl Iterator<Item = OsString> {
+    [OsString::from(program)].into_iter().chain(arguments)
+}
 
 /// Why a program ends without a result.
-enum Stop {
+pub enum Stop {
     /// Exit status 2, or 0 for `--help`.
     Usage(clap::Error),
     /// Exit status 1.

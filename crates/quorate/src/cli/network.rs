@@ -7,6 +7,7 @@ use quorate_admm::Fault;
 use quorate_jobs::positive;
 
 use crate::grpc::{DEFAULT_WORKER_TIMEOUT, Security};
+use crate::nodes::Host;
 use crate::tls::{Holder, Tls};
 
 #[derive(Args, Clone, Default)]
@@ -44,12 +45,12 @@ impl NetworkOptions {
         self.worker_timeout.unwrap_or(DEFAULT_WORKER_TIMEOUT)
     }
 
-    pub(super) fn security(&self, holder: &Holder) -> Result<Security, Fault> {
+    pub(super) fn security(&self, holder: &Holder, host: &Host) -> Result<Security, Fault> {
         let tls = self.tls.as_ref().map(|folder| Tls::load(folder, holder));
         Ok(Security {
             tls: tls.transpose()?,
             insecure: self.insecure,
-            secret: None,
+            secret: host.secret,
         })
     }
 }

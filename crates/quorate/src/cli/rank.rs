@@ -15,15 +15,15 @@ const VARIABLES: [&str; 5] = [
     "JOB_COMPLETION_INDEX",
 ];
 
-/// This process's arguments, with the rank put in.
-pub(super) fn arguments() -> Result<Vec<OsString>, Stop> {
+/// The arguments, with the rank put in.
+pub(super) fn put_in(arguments: Vec<OsString>) -> Result<Vec<OsString>, Stop> {
     let fill = |argument: OsString| match argument.to_str() {
         Some(text) if text.contains(PLACEHOLDER) => {
             Ok(text.replace(PLACEHOLDER, &rank()?.to_string()).into())
         }
         _ => Ok(argument),
     };
-    std::env::args_os().map(fill).collect()
+    arguments.into_iter().map(fill).collect()
 }
 
 fn rank() -> Result<u32, Stop> {

@@ -8,16 +8,16 @@ use std::time::Duration;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, FromArgMatches, Parser};
 use quorate_admm::Fault;
-use quorate_jobs::{Job, Source, positive};
+use quorate_jobs::{Held, Job, Source, positive};
 use tracing::Level;
 
 use super::job_file::JobFile;
 use super::master::verbs_without_files;
 use super::network::NetworkOptions;
 use super::verbs::{job_of, refuse_launcher_options};
-use super::{Stop, exit, rank};
-use crate::nodes::use_threads;
+use super::{Ended, Stop, exit, named, rank};
 use crate::nodes::worker::WorkerSetup;
+use crate::nodes::{Host, use_threads};
 use crate::output::{Output, OutputOptions, log};
 use crate::tls::{Holder, workers_in};
 
@@ -95,13 +95,18 @@ struct WorkerOptions {
 }
 
 /// Runs the program.
-pub fn main() -> ExitCode {
+pub fn main(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::INFO);
-    exit(rank::arguments().and_then(|arguments| run(WorkerOptions::parse_from(arguments))))
+    exit(run(arguments, None, &Host::default()).and_then(Ended::print))
 }
 
-fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
-    let mut output = Output::open(&options.output)?;
+pub(super) fn run(
+    arguments: Vec<OsString>,
+    held: Option<Held>,
+    host: &Host,
+) -> Result<Ended, Stop> {
+    let options = WorkerOptions::try_parse_from(named("quorate-worker", rank::put_in(arguments)?))?;
+    let mut output = Output::open(&options.output, host.is_guest())?;
     let (peer_job, network) = options.job.as_deref().map(peer_job).transpose()?.unzip();
     let network = options.network.or(network.unwrap_or_default());
     let mut source = Source::whole(&options.data);
@@ -113,7 +118,10 @@ fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
     source.min_rows = options.min_rows;
     source.checkpoint.clone_from(&network.checkpoint);
     source.out.clone_from(&options.output.out);
-    if let Err(error) = std::fs::metadata(&options.data) {
+    source.held = held;
+    if source.held.is_none()
+        && let Err(error) = std::fs::metadata(&options.data)
+    {
         return Err(Fault::new(format!(
             "{}: {error}. Check --data.",
             options.data.display()
@@ -125,7 +133,7 @@ fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
         .map(|threads| use_threads(threads.into()))
         .transpose()?;
     let setup = WorkerSetup {
-        security: network.security(&Holder::Worker(source.name.clone()))?,
+        security: network.security(&Holder::Worker(source.name.clone()), host)?,
         source,
         listen: options.listen,
         advertise: options.advertise,
@@ -134,7 +142,8 @@ fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
             .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
         worker_timeout: network.worker_timeout,
         audit: options.audit,
-        owner_is_master: false,
+        owner_is_master: host.secret.is_some(),
+        host: host.clone(),
     };
     let (job, report) = match peer_job {
         Some(job) => {
@@ -145,17 +154,17 @@ fn run(options: WorkerOptions) -> Result<ExitCode, Stop> {
         }
         None => setup.run_with_master(&options.master.unwrap_or_default())?,
     };
-    Ok(output.finish(&job, &report)?)
+    Ok(Ended {
+        job,
+        report,
+        output,
+    })
 }
 
 /// The neighbours are the graph, so the job is decentralized whatever its file says.
 fn peer_job(file: &Path) -> Result<(Job, NetworkOptions), Stop> {
     let arguments = JobFile::read(file)?.arguments(Vec::new());
-    let matches = verbs_without_files().try_get_matches_from(
-        [OsString::from("quorate-worker")]
-            .into_iter()
-            .chain(arguments),
-    )?;
+    let matches = verbs_without_files().try_get_matches_from(named("quorate-worker", arguments))?;
     let (job, matches) = job_of(&matches)?;
     refuse_launcher_options(&job)?;
     job.options.settings(true).check().map_err(Stop::usage)?;

@@ -99,6 +99,9 @@ impl Roster {
     /// Why the run cannot start. A worker that cannot read its data keeps its place until it comes
     /// back mended or all have come, so that late workers are not left to wait for ever.
     fn obstacle(&self, deadline: &mut Option<f64>) -> Option<Fault> {
+        if let Some(reason) = self.abandoned {
+            return Some(Fault::new(reason));
+        }
         let (capacity, present) = (self.capacity?, self.present());
         if self.complete || present >= capacity {
             let mut ports = self.sessions.ports().iter().zip(&self.peers);

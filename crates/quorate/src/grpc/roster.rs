@@ -55,6 +55,8 @@ pub(super) struct Roster {
     /// Whether a master has sent this attempt's starts.
     pub(super) running: bool,
     pub(super) leaving: bool,
+    /// Why this node's owner has called the run off.
+    pub(super) abandoned: Option<&'static str>,
     /// How many seconds a lost peer is waited for. `None` is for ever.
     pub(super) patience: Option<f64>,
     pub(super) round: u64,
@@ -81,6 +83,7 @@ impl Roster {
             complete: false,
             running: false,
             leaving: false,
+            abandoned: None,
             patience: None,
             round: 0,
             audit,

@@ -2,6 +2,7 @@
 
 use std::future::poll_fn;
 use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 use std::time::Duration;
@@ -121,6 +122,22 @@ impl Switchboard {
         let reactor = Reactor::start()?;
         reactor.spawn(Arc::clone(&shared).keep_time());
         Ok(Self { shared, reactor })
+    }
+
+    /// Once `flag` is set, ends every session without a goodbye, as the end of a process would.
+    pub(crate) fn abandon_on(&self, flag: Arc<AtomicBool>, reason: &'static str) {
+        let shared = Arc::clone(&self.shared);
+        self.reactor.spawn(async move {
+            loop {
+                tokio::time::sleep(Duration::from_millis(50)).await;
+                if flag.load(Ordering::Relaxed) {
+                    shared.update(|roster| {
+                        roster.abandoned = Some(reason);
+                        (0..roster.peers.len()).for_each(|port| roster.end(port, reason.into()));
+                    });
+                }
+            }
+        });
     }
 
     /// Blocks until `check` gives something.

@@ -19,9 +19,18 @@ const GRACE: Duration = Duration::from_secs(10);
 /// This process's nodes that are running and have not saved since SIGTERM.
 static UNSAVED: AtomicUsize = AtomicUsize::new(0);
 
+/// Whether SIGTERM is another program's business.
+static IS_GUEST: AtomicBool = AtomicBool::new(false);
+
+pub(super) fn leave_signals_alone() {
+    IS_GUEST.store(true, SeqCst);
+}
+
 static TOLD_TO_STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     let told = Arc::<AtomicBool>::default();
-    if signal_hook::flag::register(signal_hook::consts::SIGTERM, Arc::clone(&told)).is_ok() {
+    if !IS_GUEST.load(SeqCst)
+        && signal_hook::flag::register(signal_hook::consts::SIGTERM, Arc::clone(&told)).is_ok()
+    {
         std::thread::spawn(|| {
             let mut last_calm = Instant::now();
             loop {

@@ -21,7 +21,7 @@ impl<'a> Holding<'a> {
         Ok(Self {
             source,
             // Hashing a pipe would empty it.
-            fingerprint: (may_restart && source.path.is_file())
+            fingerprint: (may_restart && (source.held.is_some() || source.path.is_file()))
                 .then(|| source.fingerprint())
                 .transpose()?,
             fresh: None,

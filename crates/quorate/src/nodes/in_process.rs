@@ -12,23 +12,28 @@ use quorate_admm::topology::{Seat, Seating};
 use quorate_admm::worker::Worker;
 use quorate_jobs::{Job, Report, Source};
 
-use super::OnProgress;
 use super::checkpoints::Checkpoints;
+use super::{Host, OnProgress};
 
 type Ending = Result<String, Fault>;
 
 pub(crate) fn on_threads(
     job: &Job,
     sources: &[Source],
+    host: &Host,
     on_progress: OnProgress,
 ) -> Result<Report, Fault> {
     let Seating { seats, peers } = seating(job, sources)?;
-    let mut nodes = threads::connect(&peers).into_iter().zip(seats);
+    let mut nodes = threads::connect(&peers)
+        .into_iter()
+        .map(|link| host.guard(link))
+        .zip(seats);
     std::thread::scope(move |scope| {
         let mut workers = Vec::new();
         for (source, (link, seat)) in sources.iter().zip(&mut nodes) {
+            let play = move || block_on(work(link, seat, job, source));
             let spawned = std::thread::Builder::new()
-                .spawn_scoped(scope, move || block_on(work(link, seat, job, source)));
+                .spawn_scoped(scope, move || host.compute(sources.len(), play));
             workers.push(
                 spawned.map_err(|error| Fault::new(format!("cannot start a thread: {error}")))?,
             );
@@ -50,11 +55,13 @@ pub(crate) fn simulated(
     job: &Job,
     sources: &[Source],
     conditions: Conditions,
+    host: &Host,
     on_progress: OnProgress,
 ) -> Result<Report, Fault> {
     let Seating { seats, peers } = seating(job, sources)?;
     let (has_faults, on_progress) = (conditions.faults > 0, &RefCell::new(on_progress));
     let attempt = |node: usize, link| {
+        let link = host.guard(link);
         let (seat, mut hear) = (seats[node].clone(), |progress| {
             (on_progress.borrow_mut())(progress)
         });

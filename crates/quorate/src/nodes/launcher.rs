@@ -1,27 +1,37 @@
-//! A master in this process, and one worker process per source, on loopback.
+//! A master in this process, and one worker process per source, on loopback. A source that is in
+//! memory cannot leave this process, so its worker is a thread.
 //!
 //! Each worker reads its orders from a pipe and exits when the pipe closes. The kernel closes it
 //! however the launcher ends, SIGKILL included, so no worker is ever left behind.
 
+use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use quorate_admm::Fault;
 use quorate_jobs::{Job, Report, Source};
 use serde::{Deserialize, Serialize};
 
-use super::OnProgress;
 use super::master::Master;
 use super::worker::WorkerSetup;
+use super::{Host, OnProgress};
 use crate::grpc::Security;
 use crate::output::log;
 use crate::tls::{self, Holder, Tls};
 
 /// The hidden argument that makes `quorate` a worker.
 pub(crate) const WORKER_MODE: &str = "--launched-worker";
+
+/// The words that start `quorate`, where this executable is something else.
+static PROGRAM: OnceLock<Vec<OsString>> = OnceLock::new();
+
+/// From now on, starts `quorate` by these words.
+pub fn start_workers_with(program: Vec<OsString>) {
+    PROGRAM.get_or_init(|| program);
+}
 
 #[derive(Serialize, Deserialize)]
 struct Orders {
@@ -47,6 +57,7 @@ pub(crate) fn run(
     sources: Vec<Source>,
     tls: Option<&Path>,
     worker_timeout: f64,
+    host: &Host,
     on_progress: OnProgress,
 ) -> Result<Report, Fault> {
     let secret = tls::secret()?;
@@ -54,25 +65,48 @@ pub(crate) fn run(
     if let Some(folder) = tls {
         tls::require_workers(folder, sources.iter().map(|source| &*source.name))?;
     }
-    let master = Master::listen(job, sources.len(), "127.0.0.1:0", own, worker_timeout)?;
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let master = Master::listen(job, sources.len(), "127.0.0.1:0", own, worker_timeout, host)?;
+    let cores = host.cores();
     let (each, spare) = (cores / sources.len(), cores % sources.len());
     let checkpoint = sources.first().and_then(|source| source.checkpoint.clone());
-    let children = Children::default();
+    let (children, mut held, count) = (Children::default(), Vec::new(), sources.len());
     for (index, source) in sources.into_iter().enumerate() {
         let threads = (each + usize::from(index < spare)).max(1);
-        children.spawn(Orders {
+        let orders = Orders {
             master: master.address().to_string(),
             source,
             threads,
             tls: tls.map(Path::to_owned),
             secret,
             log_json: log::uses_json(),
-        })?;
+        };
+        match orders.source.held {
+            Some(_) => held.push(orders),
+            None => children.spawn(orders)?,
+        }
     }
     let watched = Arc::clone(&children.0);
-    master.board.give_up_on(move || first_crash(&watched));
-    master.run(checkpoint.as_deref(), on_progress)
+    let (failures, failed) = std::sync::mpsc::channel();
+    (master.board).give_up_on(move || first_crash(&watched).or_else(|| failed.try_recv().ok()));
+    let threads = host.apart();
+    std::thread::scope(|scope| {
+        let spawn = |orders: Orders| {
+            let (name, failures, host) = (orders.source.name.clone(), failures.clone(), &threads);
+            let serve = move || {
+                let ending = host.compute(count, || obey(orders, host.clone()));
+                ending.map_err(|fault| failures.send((name, fault.to_string())))
+            };
+            let spawned = std::thread::Builder::new().spawn_scoped(scope, serve);
+            (spawned.map(drop))
+                .map_err(|error| Fault::new(format!("cannot start a thread: {error}")))
+        };
+        let started = held.into_iter().try_for_each(spawn);
+        let ending = started.and_then(|()| master.run(checkpoint.as_deref(), on_progress));
+        if ending.is_err() {
+            threads.interrupt();
+        }
+        ending
+    })
 }
 
 type Processes = Mutex<Vec<(String, Child)>>;
@@ -94,9 +128,16 @@ impl Children {
             ))
             .at(name)
         };
-        let program: PathBuf = std::env::current_exe().map_err(|error| failed(&error))?;
+        let (program, words) = match PROGRAM.get().and_then(|words| words.split_first()) {
+            Some((program, words)) => (program.into(), words),
+            None => (
+                std::env::current_exe().map_err(|error| failed(&error))?,
+                &[][..],
+            ),
+        };
         let mut command = Command::new(program);
         let child = command
+            .args(words)
             .arg(WORKER_MODE)
             .stdin(Stdio::piped())
             .stdout(Stdio::null())
@@ -145,6 +186,10 @@ pub(crate) fn serve_as_worker() -> Result<(), Fault> {
     });
     log::use_json(orders.log_json);
     super::use_threads(orders.threads)?;
+    obey(orders, Host::default())
+}
+
+fn obey(orders: Orders, host: Host) -> Result<(), Fault> {
     let holder = Holder::Worker(orders.source.name.clone());
     let setup = WorkerSetup {
         source: orders.source,
@@ -155,6 +200,7 @@ pub(crate) fn serve_as_worker() -> Result<(), Fault> {
         security: security(orders.tls.as_deref(), &holder, orders.secret)?,
         audit: None,
         owner_is_master: true,
+        host,
     };
     // Until it has joined, a worker has no one to tell.
     let unheard = [

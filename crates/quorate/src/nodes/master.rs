@@ -12,8 +12,8 @@ use quorate_admm::topology::{Graph, MASTER, Seating};
 use quorate_admm::wire::Progress;
 use quorate_jobs::{Job, Report};
 
-use super::OnProgress;
 use super::checkpoints::Checkpoints;
+use super::{Host, OnProgress};
 use crate::grpc::packets::{Start, Welcome};
 use crate::grpc::{GrpcLink, Member, Security, Switchboard};
 
@@ -33,9 +33,11 @@ impl<'a> Master<'a> {
         address: &str,
         security: Security,
         worker_timeout: f64,
+        host: &Host,
     ) -> Result<Self, Fault> {
         let graph = job.graph(workers)?;
         let board = Switchboard::start(MASTER, Bytes::new(), security, None)?;
+        host.watch(&board);
         let terms = Welcome {
             job: job.to_json(),
             decentralized: graph.is_some(),

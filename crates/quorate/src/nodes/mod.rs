@@ -2,11 +2,13 @@
 
 mod checkpoints;
 mod holding;
+mod host;
 pub(crate) mod in_process;
 pub(crate) mod launcher;
 pub(crate) mod master;
 pub(crate) mod worker;
 
+pub use host::Host;
 use quorate_admm::wire::Progress;
 
 /// Hears each line of the trace.

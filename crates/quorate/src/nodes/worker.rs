@@ -13,9 +13,9 @@ use quorate_admm::topology::{Graph, MASTER, Seat, Seating};
 use quorate_admm::worker::{Site, Worker};
 use quorate_jobs::{Job, Report, Source};
 
-use super::OnProgress;
 use super::checkpoints::Checkpoints;
 use super::holding::Holding;
+use super::{Host, OnProgress};
 use crate::grpc::packets::{Ready, Start};
 use crate::grpc::{
     Audit, DEFAULT_WORKER_TIMEOUT, GrpcLink, Patience, Security, Switchboard, socket_addresses,
@@ -36,6 +36,7 @@ pub(crate) struct WorkerSetup {
     pub(crate) audit: Option<PathBuf>,
     /// Whether the master is the data's owner, as the launcher is, and may see a faulty cell.
     pub(crate) owner_is_master: bool,
+    pub(crate) host: Host,
 }
 
 impl WorkerSetup {
@@ -45,6 +46,7 @@ impl WorkerSetup {
         let fingerprint = holding.public_fingerprint(&self.security);
         let board =
             Switchboard::start(&self.source.name, fingerprint, self.security.clone(), audit)?;
+        self.host.watch(&board);
         Ok((board, holding))
     }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
@@ -10,6 +11,7 @@ use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::layer::{Context, Layer};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
@@ -44,6 +46,37 @@ pub(crate) fn init(level: Level) {
         .init();
 }
 
+/// Messages that wait for the embedding program, and whether each is a warning.
+static COLLECTED: Mutex<Vec<(bool, String)>> = Mutex::new(Vec::new());
+
+/// From now on, keeps Quorate's messages for [`take`] in place of showing them.
+pub fn collect() {
+    let filter = Targets::new().with_target("quorate", Level::INFO);
+    // It fails only if messages go somewhere already.
+    let _ = (tracing_subscriber::registry().with(Collector).with(filter)).try_init();
+}
+
+/// The messages since the last call, and whether each is a warning.
+pub fn take() -> Vec<(bool, String)> {
+    std::mem::take(&mut COLLECTED.lock().unwrap_or_else(PoisonError::into_inner))
+}
+
+struct Collector;
+
+impl<S: Subscriber> Layer<S> for Collector {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let is_warning = *event.metadata().level() <= Level::WARN;
+        let mut collected = COLLECTED.lock().unwrap_or_else(PoisonError::into_inner);
+        collected.push((is_warning, message_of(event)));
+    }
+}
+
+fn message_of(event: &Event<'_>) -> String {
+    let mut message = String::new();
+    event.record(&mut |_: &Field, value: &dyn fmt::Debug| message = format!("{value:?}"));
+    message
+}
+
 struct Plain;
 
 impl<S, N> FormatEvent<S, N> for Plain
@@ -62,8 +95,7 @@ where
             Level::WARN => "warning: ",
             _ => "",
         };
-        let mut message = String::new();
-        event.record(&mut |_: &Field, value: &dyn fmt::Debug| message = format!("{value:?}"));
+        let message = message_of(event);
         if uses_json() {
             let level = event.metadata().level().as_str().to_lowercase();
             let line =

@@ -5,7 +5,7 @@ pub(crate) mod log;
 mod summary;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Args;
@@ -16,7 +16,7 @@ use quorate_jobs::{Job, Report};
 
 use folder::Folder;
 pub(crate) use folder::draft;
-pub(crate) use summary::table;
+pub(crate) use summary::{describe, table};
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Output")]
@@ -39,21 +39,47 @@ pub(crate) struct Output {
     folder: Option<Folder>,
     /// Drawn only on a terminal.
     line: Option<ProgressBar>,
+    /// The trace, for a caller that takes it in place of anything printed.
+    kept: Option<Vec<Progress>>,
 }
 
 impl Output {
     /// Fails now, not after the run, if the folder cannot be written.
-    pub(crate) fn open(options: &OutputOptions) -> Result<Self, Fault> {
+    pub(crate) fn open(options: &OutputOptions, is_quiet: bool) -> Result<Self, Fault> {
         log::use_json(options.log_json);
         let folder = options.out.as_deref().map(Folder::create).transpose()?;
         Ok(Self {
             json: options.json,
             folder,
             line: None,
+            kept: is_quiet.then(Vec::new),
         })
     }
 
+    /// A quiet output with only a folder.
+    pub(crate) fn into_folder(folder: &Path) -> Result<Self, Fault> {
+        Ok(Self {
+            json: false,
+            folder: Some(Folder::create(folder)?),
+            line: None,
+            kept: Some(Vec::new()),
+        })
+    }
+
+    /// Stores the result without printing it, and gives a quiet output's trace.
+    pub(crate) fn keep(self, job: &Job, report: &Report) -> Result<Vec<Progress>, Fault> {
+        let store = |folder: Folder| folder.store(job, report, &job.sheets(report));
+        self.folder.map(store).transpose()?;
+        Ok(self.kept.unwrap_or_default())
+    }
+
     pub(crate) fn progress(&mut self, progress: Progress) {
+        self.folder
+            .iter_mut()
+            .for_each(|folder| folder.trace(progress));
+        if let Some(trace) = &mut self.kept {
+            return trace.push(progress);
+        }
         let line = self.line.get_or_insert_with(ProgressBar::new_spinner);
         if !line.is_hidden() {
             let Progress {
@@ -67,9 +93,6 @@ impl Output {
                 summary::number(objective)
             ));
         }
-        self.folder
-            .iter_mut()
-            .for_each(|folder| folder.trace(progress));
     }
 
     /// Prints the result before storing it, so that a full disk does not lose it.

@@ -8,7 +8,7 @@ use super::inert;
 
 const MOST_ROWS: usize = 200;
 
-pub(super) fn describe(report: &Report, sheets: &[Sheet]) -> String {
+pub(crate) fn describe(report: &Report, sheets: &[Sheet]) -> String {
     let status = serde_json::to_value(report.status).unwrap_or_default();
     let sites = sheets.iter().filter(|sheet| sheet.file == "sites.csv");
     let shown = sheets
