@@ -124,7 +124,7 @@ impl Switchboard {
         Ok(Self { shared, reactor })
     }
 
-    /// Once `flag` is set, ends every session without a goodbye, as the end of a process would.
+    /// Once `flag` is set, says goodbye, and soon afterwards ends the sessions that are left.
     pub(crate) fn abandon_on(&self, flag: Arc<AtomicBool>, reason: &'static str) {
         let shared = Arc::clone(&self.shared);
         self.reactor.spawn(async move {
@@ -132,7 +132,9 @@ impl Switchboard {
                 tokio::time::sleep(Duration::from_millis(50)).await;
                 if flag.load(Ordering::Relaxed) {
                     shared.update(|roster| {
-                        roster.abandoned = Some(reason);
+                        if roster.abandoned.replace(reason).is_none() {
+                            return roster.say_goodbye(reason);
+                        }
                         (0..roster.peers.len()).for_each(|port| roster.end(port, reason.into()));
                     });
                 }
@@ -181,19 +183,7 @@ impl Switchboard {
 
     /// Says goodbye, and stays until every peer has all that was sent to it, or for a short while.
     pub(crate) fn leave(&self, succeeded: bool, farewell: &str) {
-        self.shared.update(|roster| {
-            roster.leaving = true;
-            roster.patience = roster.patience.map(|limit| limit.min(LINGER_FOR_LOST));
-            for port in 0..roster.peers.len() {
-                if !roster.sessions.ports()[port].has_ended() {
-                    roster.may_send(port, |audit, to| {
-                        audit.record(to, "goodbye", farewell.len())
-                    });
-                }
-            }
-            roster.sessions.leave(farewell);
-            roster.flush();
-        });
+        self.shared.update(|roster| roster.say_goodbye(farewell));
         let linger = match succeeded {
             true => LINGER_AFTER_SUCCESS,
             false => LINGER_AFTER_FAULT,
@@ -210,5 +200,23 @@ impl Switchboard {
         let _ = self
             .reactor
             .wait(async { tokio::time::timeout(limit, done).await });
+    }
+}
+
+impl Roster {
+    fn say_goodbye(&mut self, farewell: &str) {
+        if std::mem::replace(&mut self.leaving, true) {
+            return;
+        }
+        self.patience = self.patience.map(|limit| limit.min(LINGER_FOR_LOST));
+        for port in 0..self.peers.len() {
+            if !self.sessions.ports()[port].has_ended() {
+                self.may_send(port, |audit, to| {
+                    audit.record(to, "goodbye", farewell.len())
+                });
+            }
+        }
+        self.sessions.leave(farewell);
+        self.flush();
     }
 }
