@@ -1,0 +1,66 @@
+"""Solve one optimization problem across workers that each keep their own part of it.
+
+The verbs are functions, and their options are keywords:
+
+    result = quorate.fit([frame_a, "b.csv"], target="disease", loss="logistic")
+    result.status, result.objective, result.coefficients
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ._errors import (
+    ConvergenceWarning,
+    QuorateError,
+    QuorateWarning,
+    RunError,
+    UsageError,
+    WorkerLostError,
+)
+from ._native import VERSION as __version__
+
+if TYPE_CHECKING:
+    from . import dask as dask
+    from ._estimators import Classifier as Classifier
+    from ._estimators import Regressor as Regressor
+    from ._result import Result
+    from ._verbs import fit, grid, predict, run, schedule, solve, work
+
+# Names that need an optional package are left out, so that `import *` works without it.
+__all__ = [
+    "ConvergenceWarning",
+    "QuorateError",
+    "QuorateWarning",
+    "Result",
+    "RunError",
+    "UsageError",
+    "WorkerLostError",
+    "__version__",
+    "fit",
+    "grid",
+    "predict",
+    "run",
+    "schedule",
+    "solve",
+    "work",
+]
+
+# Modules load on first use, so that the programs start without NumPy.
+_HOMES = {
+    "Classifier": "_estimators",
+    "Regressor": "_estimators",
+    "Result": "_result",
+    **dict.fromkeys(["fit", "grid", "predict", "run", "schedule", "solve", "work"], "_verbs"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name == "dask":
+            return import_module(".dask", __name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module 'quorate' has no attribute {name!r}")
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+    def __dir__():
+        return sorted({*__all__, *_HOMES, "dask"})

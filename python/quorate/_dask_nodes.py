@@ -1,0 +1,123 @@
+"""What runs on a Dask worker: Quorate's nodes, each on a thread beside the partitions.
+
+They are not Dask tasks. A task could be moved with its rows, or wait for a slot that another
+node of the same run holds.
+"""
+
+import asyncio
+from dataclasses import dataclass, field
+from typing import Any
+
+from . import _native
+from ._columns import Column, join, table_columns
+from ._errors import RunError
+from ._running import arguments, pass_on_messages
+
+# A run that its client has not asked about for this many seconds is stopped.
+_LEASE = 120.0
+_SPELL = 0.25
+
+
+@dataclass
+class _Nodes:
+    """One run's nodes in this process, by role."""
+
+    runs: dict[str, _native.Run] = field(default_factory=dict)
+    lease: asyncio.TimerHandle | None = None
+
+
+# By run and address, since Dask workers may share a process.
+_RUNNING: dict[tuple[str, str], _Nodes] = {}
+
+
+class PartitionMoved(Exception):
+    """The worker no longer holds a partition that the scheduler said it had."""
+
+
+def _renew(key: tuple[str, str]) -> _Nodes:
+    nodes = _RUNNING.setdefault(key, _Nodes())
+    if nodes.lease:
+        nodes.lease.cancel()
+    nodes.lease = asyncio.get_running_loop().call_later(_LEASE, _interrupt, key)
+    return nodes
+
+
+def _interrupt(key: tuple[str, str]) -> list[_native.Run]:
+    nodes = _RUNNING.pop(key, _Nodes())
+    if nodes.lease:
+        nodes.lease.cancel()
+    for run in nodes.runs.values():
+        run.interrupt()
+    return list(nodes.runs.values())
+
+
+def _host(dask_worker: Any) -> str:
+    return f"[{dask_worker.ip}]" if ":" in dask_worker.ip else dask_worker.ip
+
+
+async def lead(
+    run_id: str, secret: bytes, workers: int, port: int, words: list[str], dask_worker: Any
+) -> str:
+    """Starts the master, and gives its address."""
+    own = {"listen": f"{_host(dask_worker)}:{port}", "workers": workers, "insecure": True}
+    run = _native.lead([*arguments(own), "fit", *words], secret)
+    address = await asyncio.to_thread(run.address)
+    if address is None:
+        run.outcome()
+        raise RunError("the master ended before it listened.")
+    _renew((run_id, dask_worker.address)).runs["master"] = run
+    return address
+
+
+def _rows(name: str, partitions: list[Any]) -> _native.Rows:
+    # An empty partition's types are often not those of the others.
+    partitions = [part for part in partitions if len(part)] or partitions[:1]
+    by_name: dict[tuple[str, int], list[Column]] = {}
+    for part in partitions:
+        seen: dict[str, int] = {}
+        for column in table_columns(part):
+            seen[column.name] = seen.get(column.name, 0) + 1
+            by_name.setdefault((column.name, seen[column.name]), []).append(column)
+    columns = [join(pieces) for pieces in by_name.values()]
+    return _native.Rows(name, sum(map(len, partitions)), columns, None)
+
+
+async def serve(
+    run_id: str,
+    secret: bytes,
+    master: str,
+    plan: dict[str, tuple[str, list[Any]]],
+    dask_worker: Any,
+) -> None:
+    """Starts a worker on the partitions that `plan` gives to this Dask worker."""
+    name, keys = plan[dask_worker.address]
+    try:
+        partitions = [dask_worker.data[key] for key in keys]
+    except KeyError as key:
+        raise PartitionMoved(f"{dask_worker.address} lost {key}") from None
+    rows = await asyncio.to_thread(_rows, name, partitions)
+    own = {"master": master, "data": name, "name": name, "wait": 30, "insecure": True}
+    own["listen"] = f"{_host(dask_worker)}:0"
+    run = _native.serve(arguments(own), rows, dask_worker.state.nthreads, secret)
+    _renew((run_id, dask_worker.address)).runs["worker"] = run
+
+
+async def poll(run_id: str, dask_worker: Any) -> _native.Outcome | None:
+    """Waits a moment. Gives the outcome once a master here has it, and raises a node's error."""
+    runs = _renew((run_id, dask_worker.address)).runs
+    role = "master" if "master" in runs else "worker"
+    if role in runs:
+        await asyncio.to_thread(runs[role].wait, _SPELL)
+    pass_on_messages()
+    for role in ("master", "worker"):
+        if role in runs and runs[role].wait(0):
+            outcome = runs.pop(role).outcome()
+            if role == "master":
+                return outcome
+    return None
+
+
+async def stop(run_id: str, dask_worker: Any) -> None:
+    """Ends whatever is left of a run here."""
+    for run in _interrupt((run_id, dask_worker.address)):
+        await asyncio.to_thread(run.wait, 10)

@@ -1,0 +1,171 @@
+"""The verbs. Their keywords are the command line's options, with `_` for `-`."""
+
+import io
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from . import _native, _sites
+from ._errors import UsageError, warn
+from ._programs import let_workers_start
+from ._result import Result, Table, announce, read_csv
+from ._running import arguments, finish, thread_count
+from ._sites import Site, Sites
+
+FilePath = str | os.PathLike[str]
+
+
+def fit(sites: Sites, /, **options: Any) -> Result:
+    """Fits one model over all sites' rows.
+
+    A site is a path, an array, a pandas, Polars or Arrow table, or a tuple (X, y) or
+    (X, y, weights), where X may be sparse. Give a list of sites, a mapping from names to sites,
+    or one site, which `split` or `split_by` can cut.
+    """
+    pairs = _sites.named(sites)
+    options |= _sites.roles([site for _, site in pairs], options)
+    if any(_sites.is_sparse(site) for _, site in pairs):
+        raise UsageError("a sparse matrix has no target. Give the site as (X, y).")
+    return announce(launch("fit", _read_in_place(pairs, options), options, _is_named(sites)))
+
+
+def solve(
+    models: FilePath | Sequence[FilePath] | Mapping[str, FilePath], /, **options: Any
+) -> Result:
+    """Solves linear or quadratic programs, one file per worker, that `agree` or `share`."""
+    pairs = [(name, _path(model)) for name, model in _sites.named(models)]
+    return _launch_with_tables("solve", pairs, options, _is_named(models))
+
+
+def schedule(loads: Sites, /, *, grid: Site, **options: Any) -> Result:
+    """Schedules all sites' flexible loads. Each site, and `grid`, is a path or a data frame."""
+    with TemporaryDirectory(prefix="quorate-") as folder:
+
+        def stored(name: str, table: Site) -> str:
+            if _sites.is_path(table):
+                return os.fspath(table)
+            return str(_sites.write_csv(table, Path(folder, f"{name}.csv")))
+
+        pairs = _sites.named(loads)
+        files = [(name, stored(f"table-{k}", site)) for k, (name, site) in enumerate(pairs, 1)]
+        is_named = _is_named(loads) or not all(_sites.is_path(site) for _, site in pairs)
+        options["grid"] = stored("grid", grid)
+        return _launch_with_tables("schedule", files, options, is_named)
+
+
+def grid(case: FilePath, /, **options: Any) -> Result:
+    """Finds the cheapest dispatch of the power network in a MATPOWER file."""
+    return announce(launch("grid", [("case", _path(case))], options, is_named=False))
+
+
+def run(job: FilePath, /, *, threads: int | None = None, **options: Any) -> Result:
+    """Runs a job file. The keywords take precedence over its options."""
+    let_workers_start()
+    words = ["run", os.path.abspath(_path(job)), *arguments(options)]
+    return announce(Result(finish(_native.launch(words, [], thread_count(threads)))))
+
+
+def work(
+    master: str,
+    site: Site,
+    /,
+    *,
+    name: str | None = None,
+    threads: int | None = None,
+    columns: Sequence[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Takes part in the run of the `quorate-master` at HOST:PORT, as `quorate-worker` does."""
+    if _sites.is_labelled(site) and not _sites.is_sparse(site[0]):
+        raise UsageError("the master names the target, so give a table that has that column.")
+    if name is None and not _sites.is_path(site):
+        raise UsageError("a worker with no file needs name=.")
+    data = _sites.data(name or "", site, columns)
+    own = {"master": master, "data": data if isinstance(data, str) else name, "name": name}
+    with _private_tables(options) as collect:
+        words = arguments(own | options)
+        outcome = finish(_native.serve(words, data, thread_count(threads), None))
+        return announce(Result(outcome, collect(outcome)))
+
+
+def predict(result: Result | FilePath, site: Site, /, *, columns: Sequence[str] = ()) -> Table:
+    """The predictions of `fit`'s result, or of its `result.json`, for each row of `site`."""
+    if isinstance(result, Result):
+        report = result._outcome.report()
+    else:
+        report = Path(result).read_text(encoding="utf-8")
+    data = _sites.data("the table", site, columns or None)
+    text, warnings = _native.predict(report, data, list(columns))
+    for warning in warnings:
+        warn(warning)
+    return read_csv(io.StringIO(text, newline=""), text_columns=())
+
+
+def launch(
+    verb: str,
+    workers: Sequence[tuple[str, Any]],
+    options: Mapping[str, Any],
+    is_named: bool = True,
+) -> Result:
+    """Runs a verb in this process. Files that the user has not named are left to the launcher."""
+    return Result(_launch(verb, workers, options, is_named))
+
+
+def _launch(
+    verb: str, workers: Sequence[tuple[str, Any]], options: Mapping[str, Any], is_named: bool
+) -> _native.Outcome:
+    options = {key: value for key, value in options.items() if value is not None}
+    threads = thread_count(options.pop("threads", None))
+    if options.setdefault("transport", "grpc" if "tls" in options else "threads") == "grpc":
+        let_workers_start()
+    files = [data if isinstance(data, str) else name for name, data in workers]
+    is_plain = not is_named and all(isinstance(data, str) for _, data in workers)
+    words = [verb, *arguments(options), "--", *files]
+    return finish(_native.launch(words, [] if is_plain else workers, threads))
+
+
+def _launch_with_tables(
+    verb: str, workers: Sequence[tuple[str, Any]], options: dict[str, Any], is_named: bool
+) -> Result:
+    with _private_tables(options) as collect:
+        outcome = _launch(verb, workers, options, is_named)
+        return announce(Result(outcome, collect(outcome)))
+
+
+@contextmanager
+def _private_tables(
+    options: dict[str, Any],
+) -> Iterator[Callable[[_native.Outcome], dict[str, Table]]]:
+    """Workers give their private answers only as files, so this makes sure of a folder."""
+    with TemporaryDirectory(prefix="quorate-") as spare:
+        folder = options["out"] = Path(options.get("out") or spare)
+        earlier = {path: path.stat().st_mtime_ns for path in folder.glob("*.csv")}
+
+        def collect(outcome: _native.Outcome) -> dict[str, Table]:
+            shared, tables = {"trace.csv", *(name for name, _, _ in outcome.tables())}, {}
+            for path in sorted(folder.glob("*.csv")):
+                if path.name not in shared and path.stat().st_mtime_ns != earlier.get(path):
+                    with path.open(newline="", encoding="utf-8") as file:
+                        tables[path.stem] = read_csv(file)
+            return tables
+
+        yield collect
+
+
+def _read_in_place(
+    pairs: Sequence[tuple[str, Site]], options: Mapping[str, Any]
+) -> list[tuple[str, Any]]:
+    return [(name, _sites.data(name, site, options.get("columns"))) for name, site in pairs]
+
+
+def _is_named(sites: Sites) -> bool:
+    return isinstance(sites, Mapping)
+
+
+def _path(file: object) -> str:
+    if not isinstance(file, str | os.PathLike):
+        raise UsageError(f"this verb reads files, but a {type(file).__name__} is not a path.")
+    return os.fspath(file)

@@ -1,0 +1,168 @@
+"""On a real cluster of three worker processes."""
+
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import psutil
+import pytest
+import quorate
+from distributed import Client, LocalCluster, wait
+from quorate._running import arguments
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+LOGISTIC = {"target": "ill", "loss": "logistic"}
+ENDLESS = {"rho": 1e12, "max_rounds": 10**15}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    own = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with LocalCluster(n_workers=3, **own) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture
+def client(cluster):
+    cluster.wait_for_workers(3, timeout=60)
+    yield cluster
+    assert not any(running(cluster).values())
+
+
+def running(client):
+    """How many of Quorate's nodes each Dask worker has."""
+
+    def count():
+        from quorate import _dask_nodes
+
+        return sum(len(nodes.runs) for nodes in _dask_nodes._RUNNING.values())
+
+    return client.run(count)
+
+
+def await_nodes(client, count):
+    deadline = time.monotonic() + 60
+    while sum((found := running(client)).values()) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
+def kill(client, address):
+    os.kill(client.run(os.getpid, workers=[address])[address], signal.SIGKILL)
+
+
+def scattered(client, parts, holders=(0, 1, 2)):
+    """A frame whose partitions lie where the test says, and cannot be computed again."""
+    workers = sorted(client.nthreads())
+    places = [workers[holders[k % len(holders)]] for k in range(len(parts))]
+    futures = [
+        client.scatter(p, workers=[w], hash=False) for p, w in zip(parts, places, strict=True)
+    ]
+    frame = dd.from_delayed(futures, meta=parts[0][:0], verify_meta=False).persist()
+    wait(frame)
+    return frame
+
+
+def test_rows_stay_put_and_the_scheduler_runs_no_task(client, patients, assert_pooled):
+    frame = scattered(client, [patients[k : k + 100] for k in range(0, 600, 100)])
+
+    def activity(dask_worker):
+        return dask_worker.transfer_outgoing_count_total, dask_worker.state.executed_count
+
+    before = client.run(activity)
+    result = quorate.dask.fit(client, frame, **LOGISTIC)
+    assert_pooled(result, patients)
+    assert (result.workers, client.run(activity)) == (3, before)
+    assert result.trace["objective"][-1] == result.objective
+
+
+@pytest.mark.parametrize("options", [{"graph": "ring"}, {"secure_sum": True}, {"method": "cadmm"}])
+def test_other_shapes_work(options, client, patients, assert_pooled):
+    frame = scattered(client, [patients[k : k + 200] for k in range(0, 600, 200)])
+    assert_pooled(quorate.dask.fit(client, frame, **LOGISTIC, **options), patients)
+
+
+def test_empty_partitions_and_idle_workers_change_nothing(client, patients, assert_pooled):
+    empty = patients[:0].astype(object)
+    frame = scattered(client, [patients[:300], empty, empty, patients[300:]], (0, 1, 0, 0))
+    with pytest.warns(quorate.QuorateWarning, match="dask-2 has no usable rows"):
+        result = quorate.dask.fit(client, frame, **LOGISTIC)
+    assert_pooled(result, patients)
+    assert result.workers == 2
+
+
+def test_a_partition_with_copies_counts_once(client, patients, assert_pooled):
+    frame = dd.from_pandas(patients, npartitions=5).persist()
+    wait(frame)
+    client.amm.stop()
+    client.replicate(frame)
+    assert_pooled(quorate.dask.fit(client, frame, **LOGISTIC), patients)
+    client.amm.start()
+
+
+def test_errors_come_back_typed(client, patients):
+    frame = scattered(client, [patients[:300], patients[300:].assign(dose=np.inf)])
+    with pytest.raises(quorate.RunError, match=r"(?s)dask-2.*\(dose\).*Dask worker at tcp"):
+        quorate.dask.fit(client, frame, **LOGISTIC)
+    with pytest.raises(quorate.UsageError, match="--l3"):
+        quorate.dask.fit(client, frame, l3=1, **LOGISTIC)
+    with pytest.raises(ZeroDivisionError):
+        broken = frame.map_partitions(lambda _: 1 / 0, meta=frame._meta)
+        quorate.dask.fit(client, broken, **LOGISTIC)
+
+
+def test_an_estimator_in_a_pipeline_fits_on_the_cluster(client, patients):
+    X, y = patients[["age", "income", "dose"]], patients.ill.map({0: "well", 1: "ill"})
+    pipeline = make_pipeline(FunctionTransformer(np.sqrt), quorate.Classifier(l1=0.01))
+    expected = pipeline.fit(X, y).predict_proba(X), pipeline.predict(X)
+    pipeline.fit(dd.from_pandas(X, npartitions=6), dd.from_pandas(y, npartitions=6))
+    assert pipeline[-1].result_.usage[0]["name"] == "dask-1"
+    np.testing.assert_allclose(pipeline.predict_proba(X), expected[0], atol=1e-6)
+    assert (pipeline.predict(X) == expected[1]).all()
+
+    arrays = X.to_numpy(), patients.ill.to_numpy()
+    model = quorate.Regressor().fit(*(da.from_array(array, chunks=100) for array in arrays))
+    np.testing.assert_allclose(model.coef_, quorate.Regressor().fit(*arrays).coef_, rtol=1e-7)
+
+
+def test_ctrl_c_stops_the_nodes(client, patients):
+    frame = scattered(client, [patients[:300], patients[300:]])
+
+    def interrupt():
+        await_nodes(client, 3)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        quorate.dask.fit(client, frame, **LOGISTIC, **ENDLESS)
+    for pid in client.run(os.getpid).values():
+        assert psutil.Process(pid).cpu_percent(0.3) < 25
+
+
+@pytest.mark.parametrize("nodes", [1, 2], ids=["a worker's", "the master's"])
+def test_a_lost_dask_worker_is_made_good(nodes, client, patients, assert_pooled, monkeypatch):
+    # The first attempt cannot end before it is struck.
+    attempts = iter([ENDLESS | LOGISTIC, LOGISTIC, LOGISTIC])
+    monkeypatch.setattr(quorate.dask, "arguments", lambda _: arguments(next(attempts)))
+    with ThreadPoolExecutor() as pool:
+        fit = pool.submit(quorate.dask.fit, client, dd.from_pandas(patients, npartitions=12))
+        found = await_nodes(client, 4)
+        kill(client, next(address for address, count in found.items() if count == nodes))
+        assert_pooled(fit.result(120), patients)
+
+
+@pytest.mark.parametrize(("retries", "message"), [(0, "no retries"), (2, "cannot compute it")])
+def test_a_loss_that_cannot_be_made_good_is_an_error(retries, message, client, patients):
+    frame = scattered(client, [patients[:300], patients[300:]])
+    with ThreadPoolExecutor() as pool:
+        fit = pool.submit(quorate.dask.fit, client, frame, retries=retries, **LOGISTIC, **ENDLESS)
+        kill(client, next(w for w, count in await_nodes(client, 3).items() if count == 1))
+        with pytest.raises(quorate.WorkerLostError, match=message):
+            fit.result(120)
