@@ -71,3 +71,22 @@ fn auto_needs_no_tuning_on_graphs_or_without_waiting() {
 fn the_edge_metric_solves_an_ill_conditioned_case_on_a_ring() {
     check("cancer-ridge -- --method dadmm-s --graph ring --max-rounds 200");
 }
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_two_block_stochastic_and_flexible_methods_reach_the_optimum() {
+    let methods = "admm bregman-admm ladmm-1 ladmm-2 acc-ladmm-1 acc-ladmm-2 acc-ladmm-3 svrg-admm sadmm-ma flex-consensus flex-proximal";
+    for method in methods.split(' ') {
+        check(&format!(
+            "--tol 1e-4 heart diabetes-lasso -- --method {method}"
+        ));
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn the_many_block_methods_schedule_a_campus() {
+    for method in ["admm-gbs", "admm-pc", "ladmm-ps", "ladmm-spu"] {
+        check(&format!("--tol 1e-3 campus-flatten -- --method {method}"));
+    }
+}

@@ -104,7 +104,11 @@ impl Finished {
     pub fn result(&self, status: &str) -> Value {
         assert_eq!(
             self.code,
-            Some(if status == "converged" { 0 } else { 3 }),
+            Some(if ["converged", "stationary"].contains(&status) {
+                0
+            } else {
+                3
+            }),
             "{self:#?}"
         );
         let result: Value = serde_json::from_str(&self.stdout).unwrap();

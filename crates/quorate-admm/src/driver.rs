@@ -1,5 +1,6 @@
 //! The one loop that adds stopping, the round limit and progress to every method.
 
+use crate::blocks::Networked;
 use crate::methods::{Delays, Method, Settings};
 use crate::net::Collective;
 use crate::{Fault, Halt, Problem, Reading, Status};
@@ -28,12 +29,19 @@ pub async fn solve(
     settings: &Settings,
 ) -> Result<Outcome, Halt> {
     let preset = settings.choose(problem).map_err(Fault::new)?;
+    if !problem.is_convex() && !preset.takes_nonconvex {
+        return Err(preset.lacks("a convex problem").into());
+    }
+    problem.admits(preset)?;
     let mut best = problem.open(net).await?;
     // Some problems know nothing of their starting point.
     if best.error < f64::MAX {
         net.report(best.objective, best.error);
     }
-    let mut method = (preset.build)(settings, &best.point);
+    let mut method = match preset.build_for(problem) {
+        Some(build) => build(settings, &best.point),
+        None => Box::new(Networked::start(net, problem, preset, settings, &best).await?),
+    };
     net.limit_rounds(settings.max_rounds.unwrap_or(preset.max_rounds));
     let status = iterate(net, problem, &mut *method, &mut best).await;
     net.limit_rounds(u64::MAX);
@@ -67,6 +75,17 @@ async fn iterate(
         if reading.verdict.is_some() || problem.prefers(&reading, best) {
             first_size = first_size.max(size(&reading.point));
             *best = reading;
+        }
+    }
+}
+
+impl Reading {
+    /// This reading, moved to where the driver takes the run to have diverged.
+    pub(crate) fn ran_away(&self) -> Self {
+        Self {
+            point: vec![f64::INFINITY],
+            verdict: None,
+            ..self.clone()
         }
     }
 }

@@ -9,12 +9,14 @@
 //!
 //! This crate is an implementation detail of `quorate`, and makes no promise of stability.
 
+mod blocks;
 pub mod driver;
 mod fault;
 pub mod kinked;
 pub mod link;
 pub mod methods;
 pub mod net;
+pub mod own;
 pub mod path;
 mod problem;
 pub mod sharing;

@@ -1,14 +1,17 @@
 //! What the coordinator knows of a problem: minimize Σ fᵢ(x) + h(x).
 
 use async_trait::async_trait;
+use quorate_core::prox::Folded;
 use quorate_core::{Metric, Separable};
 use serde::{Deserialize, Serialize};
 
-use crate::Halt;
+use crate::methods::Preset;
 use crate::net::{Collective, Sums};
+use crate::own::OwnProblem;
 use crate::sharing::SharingProblem;
-use crate::smooth::SmoothProblem;
+use crate::smooth::{NonconvexProblem, SmoothProblem};
 use crate::wire::{Ask, Tally};
+use crate::{Fault, Halt};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,6 +19,9 @@ use crate::wire::{Ask, Tally};
 pub enum Status {
     /// The whole problem's optimality measure met the tolerance.
     Converged,
+    /// The problem is not convex, and its stationarity measure met the tolerance. A better point
+    /// may lie elsewhere.
+    Stationary,
     /// The round limit came first.
     MaxRounds,
     /// No point meets the constraints.
@@ -24,6 +30,13 @@ pub enum Status {
     Unbounded,
     /// The iterates grew without bound.
     Diverged,
+}
+
+impl Status {
+    /// Whether the run reached what it was after.
+    pub fn is_success(self) -> bool {
+        matches!(self, Self::Converged | Self::Stationary)
+    }
 }
 
 /// What is known about one point.
@@ -104,6 +117,46 @@ pub trait Problem {
 
     /// Whether `first` is a better answer than `second`, when neither is optimal.
     fn prefers(&self, first: &Reading, second: &Reading) -> bool;
+
+    /// Whether a stationary point is sure to be optimal.
+    fn is_convex(&self) -> bool {
+        true
+    }
+
+    /// The method for `auto`, if the usual ones do not fit.
+    fn suggestion(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Refuses a method that would leave part of the problem out.
+    fn admits(&self, _preset: &Preset) -> Result<(), Fault> {
+        Ok(())
+    }
+
+    /// The greatest L of a worker and the pooled μ, as far as they are known without a round.
+    fn curvature_range(&mut self) -> Result<(Option<f64>, Option<f64>), Fault> {
+        let lacking = || {
+            Fault::new(
+                "this method needs derivatives, which this problem lacks. Choose another --method.",
+            )
+        };
+        Ok((None, self.smooth().ok_or_else(lacking)?.convexity()))
+    }
+
+    /// The whole of h, if [`Problem::regularizer`] is only its convex part.
+    fn folded(&self) -> Option<&Folded> {
+        None
+    }
+
+    /// This problem, if it is a model that is not convex.
+    fn nonconvex(&mut self) -> Option<&mut NonconvexProblem> {
+        None
+    }
+
+    /// This problem, if it is made of users' own blocks.
+    fn own(&mut self) -> Option<&mut OwnProblem> {
+        None
+    }
 
     /// This problem, if Newton's method can solve it.
     fn newton(&mut self) -> Option<&mut dyn Newtonian> {

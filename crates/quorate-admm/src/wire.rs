@@ -4,6 +4,8 @@ use std::collections::HashSet;
 
 use quorate_core::linalg::axpy;
 use quorate_core::{Metric, Separable, Term};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use crate::Fault;
 
@@ -114,5 +116,21 @@ impl Regularizer {
         let terms: Option<Vec<Term>> = (0..dimension).map(term).collect();
         let terms = terms.ok_or_else(|| Fault::protocol("a regularizer is not valid"))?;
         Ok(Separable { terms })
+    }
+}
+
+/// A number that tells one worker's random choices from the others'.
+pub(crate) fn stream(name: &str) -> u64 {
+    let hash = blake3::hash(name.as_bytes());
+    u64::from_le_bytes(std::array::from_fn(|k| hash.as_bytes()[k]))
+}
+
+impl Attendance {
+    /// Whether the block `who` takes part in an iteration.
+    pub(crate) fn picks(&self, iteration: u64, who: u64) -> bool {
+        let mut rng = ChaCha8Rng::seed_from_u64(self.seed.rotate_left(32) ^ iteration);
+        rng.set_stream(who);
+        let period = self.period.max(1);
+        iteration % period == who % period && rng.random::<f64>() < self.chance
     }
 }

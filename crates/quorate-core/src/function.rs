@@ -37,6 +37,11 @@ pub trait Function {
         None
     }
 
+    /// Gradients of single rows.
+    fn sampled(&mut self) -> Option<&mut dyn Sampled> {
+        None
+    }
+
     /// A proximal operator.
     fn prox(&mut self) -> Option<&mut dyn Prox> {
         None
@@ -61,6 +66,18 @@ pub trait Smooth {
         };
         steps.iter().map(value_at).collect()
     }
+}
+
+/// A sum over rows, which stochastic methods may draw from.
+pub trait Sampled {
+    /// How many rows there are.
+    fn count(&self) -> usize;
+
+    /// The greatest curvature of a batch of one row.
+    fn steepest(&self) -> f64;
+
+    /// Adds `sign` times the estimate of ∇f(x) that these draws give.
+    fn add_batch(&mut self, x: &[f64], rows: &[usize], sign: f64, gradient: &mut [f64]);
 }
 
 /// A twice differentiable convex function.

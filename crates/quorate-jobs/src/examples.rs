@@ -7,6 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use crate::coupled::examples::{depots, factories, regions};
+use crate::minimize::examples as blocks;
 
 /// A job that `quorate example` can write out and run.
 pub struct Example {
@@ -76,6 +77,78 @@ pub static EXAMPLES: &[Example] = &[
         summary: "The cheapest dispatch of a power network with three areas",
         command: "grid regions.m",
         files: regions,
+    },
+    Example {
+        name: "screening",
+        summary: "The sensors that matter, by a penalty that does not shrink them",
+        command: "fit sensors.csv --target output --split 4 --penalty mcp --l1 0.1 --standardize",
+        files: sensors,
+    },
+    Example {
+        name: "mislabelled",
+        summary: "A classifier that resists wrong labels, by the sigmoid loss",
+        command: "fit parts.csv --target grade --split 4 --loss sigmoid --l2 0.002",
+        files: crate::fit::examples::mislabelled,
+    },
+    Example {
+        name: "survey",
+        summary: "Three sparse components of two offices' survey answers",
+        command: "pca lyon.csv porto.csv --rank 3 --l1 0.3",
+        files: crate::pca::example,
+    },
+    Example {
+        name: "markets",
+        summary: "Four plants' costs, which meet the demand for power and heat together",
+        command: "minimize coast.json hills.json plain.json river.json",
+        files: blocks::markets,
+    },
+    Example {
+        name: "portfolio",
+        summary: "The least risk for a given return, as one block",
+        command: "minimize fund.json",
+        files: blocks::portfolio,
+    },
+    Example {
+        name: "denoise",
+        summary: "A signal and its few jumps, as two blocks",
+        command: "minimize estimate.json jumps.json",
+        files: blocks::denoise,
+    },
+    Example {
+        name: "three-blocks",
+        summary: "Three blocks on which mb-admm diverges",
+        command: "minimize x1.json x2.json x3.json",
+        files: blocks::three_blocks,
+    },
+    Example {
+        name: "lens",
+        summary: "The best point of two discs, each known to one block",
+        command: "minimize left.json right.json",
+        files: blocks::lens,
+    },
+    Example {
+        name: "discs",
+        summary: "A place on a road that is within each of three towns' reach",
+        command: "minimize east.json north.json west.json --equalities road.json",
+        files: blocks::discs,
+    },
+    Example {
+        name: "sparse-signal",
+        summary: "A signal with few entries, by an l0 penalty on two blocks",
+        command: "minimize band1.json band2.json sensor.json",
+        files: blocks::sparse_signal,
+    },
+    Example {
+        name: "saddle",
+        summary: "An indefinite quadratic on a box, with a price on its sums",
+        command: "minimize bent.json price.json",
+        files: blocks::saddle,
+    },
+    Example {
+        name: "ellipse",
+        summary: "Indefinite costs under one quadratic equation",
+        command: "minimize first.json second.json",
+        files: blocks::ellipse,
     },
 ];
 

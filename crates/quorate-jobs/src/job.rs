@@ -116,8 +116,13 @@ impl Job {
 
     /// Reads a worker's data.
     pub fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
-        if source.min_rows > 0 && !matches!(self.verb, AnyVerb::Fit(_) | AnyVerb::Schedule(_)) {
-            let what = "this site has --min-rows, so it takes part only in `fit` and `schedule`, which count rows.";
+        if source.min_rows > 0
+            && !matches!(
+                self.verb,
+                AnyVerb::Fit(_) | AnyVerb::Pca(_) | AnyVerb::Schedule(_)
+            )
+        {
+            let what = "this site has --min-rows, so it takes part only in `fit`, `pca` and `schedule`, which count rows.";
             return Err(Fault::new(what).at(&source.name));
         }
         self.verb

@@ -2,7 +2,7 @@
 
 use clap::Args;
 use clap::builder::PossibleValuesParser;
-use quorate_admm::methods::{PRESETS, Settings};
+use quorate_admm::methods::{Preset, Settings};
 use serde::{Deserialize, Serialize};
 
 /// How a job is solved, whatever its verb.
@@ -38,6 +38,11 @@ pub struct Options {
     #[arg(long, value_name = "X", value_parser = penalty)]
     pub rho: Option<f64>,
 
+    /// Set one of the method's own parameters; `quorate methods NAME` lists them
+    #[arg(long, value_name = "NAME=X", value_parser = parameter)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub set: Vec<(String, f64)>,
+
     /// Mask each worker's numbers, so that only their sums can be read; needs three workers
     #[arg(long)]
     #[serde(default)]
@@ -60,12 +65,13 @@ impl Options {
             max_delay: self.max_delay,
             secure_sum: self.secure_sum,
             seed: self.seed,
+            parameters: self.set.clone(),
         }
     }
 }
 
 fn method_names() -> PossibleValuesParser {
-    PossibleValuesParser::new(PRESETS.iter().map(|preset| preset.name).chain(["auto"]))
+    PossibleValuesParser::new(Preset::all().map(|preset| preset.name).chain(["auto"]))
 }
 
 fn number(text: &str, fits: fn(f64) -> bool, wanted: &str) -> Result<f64, String> {
@@ -85,6 +91,12 @@ pub fn positive(text: &str) -> Result<f64, String> {
 /// Parses a finite number that is zero or more.
 pub fn not_negative(text: &str) -> Result<f64, String> {
     number(text, |x| x >= 0.0, "a number, 0 or more")
+}
+
+fn parameter(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = text.split_once('=').unwrap_or((text, ""));
+    let value = number(value, |_| true, "a name and a number, such as batch=50")?;
+    Ok((name.trim().into(), value))
 }
 
 fn penalty(text: &str) -> Result<f64, String> {

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use quorate_admm::Fault;
 use quorate_admm::topology::natural_order;
+use quorate_core::composite::Block;
 use quorate_formats::FileError;
 use quorate_formats::table::memory::Memory;
 use quorate_formats::table::{self, Part, Request, Rows};
@@ -15,7 +17,11 @@ use serde::{Deserialize, Serialize};
 pub enum Held {
     /// A table, or sparse rows.
     Rows(Memory),
+    /// What makes a user's own block from the worker's path, each time that a run starts.
+    Block(Arc<MakeBlock>),
 }
+
+type MakeBlock = dyn Fn(&Path) -> Result<Block, String> + Send + Sync;
 
 impl std::fmt::Debug for Held {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
@@ -126,7 +132,7 @@ impl Source {
         let block = self.block.as_ref().map(|(_, block)| block);
         let mut hasher = blake3::Hasher::new();
         hasher.update(&serde_json::to_vec(&(&self.part, block)).unwrap_or_default());
-        if self.held.is_some() {
+        if self.memory().is_some() || (self.held.is_some() && !self.path.is_file()) {
             let rows = self.memory().into_iter();
             rows.for_each(|rows| rows.digest(|bytes| _ = hasher.update(bytes)));
             return Ok(hasher.finalize().into());

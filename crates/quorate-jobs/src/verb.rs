@@ -15,6 +15,8 @@ use serde_json::{Map, Value};
 
 use crate::fit::Fit;
 use crate::grid::Grid;
+use crate::minimize::Minimize;
+use crate::pca::Pca;
 use crate::schedule::Schedule;
 use crate::solve::Solve;
 use crate::{Report, Sheet, Source};
@@ -31,6 +33,10 @@ pub enum AnyVerb {
     Schedule(Schedule),
     /// Find the cheapest dispatch of a power network, one worker per area
     Grid(Grid),
+    /// Find sparse principal components of all sites' rows
+    Pca(Pca),
+    /// Minimize a sum of your own functions, one block per worker
+    Minimize(Minimize),
 }
 
 impl AnyVerb {
@@ -40,6 +46,8 @@ impl AnyVerb {
             Self::Solve(verb) => verb,
             Self::Schedule(verb) => verb,
             Self::Grid(verb) => verb,
+            Self::Pca(verb) => verb,
+            Self::Minimize(verb) => verb,
         }
     }
 
@@ -48,6 +56,7 @@ impl AnyVerb {
         match self {
             Self::Schedule(verb) => verb.load(),
             Self::Grid(verb) => verb.load(files),
+            Self::Minimize(verb) => verb.load(),
             _ => Ok(()),
         }
     }

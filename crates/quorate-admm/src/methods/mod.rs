@@ -3,6 +3,7 @@
 mod consensus;
 mod graph;
 mod newton;
+mod parameters;
 mod registry;
 mod settings;
 mod tuner;
@@ -12,7 +13,8 @@ use async_trait::async_trait;
 use crate::net::Collective;
 use crate::{Halt, Problem, Reading};
 pub use consensus::Delays;
-pub use registry::{PRESETS, Preset, Shape};
+pub use parameters::PARAMETERS;
+pub use registry::{Preset, Shape};
 pub use settings::Settings;
 
 /// A method's state. The driver steps it until the problem gives a verdict.

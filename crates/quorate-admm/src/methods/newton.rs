@@ -24,3 +24,26 @@ impl Method for Newton {
         problem.newton().ok_or_else(lacking)?.advance(net).await
     }
 }
+
+/// Newton's method for a nonconvex model. Its state, too, is the problem's.
+pub(super) struct Reweighted;
+
+#[async_trait(?Send)]
+impl Method for Reweighted {
+    async fn step(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut dyn Problem,
+    ) -> Result<Reading, Halt> {
+        let lacking = || {
+            Fault::new(
+                "reweighted-nc is for `fit` with --penalty or --loss sigmoid. Use --method auto.",
+            )
+        };
+        problem
+            .nonconvex()
+            .ok_or_else(lacking)?
+            .reweigh_and_step(net)
+            .await
+    }
+}

@@ -2,21 +2,26 @@
 
 use quorate_core::{Metric, Separable};
 
+use super::Settings;
 use crate::net::Collective;
-use crate::smooth::SmoothProblem;
 use crate::topology::Spectrum;
 use crate::wire::{Ask, BoundCurvature, Linearization, Task, Tuning};
-use crate::{Curvature, Fault, Halt, Problem};
+use crate::{Curvature, Halt, Problem};
 
 /// The over-relaxation that goes with a curvature metric (Eckstein and Bertsekas 1992).
 pub(super) const RELAXATION: f64 = 1.6;
 
 /// How a worker treats fᵢ in its step.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum LocalRule {
     Exact,
     Linearized,
     Momentum,
+    /// β = margin·L, which serves a nonconvex fᵢ. The step may linearize fᵢ at z.
+    Flexible {
+        margin: f64,
+        linearizes: bool,
+    },
 }
 
 pub(super) struct Tuner {
@@ -27,23 +32,17 @@ pub(super) struct Tuner {
     spectrum: Option<Spectrum>,
     /// L and the μ in use, for the gradient rules.
     constants: Option<(f64, f64)>,
+    /// The L and μ that the user gave.
+    given: (Option<f64>, Option<f64>),
     started: bool,
 }
 
-pub(super) fn require_smooth(problem: &mut dyn Problem) -> Result<&mut SmoothProblem, Fault> {
-    let lacking = || {
-        Fault::new(
-            "this method needs derivatives, which this problem lacks. Choose another --method.",
-        )
-    };
-    problem.smooth().ok_or_else(lacking)
-}
-
 impl Tuner {
-    pub(super) fn new(rule: LocalRule, rho: Option<f64>) -> Self {
+    pub(super) fn new(rule: LocalRule, settings: &Settings) -> Self {
         Self {
             rule,
-            rho,
+            rho: settings.rho,
+            given: (settings.get("lipschitz"), settings.get("convexity")),
             spectrum: None,
             constants: None,
             started: false,
@@ -65,7 +64,8 @@ impl Tuner {
         net: &mut Collective<'_>,
         problem: &mut dyn Problem,
     ) -> Result<Option<Tuning>, Halt> {
-        if std::mem::replace(&mut self.started, true) && self.rho.is_some() {
+        let is_fixed = self.rho.is_some() || matches!(self.rule, LocalRule::Flexible { .. });
+        if std::mem::replace(&mut self.started, true) && is_fixed {
             return Ok(None);
         }
         let dimension = problem.regularizer().terms.len();
@@ -84,6 +84,15 @@ impl Tuner {
             }),
             (LocalRule::Exact, None) => {
                 Some(self.metric(curvature, problem.regularizer(), net.workers()))
+            }
+            (LocalRule::Flexible { margin, linearizes }, rho) => {
+                let constants = self.new_constants(net, problem).await?;
+                constants.map(|(lipschitz, _)| {
+                    scalar(
+                        rho.unwrap_or(margin * lipschitz),
+                        linearizes.then(Linearization::default),
+                    )
+                })
             }
             _ => self
                 .new_constants(net, problem)
@@ -134,9 +143,14 @@ impl Tuner {
         net: &mut Collective<'_>,
         problem: &mut dyn Problem,
     ) -> Result<Option<(f64, f64)>, Halt> {
-        let convexity = require_smooth(problem)?.convexity();
-        let lipschitz = match self.constants {
-            Some((lipschitz, _)) => lipschitz,
+        let (known, convexity) = problem.curvature_range()?;
+        let lipschitz = match self
+            .constants
+            .map(|(in_use, _)| in_use)
+            .or(self.given.0)
+            .or(known)
+        {
+            Some(lipschitz) => lipschitz,
             None => {
                 let task = Some(Task::BoundCurvature(BoundCurvature {}));
                 net.sum(Ask {
@@ -152,6 +166,7 @@ impl Tuner {
         let mu = convexity.map_or(1e-4 * lipschitz, |mu| {
             (mu / net.workers() as f64).min(lipschitz)
         });
+        let mu = self.given.1.map_or(mu, |mu| mu.min(lipschitz));
         if self.constants.is_some_and(|(_, in_use)| mu > in_use / 3.0) {
             return Ok(None);
         }

@@ -9,6 +9,11 @@ use crate::{Fault, Halt};
 pub struct Neighbourhood<'m, 'a>(pub(super) &'m mut Mailbox<'a>);
 
 impl Neighbourhood<'_, '_> {
+    /// This worker's name.
+    pub fn name(&self) -> &str {
+        &self.0.seat.name
+    }
+
     /// How many neighbours there are.
     pub fn degree(&self) -> usize {
         self.0.seat.neighbours.len()

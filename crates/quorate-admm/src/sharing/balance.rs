@@ -6,7 +6,7 @@ use quorate_core::Metric;
 
 /// One penalty for the agreed variables, and one for the shared rows.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Balance {
+pub(crate) struct Balance {
     agreed: usize,
     masses: Vec<f64>,
     penalties: [f64; 2],
@@ -15,7 +15,7 @@ pub(super) struct Balance {
 }
 
 impl Balance {
-    pub(super) fn new(agreed: usize, masses: Vec<f64>, penalty: f64) -> Self {
+    pub(crate) fn new(agreed: usize, masses: Vec<f64>, penalty: f64) -> Self {
         Self {
             agreed,
             masses,
@@ -25,13 +25,13 @@ impl Balance {
         }
     }
 
-    pub(super) fn restart(&mut self) {
+    pub(crate) fn restart(&mut self) {
         (self.penalties, self.is_new) = ([self.first; 2], true);
     }
 
     /// Takes the penalties halfway, in logarithms, to the ratio of how far prices and quantities
     /// have moved (Applegate et al. 2021). Unlike their sizes, that does not depend on where 0 is.
-    pub(super) fn observe(&mut self, squares: [[f64; 2]; 2]) {
+    pub(crate) fn observe(&mut self, squares: [[f64; 2]; 2]) {
         for (penalty, [moves, price_moves]) in self.penalties.iter_mut().zip(squares) {
             let factor = ((price_moves / moves).sqrt() / *penalty)
                 .sqrt()
@@ -44,8 +44,13 @@ impl Balance {
         }
     }
 
+    /// The penalty of the agreed variables.
+    pub(crate) fn penalty(&self) -> f64 {
+        self.penalties[0]
+    }
+
     /// The pooled metric, if it has changed. A price's metric is the inverse of its row's penalty.
-    pub(super) fn take(&mut self) -> Option<Metric> {
+    pub(crate) fn take(&mut self) -> Option<Metric> {
         let [on_values, on_rows] = self.penalties;
         let weight = |(k, mass): (usize, &f64)| {
             if k < self.agreed {

@@ -17,6 +17,7 @@ mod problem;
 mod programs;
 mod splitting;
 
+pub(crate) use balance::Balance;
 pub(crate) use interior::InteriorPoint;
 pub use loads::{Goal, Loads};
 pub use party::{Party, PortPlan};
@@ -36,14 +37,7 @@ pub async fn solve(
     problem: &mut SharingProblem,
     settings: &Settings,
 ) -> Result<Outcome, Halt> {
-    // One round is kept for delivering the answer.
-    let max_rounds = settings
-        .max_rounds
-        .map(|limit| limit.saturating_sub(net.rounds_per_sum()));
-    let settings = &Settings {
-        max_rounds,
-        ..settings.clone()
-    };
+    let settings = &settings.saving_a_sum(net);
     let outcome = driver::solve(net, problem, settings).await?;
     if outcome.status != Status::Diverged
         || outcome.method != "interior"

@@ -163,7 +163,7 @@ impl SharingProblem {
             && (1..=MOST_COORDINATES).contains(&self.outline.start.len())
     }
 
-    pub(super) fn agreed(&self) -> usize {
+    pub(crate) fn agreed(&self) -> usize {
         self.outline.agreed
     }
 

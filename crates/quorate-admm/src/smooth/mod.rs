@@ -8,6 +8,7 @@ mod definition;
 mod evaluation;
 mod model;
 mod newton;
+mod nonconvex;
 
 use async_trait::async_trait;
 use quorate_core::linalg::difference;
@@ -20,6 +21,7 @@ use crate::{Curvature, Halt, Newtonian, Problem, Reading, Status};
 pub use definition::Definition;
 pub(crate) use evaluation::Evaluation;
 use model::Model;
+pub use nonconvex::NonconvexProblem;
 
 /// The most columns whose Hessian is sent and factored. Past this, Newton steps use products.
 pub const MOST_FACTORED: usize = 1500;
@@ -61,6 +63,10 @@ impl SmoothProblem {
         (0..direction.len())
             .filter(|&k| flat && direction[k].abs() > 0.01 * longest)
             .collect()
+    }
+
+    pub(crate) fn is_quadratic(&self) -> bool {
+        self.definition.quadratic
     }
 
     /// Σ fᵢ + h.

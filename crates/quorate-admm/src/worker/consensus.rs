@@ -11,7 +11,7 @@ use quorate_core::{Function, Metric};
 
 use super::local_step::{LocalStep, metric_of};
 use crate::Fault;
-use crate::wire::{ConsensusStep, check_vector};
+use crate::wire::{ConsensusStep, check_vector, stream};
 
 const MOST_REMEMBERED: u32 = 32;
 
@@ -30,6 +30,7 @@ pub(super) fn step(
     f: &mut dyn Function,
     own: Option<&Metric>,
     task: &ConsensusStep,
+    name: &str,
 ) -> Result<Vec<f64>, Fault> {
     let z = &task.z;
     check_vector(z, f.dimension())?;
@@ -40,6 +41,19 @@ pub(super) fn step(
         history: VecDeque::new(),
     });
     state.extrapolate(task)?;
+    match task.attendance {
+        // The flexible methods start from λ = −∇f, and everyone takes their first step.
+        Some(_) if task.tuning.is_some() => {
+            f.smooth()
+                .into_iter()
+                .for_each(|f| _ = f.evaluate(z, &mut state.message));
+            state.message.iter_mut().for_each(|t| *t = -*t);
+        }
+        Some(rule) if !rule.picks(rule.iteration, stream(name)) => {
+            return Ok(state.message.clone());
+        }
+        _ => {}
+    }
 
     let douglas_rachford = task.relaxation > 0.0;
     let anchor = if douglas_rachford { z } else { &state.local.x };
@@ -49,6 +63,10 @@ pub(super) fn step(
         state.local.tune(f, &state.metric, tuning.linearization)?;
     }
 
+    if task.attendance.is_some() {
+        // A linearized step is taken at z, and for a solve z is as good a start as any.
+        state.local.x.copy_from_slice(z);
+    }
     let weighted_z = state.metric.apply(z);
     state.local.take(f, &difference(&weighted_z, &multiplier))?;
 

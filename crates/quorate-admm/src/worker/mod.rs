@@ -5,6 +5,7 @@ mod derivatives;
 mod gossip;
 mod kinked;
 mod local_step;
+mod sampling;
 
 use async_trait::async_trait;
 use quorate_core::{Function, Metric};
@@ -22,6 +23,11 @@ pub trait Site {
 
     /// fᵢ, once the set-up has built it.
     fn function(&mut self) -> Option<&mut dyn Function>;
+
+    /// The fewest rows on which an answer may rest.
+    fn least_rows(&self) -> usize {
+        0
+    }
 
     /// All that tasks change once the set-up is done, if it can be saved. Otherwise a checkpoint
     /// keeps those tasks, and resuming does them again.
@@ -74,12 +80,21 @@ impl Responder for Worker<'_> {
             Task::EvaluateAlong(task) => derivatives::evaluate_along(function(site)?, task)?,
             Task::MultiplyHessian(task) => derivatives::multiply_hessian(function(site)?, task)?,
             Task::BoundCurvature(_) => return Ok(derivatives::bound_curvature(function(site)?)?),
+            Task::DescribeFunction(_) => sampling::describe(function(site)?)?,
+            Task::EvaluateBatch(task) => {
+                let least_rows = site.least_rows();
+                sampling::evaluate(function(site)?, task, least_rows, around.name())?
+            }
             Task::BoundBelow(task) => kinked::bound_below(function(site)?, task)?,
             Task::MeasureGram(task) => kinked::measure_gram(function(site)?, task, own)?,
             Task::BarrierMove(task) => kinked::barrier_move(function(site)?, task)?,
-            Task::ConsensusStep(task) => {
-                consensus::step(&mut self.consensus, function(site)?, own.as_ref(), task)?
-            }
+            Task::ConsensusStep(task) => consensus::step(
+                &mut self.consensus,
+                function(site)?,
+                own.as_ref(),
+                task,
+                around.name(),
+            )?,
             Task::GraphSteps(task) => {
                 gossip::steps(&mut self.graph, function(site)?, own.as_ref(), task, around).await?
             }
@@ -99,6 +114,7 @@ impl Responder for Worker<'_> {
         match task {
             Task::EvaluateAlong(_) | Task::MultiplyHessian(_) | Task::BoundCurvature(_) => false,
             Task::BoundBelow(_) | Task::FitScore(_) => false,
+            Task::DescribeFunction(_) | Task::EvaluateBatch(_) => false,
             _ if self.site.state().is_some() => false,
             Task::Evaluate(_) | Task::ConsensusStep(_) | Task::GraphSteps(_) => {
                 self.has_own_solver()

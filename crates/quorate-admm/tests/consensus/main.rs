@@ -2,6 +2,7 @@
 
 mod asynchronous;
 mod fixture;
+mod flexible;
 mod graphs;
 mod hub;
 mod masking;

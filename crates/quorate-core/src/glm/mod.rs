@@ -1,6 +1,7 @@
 //! A site's part of a linear model: fᵢ(θ) = Σ w·loss(y, xᵀθ + offset)/W over its own rows,
 //! where W is Σw over all sites.
 
+mod batch;
 mod cox;
 mod design;
 mod gram;
@@ -94,6 +95,10 @@ impl Function for Glm {
 
     fn share(&self) -> f64 {
         self.data.share()
+    }
+
+    fn sampled(&mut self) -> Option<&mut dyn crate::Sampled> {
+        Some(self)
     }
 
     fn smooth(&mut self) -> Option<&mut dyn Smooth> {

@@ -8,7 +8,7 @@ use crate::{Curved, Function, Smooth};
 
 /// A site's rows under the multinomial loss.
 pub struct Multinomial {
-    data: Weighted,
+    pub(super) data: Weighted,
     classes: usize,
     /// Each row's probabilities at `chances_at`.
     chances: Vec<f64>,
@@ -136,6 +136,10 @@ impl Function for Multinomial {
 
     fn share(&self) -> f64 {
         self.data.share()
+    }
+
+    fn sampled(&mut self) -> Option<&mut dyn crate::Sampled> {
+        Some(self)
     }
 
     fn smooth(&mut self) -> Option<&mut dyn Smooth> {

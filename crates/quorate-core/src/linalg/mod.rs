@@ -8,4 +8,4 @@ mod vector;
 pub use cholesky::{Cholesky, dependent_columns};
 pub use spectrum::largest_eigenvalue;
 pub use symmetric::Symmetric;
-pub use vector::{axpy, difference, dot};
+pub use vector::{axpy, difference, distance, dot, norm};

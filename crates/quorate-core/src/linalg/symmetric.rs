@@ -114,7 +114,16 @@ impl Symmetric {
         found.unwrap_or_default()
     }
 
-    pub(super) fn view(&self) -> MatRef<'_, f64> {
+    /// The eigenvectors of the `count` largest eigenvalues, one after another and the largest first.
+    pub fn leading_eigenvectors(&self, count: usize) -> Option<Vec<f64>> {
+        let found = self.view().self_adjoint_eigen(Side::Lower).ok()?;
+        let columns = (0..self.size).rev().take(count);
+        Some(Vec::from_iter(
+            columns.flat_map(|k| found.U().col(k).iter().copied()),
+        ))
+    }
+
+    pub(crate) fn view(&self) -> MatRef<'_, f64> {
         MatRef::from_column_major_slice(&self.entries, self.size, self.size)
     }
 }

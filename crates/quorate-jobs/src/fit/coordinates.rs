@@ -3,10 +3,11 @@
 use quorate_admm::Fault;
 use quorate_admm::smooth::{Definition, MOST_FACTORED};
 use quorate_admm::wire::FitPrepare;
+use quorate_core::prox::Folded;
 use quorate_core::{Separable, Term};
 
 use super::Fit;
-use super::family::{Engine, Link};
+use super::family::{Engine, Link, LossName};
 use super::moments::{Measured, Moments};
 use super::schema::{Origin, Schema};
 
@@ -95,7 +96,9 @@ impl Coordinates {
         };
         let one_mistake = match family.link {
             Link::Logit | Link::Softmax => Some(std::f64::consts::LN_2),
-            Link::Sign if !fit.has_offset() => Some(1.0),
+            Link::Sign if fit.has_offset() => None,
+            Link::Sign if fit.loss == LossName::Sigmoid => Some(0.5),
+            Link::Sign => Some(1.0),
             _ => None,
         };
         Ok(Self {
@@ -121,6 +124,7 @@ impl Coordinates {
                 centre,
                 target_centre,
                 sharp: by_newton
+                    && fit.is_convex()
                     && kept.len() < MOST_FACTORED
                     && fit.loss.sharpened(fit.constants, target.spread).is_some(),
             },
@@ -171,6 +175,24 @@ impl Coordinates {
             tolerance,
             quadratic: matches!(fit.family().engine, Engine::Smooth(loss) if loss.is_quadratic()),
             unbounded_below: self.separation.filter(|_| l1 == 0.0 && fit.l2 == 0.0),
+        }
+    }
+
+    /// The whole regularizer in θ, whatever the penalty's shape.
+    pub(super) fn folded(&self, fit: &Fit) -> Folded {
+        let regularizer = |l1| self.definition(fit, l1, 0.0).regularizer;
+        let Some(concave) = fit.penalty.concave(fit.l1) else {
+            return Folded::plain(regularizer(fit.l1));
+        };
+        let mut convex = regularizer(1.0);
+        let scales = convex
+            .terms
+            .iter_mut()
+            .map(|term| std::mem::take(&mut term.l1));
+        Folded {
+            scales: scales.collect(),
+            concave,
+            convex,
         }
     }
 

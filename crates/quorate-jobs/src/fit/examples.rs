@@ -71,3 +71,19 @@ pub(crate) fn survival() -> Vec<(String, String)> {
     }
     vec![("trial.csv".into(), text)]
 }
+
+/// Parts graded by three measures. One grade in eight is wrong.
+pub(crate) fn mislabelled() -> Vec<(String, String)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(7);
+    let mut text = String::from("length,width,mass,grade\n");
+    for _ in 0..600 {
+        let [length, width, mass] = [0; 3].map(|_| rng.random_range(-2.0..2.0));
+        let passes = (length - 2.0 * width + 0.5 * mass > 0.3) != rng.random_bool(0.125);
+        let _ = writeln!(
+            text,
+            "{length:.2},{width:.2},{mass:.2},{}",
+            if passes { "pass" } else { "fail" }
+        );
+    }
+    vec![("parts.csv".into(), text)]
+}

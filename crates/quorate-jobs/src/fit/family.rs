@@ -2,15 +2,16 @@
 
 use clap::ValueEnum;
 use quorate_core::glm::loss::{
-    Gamma, Hinge, Huber, KinkedLoss, Logistic, Loss, Poisson, Quantile, Squared, Tweedie,
+    Gamma, Hinge, Huber, KinkedLoss, Logistic, Loss, Poisson, Quantile, Sigmoid, Squared, Tweedie,
 };
 use quorate_core::glm::{Cox, Glm, KinkedGlm, Model, Multinomial, Weighted};
 use serde::{Deserialize, Serialize};
 
-#[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(ValueEnum, Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum LossName {
     /// Linear regression
+    #[default]
     Squared,
     /// Logistic regression on two labels
     Logistic,
@@ -30,6 +31,8 @@ pub(super) enum LossName {
     Multinomial,
     /// Survival, with one stratum per worker; --target is the event flag, and see --time
     Cox,
+    /// Two labels, of which some may be wrong; not convex
+    Sigmoid,
 }
 
 /// The constant of a loss that has one.
@@ -93,6 +96,7 @@ impl LossName {
                 Link::Sign,
                 Invalid,
             ),
+            Self::Sigmoid => (smooth(Box::new(Sigmoid)), TwoLabels, Link::Sign, Invalid),
             Self::Multinomial => (Engine::Multinomial, Classes, Link::Softmax, Fixed),
             Self::Cox => (Engine::Cox, Event, Link::Hazard, Fixed),
         };

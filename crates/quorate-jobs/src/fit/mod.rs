@@ -5,12 +5,14 @@
 
 mod answer;
 mod coordinates;
+pub(crate) mod covariance;
 pub(crate) mod examples;
 pub(crate) mod facts;
 mod family;
 mod inference;
 mod moments;
 mod options;
+mod penalty;
 mod pictures;
 mod predict;
 mod schema;
@@ -26,7 +28,7 @@ use quorate_admm::driver::Outcome;
 use quorate_admm::kinked::KinkedProblem;
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
-use quorate_admm::smooth::{Definition, MOST_FACTORED, SmoothProblem};
+use quorate_admm::smooth::{Definition, MOST_FACTORED, NonconvexProblem, SmoothProblem};
 use quorate_admm::wire::{Ask, FitDescribe, Task};
 use quorate_admm::worker::Site;
 use quorate_admm::{Fault, Halt, Newtonian, Status, driver};
@@ -40,6 +42,7 @@ use answer::Findings;
 use coordinates::Coordinates;
 use family::Engine;
 use moments::{Measured, Moments};
+pub(crate) use options::Data;
 pub use options::Fit;
 pub use predict::{Predictions, predict, predict_from};
 use schema::Schema;
@@ -48,6 +51,8 @@ use schema::Schema;
 const TOLERANCE: f64 = 1e-14;
 /// At a kink, coefficients err by about this much rather than by its root.
 const KINKED_TOLERANCE: f64 = 1e-7;
+/// The size of the least subgradient, against the gradient with no features.
+const STATIONARY_TOLERANCE: f64 = 1e-7;
 
 /// A fit whose set-up is done.
 struct Study<'a> {
@@ -88,6 +93,7 @@ impl<'a> Study<'a> {
 
     fn default_tolerance(&self, settings: &Settings) -> f64 {
         match self.fit.family().engine {
+            _ if !self.fit.is_convex() => STATIONARY_TOLERANCE,
             // ADMM closes the last of a duality gap far more slowly than it nears the optimum.
             Engine::Kinked(_) if self.coordinates.dimension() > MOST_FACTORED => 1e-4,
             Engine::Kinked(_) if !options::by_newton(settings) => 1e-5,
@@ -121,7 +127,18 @@ impl<'a> Study<'a> {
         tolerance: f64,
         findings: &mut Findings,
     ) -> Result<Outcome, Halt> {
-        let mut problem = self.newtonian(self.definition(self.fit.l1, tolerance));
+        let definition = self.definition(self.fit.l1, tolerance);
+        if !self.fit.is_convex() {
+            let mut problem = NonconvexProblem::new(definition, self.coordinates.folded(self.fit));
+            let outcome = driver::solve(net, &mut problem, settings).await?;
+            (findings.warnings).extend(self.solve_warnings(
+                outcome.status,
+                problem.dependent(),
+                &[],
+            ));
+            return Ok(outcome);
+        }
+        let mut problem = self.newtonian(definition);
         let outcome = driver::solve(net, &mut *problem, settings).await?;
         let converged = outcome.status == Status::Converged;
         let undetermined = problem
@@ -149,9 +166,10 @@ impl<'a> Study<'a> {
 #[async_trait(?Send)]
 impl Verb for Fit {
     fn launcher_option(&self) -> Option<&'static str> {
-        self.split
+        self.data
+            .split
             .map(|_| "--split")
-            .or(self.split_by.as_ref().map(|_| "--split-by"))
+            .or(self.data.split_by.as_ref().map(|_| "--split-by"))
     }
 
     fn check(&self, settings: &Settings) -> Result<(), String> {
@@ -169,16 +187,16 @@ impl Verb for Fit {
             )));
         };
         let whole = Source::whole(file);
-        let parts = match &self.split_by {
+        let parts = match &self.data.split_by {
             Some(column) => table::split_by(file, &self.request(), column),
-            None => {
-                table::split(file, &self.request(), self.split.unwrap_or(1) as usize).map(|parts| {
+            None => table::split(file, &self.request(), self.data.split.unwrap_or(1) as usize).map(
+                |parts| {
                     (1..)
                         .map(|number| format!("{}-{number}", whole.name))
                         .zip(parts)
                         .collect()
-                })
-            }
+                },
+            ),
         };
         let source = |(name, part)| Source {
             name,
@@ -199,7 +217,7 @@ impl Verb for Fit {
         tolerance: Option<f64>,
     ) -> Result<Answer, Halt> {
         let study = Study::set_up(self, net, settings).await?;
-        let tolerance = tolerance.unwrap_or(study.default_tolerance(settings));
+        let tolerance = tolerance.unwrap_or(settings.tolerance(study.default_tolerance(settings)));
         let mut findings = Findings {
             warnings: study.data_warnings(),
             ..Findings::default()

@@ -5,7 +5,8 @@ use quorate_admm::methods::Settings;
 use quorate_formats::table::{Limit, Request, name_key};
 use serde::{Deserialize, Serialize};
 
-use super::family::{Constants, Errors, Family, Link, LossName, Target};
+use super::family::{Constants, Engine, Errors, Family, Link, LossName, Target};
+use super::penalty::Penalty;
 use crate::not_negative;
 
 pub(super) const MOST_FOLDS: u32 = 1000;
@@ -41,7 +42,7 @@ fn folds(text: &str) -> Result<Folds, String> {
 }
 
 /// The options of `fit`.
-#[derive(Args, Clone, Debug, Serialize, Deserialize)]
+#[derive(Args, Clone, Debug, Default, Serialize, Deserialize)]
 #[command(next_help_heading = "Model")]
 pub struct Fit {
     /// The column to predict; not needed for LIBSVM files
@@ -79,6 +80,10 @@ pub struct Fit {
     #[arg(long, value_name = "X", default_value = "0", value_parser = not_negative)]
     pub(super) l1: f64,
 
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub(super) penalty: Penalty,
+
     /// Add X/2 times the sum of the coefficients' squares
     #[arg(long, value_name = "X", default_value = "0", value_parser = not_negative)]
     pub(super) l2: f64,
@@ -111,6 +116,20 @@ pub struct Fit {
     #[arg(long, help_heading = "Analysis")]
     pub(super) per_site: bool,
 
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub(super) data: Data,
+
+    /// Whether the rows are read for their features alone.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub(super) lacks_target: bool,
+}
+
+/// How rows are read, and dealt to workers.
+#[derive(Args, Clone, Debug, Default, Serialize, Deserialize)]
+#[command(about = None, long_about = None)]
+pub(crate) struct Data {
     /// Names for files without a header
     #[arg(
         long,
@@ -153,6 +172,10 @@ impl Fit {
 
     pub(super) fn has_offset(&self) -> bool {
         self.offset.is_some() || self.exposure.is_some()
+    }
+
+    pub(super) fn is_convex(&self) -> bool {
+        self.loss != LossName::Sigmoid && self.penalty.concave(self.l1).is_none()
     }
 
     pub(super) fn infers(&self) -> bool {
@@ -198,9 +221,9 @@ impl Fit {
             .into_iter()
             .skip(usize::from(kind.has_labels()));
         Request {
-            columns: self.columns.clone(),
-            drop: self.drop.clone(),
-            categorical: self.categorical.clone(),
+            columns: self.data.columns.clone(),
+            drop: self.data.drop.clone(),
+            categorical: self.data.categorical.clone(),
             numeric: numeric.filter_map(|(_, name)| name.clone()).collect(),
             labels: self
                 .target
@@ -244,7 +267,16 @@ impl Fit {
         let is_target = |name: &Option<String>| {
             name.is_some() && name.as_deref().map(name_key) == self.target.as_deref().map(name_key)
         };
+        self.penalty.check(self.l1)?;
         let refusals = [
+            (
+                !self.is_convex() && (self.selects() || self.infers()),
+                "--path, --cv and --std-errors need a convex model. Leave them out, or --penalty and --loss sigmoid.",
+            ),
+            (
+                !self.is_convex() && matches!(family.engine, Engine::Kinked(_)),
+                "--penalty l0, mcp and scad need a smooth loss. Use --loss huber or logistic.",
+            ),
             (
                 settings.secure_sum && (self.per_site || self.cv == Some(Folds::Sites)),
                 "--per-site and --cv sites show single sites' figures, which --secure-sum is to hide. Leave one out.",
@@ -256,7 +288,7 @@ impl Fit {
             (
                 self.positive.is_some()
                     && !matches!(family.target, Target::TwoLabels | Target::Event),
-                "--positive needs a loss with two labels: logistic, hinge or cox.",
+                "--positive needs a loss with two labels: logistic, hinge, sigmoid or cox.",
             ),
             (
                 self.has_offset() && family.link == Link::Softmax,

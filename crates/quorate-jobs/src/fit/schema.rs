@@ -95,7 +95,10 @@ impl<'a> Heard<'a> {
                 self.warnings.join(" ")
             ));
         }
-        for (option, names) in [("--drop", &fit.drop), ("--categorical", &fit.categorical)] {
+        for (option, names) in [
+            ("--drop", &fit.data.drop),
+            ("--categorical", &fit.data.categorical),
+        ] {
             if let Some(name) = names
                 .iter()
                 .find(|name| !self.named.contains(&name_key(name)))

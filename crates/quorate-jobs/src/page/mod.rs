@@ -47,7 +47,7 @@ impl Job {
     /// The page for `report`. `trace` has the round and the optimality of each point judged.
     pub fn page(&self, report: &Report, trace: &[(f64, f64)]) -> String {
         let (verb, (verdict, meaning)) = (self.verb.get(), verdict(report));
-        let solved = matches!(report.status, Status::Converged);
+        let solved = report.status.is_success();
         let rows = report
             .key("rows")
             .as_u64()
@@ -103,6 +103,12 @@ fn verdict(report: &Report) -> (&'static str, String) {
             "Solved.",
             format!(
                 "This is the answer that pooling all workers' data would give, to a relative tolerance of {tolerance:.0e}."
+            ),
+        ),
+        Status::Stationary => (
+            "A stationary point.",
+            format!(
+                "No small step improves on this answer for all workers' data at first order, to a relative tolerance of {tolerance:.0e}. The problem is not convex, so a better one may lie elsewhere."
             ),
         ),
         Status::MaxRounds => (

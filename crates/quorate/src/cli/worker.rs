@@ -1,13 +1,16 @@
 //! `quorate-worker`: one site's data, on its own machine.
 
+use std::error::Error;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Duration;
 
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, FromArgMatches, Parser};
 use quorate_admm::Fault;
+use quorate_core::composite::Block;
 use quorate_jobs::{Held, Job, Source, positive};
 use tracing::Level;
 
@@ -98,6 +101,32 @@ struct WorkerOptions {
 pub fn main(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::INFO);
     exit(run(arguments, None, &Host::default()).and_then(Ended::print))
+}
+
+/// The `main` of your own worker program, for `quorate-master ... minimize`.
+///
+/// It takes the options of `quorate-worker`, and calls `make` with the path in `--data` whenever a
+/// run starts. An error of `make` is shown at this worker alone.
+///
+/// ```no_run
+/// use quorate::{Block, prox::Ball};
+///
+/// fn main() -> std::process::ExitCode {
+///     quorate::worker(|data| {
+///         let radius = std::fs::read_to_string(data)?.trim().parse()?;
+///         Ok(Block::new(2).proximal(Ball::new(vec![0.0; 2], radius)))
+///     })
+/// }
+/// ```
+pub fn with_block(
+    make: impl Fn(&Path) -> Result<Block, Box<dyn Error>> + Send + Sync + 'static,
+) -> ExitCode {
+    log::init(Level::INFO);
+    let held = Held::Block(Arc::new(move |path| {
+        make(path).map_err(|error| error.to_string())
+    }));
+    let arguments = std::env::args_os().skip(1).collect();
+    exit(run(arguments, Some(held), &Host::default()).and_then(Ended::print))
 }
 
 pub(super) fn run(

@@ -10,8 +10,8 @@ use std::process::ExitCode;
 
 use clap::Args;
 use indicatif::ProgressBar;
+use quorate_admm::Fault;
 use quorate_admm::wire::Progress;
-use quorate_admm::{Fault, Status};
 use quorate_jobs::{Job, Report};
 
 use folder::Folder;
@@ -112,7 +112,7 @@ impl Output {
             .map(|folder| folder.store(job, report, &sheets))
             .transpose()?;
         printed?;
-        Ok(ExitCode::from(if report.status == Status::Converged {
+        Ok(ExitCode::from(if report.status.is_success() {
             0
         } else {
             3

@@ -9,6 +9,7 @@
 //! With Mᵢ = βI this is the textbook's z = prox(h, mβ, mean(xᵢ + λᵢ/β)).
 
 mod anderson;
+mod equalities;
 mod projection;
 mod quorum;
 
@@ -17,9 +18,10 @@ use async_trait::async_trait;
 use super::Method;
 use super::tuner::{RELAXATION, Tuner};
 use crate::net::Collective;
-use crate::wire::{Ask, ConsensusStep, Task};
-use crate::{Halt, Problem, Reading};
+use crate::wire::{Ask, Attendance, ConsensusStep, Task};
+use crate::{Fault, Halt, Problem, Reading};
 use anderson::Anderson;
+use equalities::EqualityStep;
 use projection::Projection;
 pub use quorum::Delays;
 pub(super) use quorum::Quorum;
@@ -31,6 +33,16 @@ pub(super) struct Consensus {
     projection: Projection,
     anderson: Option<Anderson>,
     iteration: u64,
+    variant: Variant,
+}
+
+enum Variant {
+    Plain,
+    /// Only some workers, and perhaps not z, move in each iteration (Hong, Luo and Razaviyayn 2016).
+    Flexible(Attendance),
+    /// Workers' solves change as their inequalities' weights grow, so nothing is extrapolated. The
+    /// z step, with its β, is made in the first iteration.
+    Constrained(Option<(Box<EqualityStep>, f64)>),
 }
 
 impl Consensus {
@@ -43,6 +55,22 @@ impl Consensus {
             z: start.to_vec(),
             projection: Projection::default(),
             iteration: 0,
+            variant: Variant::Plain,
+        }
+    }
+
+    pub(super) fn flexible(tuner: Tuner, start: &[f64], attendance: Attendance) -> Self {
+        Self {
+            variant: Variant::Flexible(attendance),
+            ..Self::new(tuner, start)
+        }
+    }
+
+    pub(super) fn constrained(tuner: Tuner, start: &[f64]) -> Self {
+        Self {
+            anderson: None,
+            variant: Variant::Constrained(None),
+            ..Self::new(tuner, start)
         }
     }
 }
@@ -64,6 +92,29 @@ impl Method for Consensus {
             task.relaxation = RELAXATION;
             (task.mix, task.remember) = anderson.instructions(task.tuning.is_some());
         }
+        match &mut self.variant {
+            Variant::Plain => {}
+            Variant::Flexible(rule) => {
+                task.attendance = Some(Attendance {
+                    iteration: self.iteration,
+                    ..*rule
+                })
+            }
+            Variant::Constrained(Some(_)) => task.relaxation = 1.0,
+            Variant::Constrained(step) => {
+                let lacking = || {
+                    Fault::new(
+                        "admm-gnc is for `minimize`, with blocks that agree on x. Use --method auto.",
+                    )
+                };
+                let equalities = problem.own().ok_or_else(lacking)?.equalities.clone();
+                *step = Some((
+                    Box::new(EqualityStep::new(equalities, self.z.len(), net.workers())?),
+                    0.0,
+                ));
+                task.relaxation = 1.0;
+            }
+        }
         let (ask, parts) = Parts::ask(task);
         let audit = problem.audit(&self.z, refresh_due(self.iteration));
         let [tally, evidence] = net.sum_each([ask, audit.clone()]).await?;
@@ -76,9 +127,16 @@ impl Method for Consensus {
             Some(anderson) => anderson.extrapolate(message, products),
             None => message.to_vec(),
         };
-        self.z = self
-            .projection
-            .solve(&self.z, &message, problem.regularizer())?;
+        match &mut self.variant {
+            Variant::Flexible(rule) if !rule.picks(self.iteration, 0) => {}
+            Variant::Constrained(Some((step, beta))) => {
+                *beta = metric
+                    .first()
+                    .map_or(*beta, |total| total / net.workers() as f64);
+                self.z = step.take(&message, *beta);
+            }
+            _ => self.z = self.projection.solve(&self.z, &message, problem)?,
+        }
         problem.judge(net, audit, evidence).await
     }
 }

@@ -4,8 +4,8 @@ use quorate_core::linalg::difference;
 use quorate_core::solvers::Quadratic;
 use quorate_core::{Metric, Separable};
 
-use crate::Fault;
 use crate::wire::read_metric;
+use crate::{Fault, Problem};
 
 pub(super) enum Projection {
     Diagonal(Vec<f64>),
@@ -39,9 +39,13 @@ impl Projection {
         &mut self,
         last: &[f64],
         pull: &[f64],
-        h: &Separable,
+        problem: &dyn Problem,
     ) -> Result<Vec<f64>, Fault> {
+        let h = problem.regularizer();
         match self {
+            Self::Diagonal(weights) if let Some(folded) = problem.folded() => Ok(Vec::from_iter(
+                (0..pull.len()).map(|k| folded.coordinate_prox(k, weights[k], pull[k])),
+            )),
             Self::Diagonal(weights) => {
                 let terms = h.terms.iter().zip(weights).zip(pull);
                 Ok(terms

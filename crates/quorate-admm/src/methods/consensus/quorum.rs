@@ -161,7 +161,7 @@ impl Quorum {
             &self.projection.weigh(&self.z),
             &mut pull,
         );
-        self.z = self.projection.solve(&self.z, &pull, h)?;
+        self.z = self.projection.solve(&self.z, &pull, problem)?;
         Ok(())
     }
 }

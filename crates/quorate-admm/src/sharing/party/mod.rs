@@ -2,6 +2,7 @@
 
 mod audit;
 mod interior;
+mod turns;
 
 use quorate_core::block::{self, Block, Term};
 use quorate_core::program::ProgramBlock;
@@ -124,6 +125,8 @@ impl<B: Block> Party<B> {
             Task::BoundShare(task) => self.bound(task),
             Task::InteriorStep(task) => self.interior_step(task),
             Task::SplitStep(task) => self.split_step(task),
+            Task::DescribeBlock(_) => Ok(self.describe()),
+            Task::MoveBlock(task) => self.take_turn(task),
             _ => Err(Fault::protocol("a task does not fit this job")),
         }
     }

@@ -6,6 +6,7 @@ mod huber;
 mod logistic;
 mod poisson;
 mod quantile;
+mod sigmoid;
 mod squared;
 mod tweedie;
 
@@ -15,6 +16,7 @@ pub use huber::Huber;
 pub use logistic::Logistic;
 pub use poisson::Poisson;
 pub use quantile::Quantile;
+pub use sigmoid::Sigmoid;
 pub use squared::Squared;
 pub use tweedie::Tweedie;
 
@@ -65,7 +67,7 @@ pub struct Derivatives {
     pub curvature: f64,
 }
 
-/// A smooth convex loss.
+/// A smooth loss.
 pub trait Loss: Sync {
     /// The loss of one row.
     fn at(&self, y: f64, eta: f64) -> Derivatives;

@@ -19,8 +19,11 @@ pub(super) struct LibsvmRows {
 impl LibsvmRows {
     pub(super) fn new(fit: &Fit, mut rows: Sparse, extras: &mut Extras) -> Result<Self, Fault> {
         extras.weights = std::mem::take(&mut rows.weights);
-        let lists = [("--drop", &fit.drop), ("--categorical", &fit.categorical)]
-            .map(|(option, names)| (option, !names.is_empty()));
+        let lists = [
+            ("--drop", &fit.data.drop),
+            ("--categorical", &fit.data.categorical),
+        ]
+        .map(|(option, names)| (option, !names.is_empty()));
         let roles = fit
             .roles()
             .into_iter()

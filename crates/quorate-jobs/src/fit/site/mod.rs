@@ -65,6 +65,7 @@ trait RawRows {
 pub(super) struct FitSite {
     fit: Fit,
     name: String,
+    min_rows: usize,
     /// The answer to the first round.
     description: Tally,
     /// `None` for a site with no usable rows, and once the function is built.
@@ -139,6 +140,7 @@ impl FitSite {
             raw,
             targets: Vec::new(),
             name: source.name.clone(),
+            min_rows: source.min_rows,
             extras,
             features: 0,
             classes: 0,
@@ -242,6 +244,10 @@ impl Site for FitSite {
 
     fn function(&mut self) -> Option<&mut dyn Function> {
         self.prepared.as_mut()?.function()
+    }
+
+    fn least_rows(&self) -> usize {
+        self.min_rows
     }
 }
 

@@ -18,7 +18,7 @@ use crate::fit::moments::Accumulator;
 pub(super) struct TableRows {
     table: Table,
     file: String,
-    target: Local,
+    target: Option<Local>,
     /// The other columns by [`name_key`].
     columns: HashMap<String, Local>,
     /// Each number column in use, and its feature.
@@ -38,9 +38,10 @@ enum Local {
 pub(super) fn named_columns(fit: &Fit, table: &Table) -> Vec<Fact> {
     let header: Vec<String> = table.header.iter().map(|name| name_key(name)).collect();
     let present = fit
+        .data
         .drop
         .iter()
-        .chain(&fit.categorical)
+        .chain(&fit.data.categorical)
         .filter(|name| header.contains(&name_key(name)));
     present
         .map(|column| Statement::Has { column }.write())
@@ -129,7 +130,10 @@ impl TableRows {
             };
             name.as_ref().map(find).transpose()
         });
-        let target = target?.ok_or_else(|| absent(&table, &file, None))?;
+        let target = match target? {
+            None if !fit.lacks_target => return Err(absent(&table, &file, None)),
+            target => target,
+        };
         let numbers = |column: Option<Local>| match column {
             Some(Local::Number(k)) => table
                 .numbers
@@ -229,8 +233,9 @@ impl TableRows {
 
     fn targets(&self, layout: &FitMeasure) -> Result<Vec<f64>, Fault> {
         Ok(match self.target {
-            Local::Number(k) => self.number_rows().map(|row| row[k]).collect(),
-            Local::Levels(k) => {
+            None => vec![0.0; self.table.rows],
+            Some(Local::Number(k)) => self.number_rows().map(|row| row[k]).collect(),
+            Some(Local::Levels(k)) => {
                 let LevelColumn { levels, codes, .. } = &self.table.level_columns[k];
                 let classes = levels.iter().map(|label| class_of(layout, label));
                 let classes = classes.collect::<Result<Vec<_>, _>>()?;
@@ -263,8 +268,8 @@ impl RawRows for TableRows {
             }
         }
         match self.target {
-            Local::Number(_) => Vec::new(),
-            Local::Levels(k) => self.table.level_columns[k].levels.clone(),
+            None | Some(Local::Number(_)) => Vec::new(),
+            Some(Local::Levels(k)) => self.table.level_columns[k].levels.clone(),
         }
     }
 

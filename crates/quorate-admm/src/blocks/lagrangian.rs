@@ -1,0 +1,168 @@
+//! The coordinator's state: the multiplier λ, the penalty β, and each group's excess.
+
+use std::ops::Range;
+
+use quorate_core::linalg::axpy;
+
+use super::step::{Registers, Weights};
+use super::{Audit, System};
+use crate::Halt;
+use crate::wire::step::Rule;
+use crate::wire::{Register, Step};
+
+pub(crate) struct Lagrangian {
+    /// The blocks that move at once, in the order of a sweep.
+    pub(super) groups: Vec<Range<usize>>,
+    /// Each group's excess at the points in its registers. Blends are linear, so they carry over.
+    pub(super) images: Vec<Registers>,
+    /// λ.
+    pub(crate) multiplier: Vec<f64>,
+    /// r.
+    pub(crate) residual: Vec<f64>,
+    /// β.
+    pub(crate) penalty: f64,
+    /// An L to use in place of the blocks' own.
+    lipschitz: Option<f64>,
+    /// The register that r was gathered from.
+    base: Register,
+    pub(super) price: Vec<f64>,
+    pub(super) answer: Vec<f64>,
+}
+
+impl Lagrangian {
+    pub(super) fn new(
+        groups: Vec<Range<usize>>,
+        penalty: f64,
+        lipschitz: Option<f64>,
+        multiplier: Vec<f64>,
+    ) -> Self {
+        let zeros = vec![0.0; multiplier.len()];
+        Self {
+            images: Vec::new(),
+            base: Register::Current,
+            residual: zeros.clone(),
+            price: zeros.clone(),
+            answer: zeros,
+            groups,
+            multiplier,
+            penalty,
+            lipschitz,
+        }
+    }
+
+    /// Learns the excess at the start.
+    pub(super) async fn open(&mut self, system: &mut impl System) -> Result<(), Halt> {
+        for group in 0..self.groups.len() {
+            self.ask(system, group, Rule::Rest).await?;
+            self.images.push(Registers::new(&self.answer));
+        }
+        Ok(())
+    }
+
+    /// Puts a question that moves nothing, about `price`. The reply is in `answer`.
+    pub(super) async fn ask(
+        &mut self,
+        system: &mut impl System,
+        group: usize,
+        rule: Rule,
+    ) -> Result<(), Halt> {
+        system
+            .step(
+                self.groups[group].clone(),
+                &Step::of(rule),
+                &self.price,
+                &mut self.answer,
+            )
+            .await
+    }
+
+    /// The last group, which holds the block that some methods treat apart.
+    pub(super) fn last(&self) -> usize {
+        self.groups.len() - 1
+    }
+
+    /// Sets r to the residual at a register. Steps then keep it at the newest values.
+    pub(super) fn gather(&mut self, register: Register) {
+        self.base = register;
+        self.residual.copy_from_slice(&self.images[0][register]);
+        (self.images[1..].iter()).for_each(|image| axpy(1.0, &image[register], &mut self.residual));
+    }
+
+    /// Moves one group at the price q = λ + penalty·r.
+    pub(super) async fn step(
+        &mut self,
+        system: &mut impl System,
+        group: usize,
+        penalty: f64,
+        mut step: Step,
+    ) -> Result<(), Halt> {
+        if let Some(lipschitz) = self.lipschitz {
+            step.distance += lipschitz * std::mem::take(&mut step.curvature);
+        }
+        self.set_price(penalty);
+        system
+            .step(
+                self.groups[group].clone(),
+                &step,
+                &self.price,
+                &mut self.answer,
+            )
+            .await?;
+        let changes = self.answer.iter().zip(&self.images[group][self.base]);
+        (self.residual.iter_mut().zip(changes)).for_each(|(r, (new, old))| *r += new - old);
+        self.images[group].advance(&mut self.answer);
+        Ok(())
+    }
+
+    /// Moves the groups in turn: the last by `last`, and the others by `others`.
+    pub(super) async fn sweep(
+        &mut self,
+        system: &mut impl System,
+        penalty: f64,
+        others: Step,
+        last: Step,
+    ) -> Result<(), Halt> {
+        for group in 0..self.last() {
+            self.step(system, group, penalty, others).await?;
+        }
+        self.step(system, self.last(), penalty, last).await
+    }
+
+    fn set_price(&mut self, penalty: f64) {
+        let terms = self.multiplier.iter().zip(&self.residual);
+        (self.price.iter_mut().zip(terms)).for_each(|(q, (lambda, r))| *q = lambda + penalty * r);
+    }
+
+    /// λ += step·r.
+    pub(super) fn ascend(&mut self, step: f64) {
+        axpy(step, &self.residual, &mut self.multiplier);
+    }
+
+    /// target = Σ weight·register, at every block.
+    pub(super) fn blend(
+        &mut self,
+        system: &mut impl System,
+        target: Register,
+        terms: &[(f64, Register)],
+    ) {
+        let mut weights = Weights::default();
+        terms
+            .iter()
+            .for_each(|&(weight, register)| weights[register as usize] += weight);
+        self.images
+            .iter_mut()
+            .for_each(|image| image.blend(target, &weights));
+        system.blend(target, &weights);
+    }
+
+    /// Has the points in a register judged, with the multiplier λ + penalty·r.
+    pub(super) async fn audit(
+        &mut self,
+        system: &mut impl System,
+        answer: Register,
+        penalty: f64,
+    ) -> Result<Audit, Halt> {
+        self.set_price(penalty);
+        system.audit(answer, &self.price).await
+    }
+}

@@ -1,0 +1,295 @@
+//! A block's half of every method: it keeps its points, and takes the [`Step`]s that it is sent.
+
+use quorate_core::composite::{Model, Prepared};
+use quorate_core::linalg::{axpy, dot};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::step::{Registers, Weights};
+use crate::Halt;
+use crate::wire::Register::{self, Average, Current, Previous};
+use crate::wire::Step;
+use crate::wire::step::{Estimate, Rule};
+
+/// Who computes f: the block itself, or the workers that hold its rows.
+pub(crate) trait Oracle {
+    async fn gradient(
+        &mut self,
+        block: &mut Prepared,
+        x: &[f64],
+        out: &mut [f64],
+    ) -> Result<f64, Halt>;
+
+    /// Adds G(x) − G(baseline) for one random batch. An empty baseline is left out.
+    async fn add_batch(
+        &mut self,
+        block: &mut Prepared,
+        step: &Step,
+        points: [&[f64]; 2],
+        out: &mut [f64],
+    ) -> Result<(), Halt>;
+
+    async fn minimize(
+        &mut self,
+        block: &mut Prepared,
+        model: &Model<'_>,
+        x: &mut [f64],
+    ) -> Result<(), Halt>;
+}
+
+/// The block computes f itself.
+#[derive(Default)]
+pub(crate) struct Own {
+    rows: Vec<usize>,
+    gradient: Vec<f64>,
+}
+
+impl Oracle for Own {
+    async fn gradient(
+        &mut self,
+        block: &mut Prepared,
+        x: &[f64],
+        out: &mut [f64],
+    ) -> Result<f64, Halt> {
+        Ok(block.gradient(x, out))
+    }
+
+    async fn add_batch(
+        &mut self,
+        block: &mut Prepared,
+        step: &Step,
+        points: [&[f64]; 2],
+        out: &mut [f64],
+    ) -> Result<(), Halt> {
+        let (count, mut rng) = (block.outline.samples, ChaCha8Rng::seed_from_u64(step.seed));
+        self.gradient.resize(out.len(), 0.0);
+        self.rows.clear();
+        self.rows.reserve(count);
+        match step.batch < count as u64 {
+            true => self
+                .rows
+                .extend((0..step.batch.max(1)).map(|_| rng.random_range(0..count))),
+            false => self.rows.extend(0..count),
+        }
+        for (x, sign) in points
+            .into_iter()
+            .zip([1.0, -1.0])
+            .filter(|(x, _)| !x.is_empty())
+        {
+            block.batch_gradient(x, &self.rows, &mut self.gradient);
+            axpy(sign, &self.gradient, out);
+        }
+        Ok(())
+    }
+
+    async fn minimize(
+        &mut self,
+        block: &mut Prepared,
+        model: &Model<'_>,
+        x: &mut [f64],
+    ) -> Result<(), Halt> {
+        block.minimize(model, x);
+        Ok(())
+    }
+}
+
+pub(crate) struct Part {
+    pub(crate) block: Prepared,
+    points: Registers,
+    /// The weight of the last step's prox, with f's curvature.
+    pub(crate) stiffness: f64,
+    /// The last estimate of ∇f, and the full gradient at the snapshot.
+    gradient: Vec<f64>,
+    snapshot: Vec<f64>,
+    slope: Vec<f64>,
+    next: Vec<f64>,
+    search: Search,
+}
+
+/// What backtracking carries from one step to the next.
+#[derive(Default)]
+struct Search {
+    bound: f64,
+    /// f at the current point, if `gradient` and `excess` are there too.
+    value: Option<f64>,
+    excess: Vec<f64>,
+}
+
+impl Part {
+    pub(crate) fn new(block: Prepared) -> Self {
+        let zeros = || vec![0.0; block.start.len()];
+        Self {
+            points: Registers::new(&block.start),
+            stiffness: (block.outline.lipschitz + block.outline.gain).max(1e-100),
+            gradient: zeros(),
+            snapshot: zeros(),
+            slope: zeros(),
+            next: zeros(),
+            search: Search::default(),
+            block,
+        }
+    }
+
+    pub(crate) fn point(&self, register: Register) -> &[f64] {
+        &self.points[register]
+    }
+
+    pub(crate) fn blend(&mut self, target: Register, weights: &Weights) {
+        self.search.value = None;
+        self.points.blend(target, weights);
+    }
+
+    /// Takes the step, and writes its answer: as a rule, the excess Ax − b.
+    pub(crate) async fn step(
+        &mut self,
+        oracle: &mut impl Oracle,
+        step: &Step,
+        price: &[f64],
+        answer: &mut [f64],
+    ) -> Result<(), Halt> {
+        match step.rule() {
+            Rule::Rest => self.block.excess(&self.points[Current], answer),
+            Rule::Project => self.block.project(price, answer),
+            Rule::Balance => self.block.balancing_price(&self.points[Current], answer),
+            Rule::Linearized if step.search > 0.0 => self.backtrack(step, price, answer),
+            Rule::Exact | Rule::Linearized => {
+                self.descend(oracle, step, price).await?;
+                self.block.excess(&self.points[Current], answer);
+            }
+        }
+        Ok(())
+    }
+
+    async fn descend(
+        &mut self,
+        oracle: &mut impl Oracle,
+        step: &Step,
+        price: &[f64],
+    ) -> Result<(), Halt> {
+        self.search.value = None;
+        self.block
+            .pull_back(&self.points[Current], price, &mut self.slope);
+        let (outline, keeps_smooth) = (self.block.outline, step.rule() == Rule::Exact);
+        if outline.has_smooth && !keeps_smooth {
+            self.estimate(oracle, step).await?;
+            axpy(1.0, &self.gradient, &mut self.slope);
+        }
+        // A batch's curvature is, in expectation, f's plus one row's over its size (Gower et al. 2019).
+        let noise = if step.batch > 0 {
+            outline.sample_lipschitz / step.batch as f64
+        } else {
+            0.0
+        };
+        let weight = step.curvature * (self.block.lipschitz() + noise)
+            + step.coupling * outline.gain
+            + step.distance;
+        let model = Model {
+            keeps_smooth,
+            slope: &self.slope,
+            penalty: step.penalty,
+            weight,
+            anchor: &self.points[step.from()],
+            hinge: step.penalty,
+        };
+        self.stiffness =
+            (weight + step.penalty * outline.gain + f64::from(keeps_smooth) * outline.lipschitz)
+                .max(1e-100);
+        self.next.copy_from_slice(&self.points[Current]);
+        if step.smoothing > 0.0 {
+            // Yuan (2025), step S5: x̆ = prox(h, 1/(u + 1/c), v) and x = (x̆ + uc·v)/(1 + uc).
+            let (width, c) = (step.smoothing, model.as_prox(outline.gain, &mut self.next));
+            let sharp = &mut self.points[Average];
+            sharp.copy_from_slice(&self.next);
+            self.block.prox(1.0 / (width + 1.0 / c), sharp);
+            (self.next.iter_mut().zip(sharp))
+                .for_each(|(v, sharp)| *v += (*sharp - *v) / (1.0 + width * c));
+        } else {
+            oracle
+                .minimize(&mut self.block, &model, &mut self.next)
+                .await?;
+        }
+        self.points.advance(&mut self.next);
+        Ok(())
+    }
+
+    async fn estimate(&mut self, oracle: &mut impl Oracle, step: &Step) -> Result<(), Halt> {
+        let (block, x) = (&mut self.block, &self.points[step.at()][..]);
+        let baseline: &[f64] = match step.estimate() {
+            estimate if estimate == Estimate::Full || block.outline.samples == 0 => {
+                return oracle
+                    .gradient(block, x, &mut self.gradient)
+                    .await
+                    .map(drop);
+            }
+            Estimate::Running => &self.points[Previous],
+            Estimate::Snapshot | Estimate::NewSnapshot => {
+                if step.estimate() == Estimate::NewSnapshot {
+                    oracle
+                        .gradient(block, &self.points[Average], &mut self.snapshot)
+                        .await?;
+                }
+                self.gradient.copy_from_slice(&self.snapshot);
+                &self.points[Average]
+            }
+            _ => {
+                self.gradient.fill(0.0);
+                &[]
+            }
+        };
+        oracle
+            .add_batch(block, step, [x, baseline], &mut self.gradient)
+            .await
+    }
+
+    /// Doubles the bound on the curvature until the quadratic with it lies above the augmented
+    /// Lagrangian's smooth part at the new point.
+    fn backtrack(&mut self, step: &Step, price: &[f64], excess: &mut [f64]) {
+        let (block, search, x) = (&mut self.block, &mut self.search, &self.points[Current]);
+        let before = search.value.unwrap_or_else(|| {
+            search.excess.resize(excess.len(), 0.0);
+            search.bound = (block.lipschitz() + step.penalty * block.outline.gain).max(1e-100);
+            block.excess(x, &mut search.excess);
+            block.gradient(x, &mut self.gradient)
+        });
+        block.pull_back(x, price, &mut self.slope);
+        axpy(1.0, &self.gradient, &mut self.slope);
+        for _ in 0..200 {
+            self.stiffness = step.search * search.bound;
+            self.next.copy_from_slice(x);
+            axpy(-1.0 / self.stiffness, &self.slope, &mut self.next);
+            block.prox(self.stiffness, &mut self.next);
+            block.excess(&self.next, excess);
+            let after = *search
+                .value
+                .insert(block.gradient(&self.next, &mut self.gradient));
+
+            let changes = excess
+                .iter()
+                .zip(&search.excess)
+                .map(|(new, old)| new - old);
+            let rise: f64 = changes
+                .zip(price)
+                .map(|(change, q)| change * (q + step.penalty * change / 2.0))
+                .sum();
+            let moves = self.next.iter().zip(x).map(|(new, old)| new - old);
+            let allowed: f64 = moves
+                .zip(&self.slope)
+                .map(|(d, slope)| d * (slope + search.bound * d / 2.0))
+                .sum();
+            let rounding = 1e-14
+                * (before.abs()
+                    + dot(price, price).sqrt() * block.right_size()
+                    + dot(&self.slope, x).abs());
+            match after - before + rise - allowed {
+                miss if miss > rounding => search.bound *= 2.0,
+                miss => {
+                    // A test that rounding decides is no reason to try longer steps.
+                    search.bound *= if miss < -rounding { 0.9 } else { 1.0 };
+                    break;
+                }
+            }
+        }
+        search.excess.copy_from_slice(excess);
+        self.points.advance(&mut self.next);
+    }
+}

@@ -1,0 +1,277 @@
+//! The coordinator's side of a problem of users' own blocks.
+
+use async_trait::async_trait;
+use quorate_core::Separable;
+use quorate_core::composite::{Outline, Proximal};
+use quorate_core::linalg::{dot, norm};
+use quorate_core::prox::Affine;
+use serde::{Deserialize, Serialize};
+
+use super::auditor::Evidence;
+use super::judge::Judge;
+use super::{TOLERANCE, outline};
+use crate::blocks::{Plan, roll_call};
+use crate::driver::{self, Outcome};
+use crate::methods::{Preset, Settings};
+use crate::net::Collective;
+use crate::wire::{Ask, AuditBlock, Deliver, Enrol, Register, Tally, Task};
+use crate::{Curvature, Fault, Halt, Problem, Reading, Status};
+
+/// Ax = b, on the x that all blocks agree on.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Equalities {
+    /// The rows of A.
+    pub matrix: Vec<Vec<f64>>,
+    /// b.
+    pub right: Vec<f64>,
+}
+
+impl Equalities {
+    pub(crate) fn residual(&self, x: &[f64]) -> Vec<f64> {
+        self.matrix
+            .iter()
+            .zip(&self.right)
+            .map(|(row, b)| dot(row, x) - b)
+            .collect()
+    }
+
+    /// The projection on A's null space.
+    fn null_space(&self, dimension: usize) -> Result<Option<Affine>, Fault> {
+        let (matrix, zeros) = (self.matrix.concat(), vec![0.0; self.right.len()]);
+        let fits = self.matrix.len() == zeros.len()
+            && self.matrix.iter().all(|row| row.len() == dimension);
+        match fits && (zeros.is_empty() || Affine::new(&matrix, &self.right).accepts(dimension)) {
+            true => Ok((!zeros.is_empty()).then(|| Affine::new(&matrix, &zeros))),
+            false => Err(Fault::new(format!(
+                "--equalities needs rows of {dimension} numbers, one right side for each, and no contradiction."
+            ))),
+        }
+    }
+}
+
+/// Users' own blocks, one at each worker.
+pub struct OwnProblem {
+    pub(crate) blocks: Vec<(String, Outline)>,
+    pub(crate) judge: Judge,
+    /// The register that audits look at.
+    pub(crate) answer: Register,
+    pub(crate) equalities: Equalities,
+    null_space: Option<Affine>,
+    free: Separable,
+}
+
+/// The end of a run. The reading's point is the multiplier of coupled blocks, or else the agreed x.
+pub struct Solved {
+    /// How it ended.
+    pub outcome: Outcome,
+    /// The tolerance that applied.
+    pub tolerance: f64,
+    /// The worst breach of any constraint, or gap between copies.
+    pub violation: f64,
+    /// Whether the blocks are coupled.
+    pub is_coupled: bool,
+}
+
+/// Learns the workers' blocks, runs the method, and has each worker deliver its answer.
+pub async fn solve(
+    net: &mut Collective<'_>,
+    settings: &Settings,
+    tolerance: Option<f64>,
+    equalities: Equalities,
+) -> Result<Solved, Halt> {
+    let mut blocks = Vec::new();
+    for (name, words) in roll_call(net).await? {
+        let outline = outline::read(&words)
+            .ok_or_else(|| Fault::protocol("a block's outline is not valid").at(&name))?;
+        blocks.push((name, outline));
+    }
+    outline::check(&blocks).map_err(Fault::new)?;
+    let outlines = Vec::from_iter(blocks.iter().map(|block| block.1));
+    let Outline {
+        rows, is_coupled, ..
+    } = outlines[0];
+    if is_coupled && !equalities.right.is_empty() {
+        return Err(Fault::new(
+            "--equalities is for blocks that agree on x. Add its rows to the blocks' maps.",
+        )
+        .into());
+    }
+    let penalty = Plan::new(outlines.clone(), settings, 0.0).natural_penalty();
+    let mut problem = OwnProblem {
+        judge: Judge::new(&outlines, TOLERANCE, penalty, blocks.len() as f64),
+        answer: Register::Current,
+        null_space: equalities.null_space(rows)?,
+        free: Separable::free(rows),
+        blocks,
+        equalities,
+    };
+    let loosest = settings.choose(&mut problem).map_err(Fault::new)?.tolerance;
+    problem.judge.tolerance = tolerance.unwrap_or(TOLERANCE.max(loosest));
+    let outcome = driver::solve(net, &mut problem, &settings.saving_a_sum(net)).await?;
+
+    let best = problem.judge.best;
+    let delivery = Deliver {
+        serial: best.serial,
+        has_point: true,
+        is_unbounded: false,
+    };
+    net.sum(Ask::summing(0, Task::Deliver(delivery))).await?;
+    Ok(Solved {
+        outcome,
+        tolerance: problem.judge.tolerance,
+        violation: best.violation,
+        is_coupled,
+    })
+}
+
+impl OwnProblem {
+    pub(crate) fn is_coupled(&self) -> bool {
+        self.blocks[0].1.is_coupled
+    }
+
+    fn outlines(&self) -> impl Iterator<Item = Outline> {
+        self.blocks.iter().map(|block| block.1)
+    }
+
+    fn is_constrained(&self) -> bool {
+        !self.equalities.right.is_empty() || self.outlines().any(|block| block.has_inequalities)
+    }
+}
+
+#[async_trait(?Send)]
+impl Problem for OwnProblem {
+    fn regularizer(&self) -> &Separable {
+        &self.free
+    }
+
+    fn tolerance(&self) -> f64 {
+        self.judge.tolerance
+    }
+
+    async fn open(&mut self, net: &mut Collective<'_>) -> Result<Reading, Halt> {
+        let (mut point, workers) = (vec![0.0; self.free.terms.len()], net.workers());
+        if !self.is_coupled() {
+            let task = Task::Enrol(Enrol {
+                workers: workers as u32,
+            });
+            point = net.sum(Ask::summing(point.len(), task)).await?.sums;
+            point.iter_mut().for_each(|x| *x /= workers as f64);
+        }
+        let audit = self.audit(&point, false);
+        let evidence = net.sum(audit.clone()).await?;
+        self.judge(net, audit, evidence).await
+    }
+
+    fn audit(&self, point: &[f64], _refresh: bool) -> Ask {
+        let filing = self.judge.filing();
+        let task = AuditBlock {
+            point: point.to_vec(),
+            answer: self.answer.into(),
+            serial: filing.serial,
+            keep: filing.keep,
+            mark: filing.mark,
+        };
+        Ask::summing(Evidence::LENGTH + point.len(), Task::AuditBlock(task))
+    }
+
+    async fn judge(
+        &mut self,
+        _: &mut Collective<'_>,
+        audit: Ask,
+        tally: Tally,
+    ) -> Result<Reading, Halt> {
+        let (Some(Task::AuditBlock(AuditBlock { point, .. })), Some((&head, vector))) =
+            (audit.task, tally.sums.split_first_chunk())
+        else {
+            return Err(Fault::protocol("an audit is of the wrong kind").into());
+        };
+        let mut evidence = Evidence::unpack(head);
+        let audit = if self.is_coupled() {
+            self.judge.weigh(&evidence, vector, 0.0)
+        } else {
+            // The equalities' best multiplier cancels all of the subgradient outside their null space.
+            let (mut subgradient, right) = (vector.to_vec(), &self.equalities.right);
+            self.null_space
+                .iter_mut()
+                .for_each(|space| _ = space.prox(1.0, &mut subgradient));
+            let terms = self
+                .equalities
+                .matrix
+                .iter()
+                .map(|row| dot(row, row) * dot(&point, &point));
+            evidence.terms = if right.is_empty() {
+                evidence.terms
+            } else {
+                dot(right, right) + terms.sum::<f64>()
+            };
+            self.judge.weigh(
+                &evidence,
+                &self.equalities.residual(&point),
+                norm(&subgradient),
+            )
+        };
+        let reading = Reading {
+            point,
+            objective: evidence.cost,
+            error: audit.error,
+            verdict: audit.verdict,
+        };
+        Ok(if audit.verdict == Some(Status::Diverged) {
+            reading.ran_away()
+        } else {
+            reading
+        })
+    }
+
+    fn take_curvature(&mut self) -> Option<Curvature> {
+        self.judge
+            .balance
+            .take()
+            .map(|pooled| Curvature { own: 0.0, pooled })
+    }
+
+    fn curvature_range(&mut self) -> Result<(Option<f64>, Option<f64>), Fault> {
+        let greatest = self
+            .outlines()
+            .map(|block| block.lipschitz)
+            .fold(0.0, f64::max);
+        let least: f64 = self.outlines().map(|block| block.convexity).sum();
+        Ok((
+            Some(if greatest > 0.0 { greatest } else { 1.0 }),
+            (least > 0.0).then_some(least),
+        ))
+    }
+
+    fn prefers(&self, first: &Reading, second: &Reading) -> bool {
+        first.error <= second.error
+    }
+
+    fn is_convex(&self) -> bool {
+        self.judge.is_convex
+    }
+
+    fn suggestion(&self) -> Option<&'static str> {
+        match self.is_coupled() {
+            true => Some(outline::suggest(&Vec::from_iter(self.outlines()))),
+            false if self.is_constrained() => Some("admm-gnc"),
+            false => (!self.is_convex()).then_some("flex-consensus"),
+        }
+    }
+
+    fn admits(&self, preset: &Preset) -> Result<(), Fault> {
+        match self.is_coupled() {
+            true if !preset.moves_blocks() => {
+                Err(preset.lacks("workers that agree on x, but these blocks are coupled"))
+            }
+            false if self.is_constrained() && !preset.takes_inequalities => {
+                Err(preset.lacks("a problem with no inequalities or --equalities"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn own(&mut self) -> Option<&mut OwnProblem> {
+        Some(self)
+    }
+}

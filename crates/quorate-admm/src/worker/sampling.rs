@@ -1,0 +1,51 @@
+//! Gradients of random batches of a worker's own rows.
+
+use quorate_core::Function;
+use quorate_core::linalg::axpy;
+use rand::SeedableRng;
+use rand::seq::index;
+use rand_chacha::ChaCha8Rng;
+
+use super::derivatives::smooth;
+use crate::Fault;
+use crate::wire::{EvaluateBatch, check_vector, stream};
+
+/// The gradient of one row is a multiple of that row, so no batch is smaller than this.
+const LEAST_BATCH: usize = 10;
+
+pub(super) fn describe(f: &mut dyn Function) -> Result<Vec<f64>, Fault> {
+    let (rows, steepest) = f.sampled().map_or((0, 0.0), |f| (f.count(), f.steepest()));
+    Ok(vec![smooth(f)?.lipschitz(), rows as f64, steepest])
+}
+
+pub(super) fn evaluate(
+    f: &mut dyn Function,
+    task: &EvaluateBatch,
+    least_rows: usize,
+    name: &str,
+) -> Result<Vec<f64>, Fault> {
+    let (mut total, mut gradient) = (vec![0.0; f.dimension()], vec![0.0; f.dimension()]);
+    let unsampled = || Fault::protocol("a batch was asked of a function that has no rows");
+    let count = f.sampled().ok_or_else(unsampled)?.count();
+    let size = (task.size as usize).max(least_rows).max(LEAST_BATCH);
+    let mut rng = ChaCha8Rng::seed_from_u64(task.seed);
+    rng.set_stream(stream(name));
+    let rows = (size < count).then(|| index::sample(&mut rng, count, size).into_vec());
+    for (x, sign) in [(&task.point, 1.0), (&task.baseline, -1.0)] {
+        if sign < 0.0 && x.is_empty() {
+            break;
+        }
+        check_vector(x, total.len())?;
+        match &rows {
+            Some(rows) => f
+                .sampled()
+                .ok_or_else(unsampled)?
+                .add_batch(x, rows, sign, &mut total),
+            None => {
+                smooth(f)?.evaluate(x, &mut gradient);
+                axpy(sign, &gradient, &mut total);
+            }
+        }
+    }
+    Ok(total)
+}

@@ -1,0 +1,163 @@
+//! A block's local solve: accelerated proximal gradient steps with restarts (Beck and Teboulle
+//! 2009; O'Donoghue and Candès 2015), unless one prox does it.
+
+use super::Prepared;
+use crate::linalg::{axpy, distance, norm};
+
+/// A solve stops when its step is this share of its first. Starts are warm, so the error shrinks
+/// along with the outer method's steps.
+const ACCURACY: f64 = 1e-8;
+const MOST_STEPS: usize = 10_000;
+const MOST_REPRICINGS: usize = 200;
+
+/// Minimize f(x) + h(x) + slopeᵀx + penalty·‖A(x − x₀)‖²/2 + weight·‖x − anchor‖²/2, from x₀.
+#[derive(Clone, Copy)]
+pub struct Model<'a> {
+    /// Whether f is there. If not, `slope` holds its gradient.
+    pub keeps_smooth: bool,
+    /// The linear term.
+    pub slope: &'a [f64],
+    /// The weight of the constraint's square.
+    pub penalty: f64,
+    /// The weight of the distance.
+    pub weight: f64,
+    /// Where that distance is measured from.
+    pub anchor: &'a [f64],
+    /// The β of the inequalities.
+    pub hinge: f64,
+}
+
+impl Model<'_> {
+    /// If AᵀA = gain·I, the model is a prox. Moves x₀ to its point, and gives its weight.
+    pub fn as_prox(&self, gain: f64, x: &mut [f64]) -> f64 {
+        let total = (self.weight + self.penalty * gain).max(1e-100);
+        let (share, reach) = (self.weight / total, 1.0 / total);
+        for ((x, anchor), slope) in x.iter_mut().zip(self.anchor).zip(self.slope) {
+            *x += share * (anchor - *x) - reach * slope;
+        }
+        total
+    }
+}
+
+/// Vectors that a solve needs. They are sized at the first one.
+#[derive(Default)]
+pub(super) struct Room {
+    columns: [Vec<f64>; 7],
+    image: Vec<f64>,
+}
+
+impl Prepared {
+    /// Moves x to the model's minimum, and then takes the inequalities' dual step.
+    pub fn minimize(&mut self, model: &Model, x: &mut [f64]) {
+        let has_smooth = model.keeps_smooth && self.smooth.is_some();
+        let is_prox =
+            self.inequalities.is_empty() && (model.penalty == 0.0 || self.map.factor().is_some());
+        if is_prox && !has_smooth {
+            let weight = model.as_prox(self.gain, x);
+            return self.prox(weight, x);
+        }
+        let mut room = std::mem::take(&mut self.room);
+        (room.columns.iter_mut()).for_each(|vector| vector.resize(x.len(), 0.0));
+        room.image.resize(self.map.rows, 0.0);
+        room.columns[0].copy_from_slice(x);
+        if let Some(f) = self
+            .smooth
+            .as_mut()
+            .filter(|_| is_prox && !self.outline.has_proximal)
+        {
+            if f.f.prox(model.as_prox(self.gain, x), x) {
+                self.room = room;
+                return;
+            }
+            x.copy_from_slice(&room.columns[0]);
+        }
+        let own = if has_smooth { self.lipschitz() } else { 0.0 };
+        let stiffness = (own + model.penalty * self.gain + model.weight).max(1e-100);
+        (self.inequalities.iter_mut()).for_each(|inequality| inequality.prepare(x, stiffness));
+        for _ in 0..MOST_REPRICINGS {
+            let is_finite = self.descend(model, stiffness, x, &mut room);
+            let unsettled = self
+                .inequalities
+                .iter_mut()
+                .map(|inequality| !inequality.reprice(x, model.hinge));
+            if unsettled.filter(|&moves| moves).count() == 0 || !is_finite {
+                break;
+            }
+        }
+        (self.inequalities.iter_mut()).for_each(|inequality| inequality.ascend(x, model.hinge));
+        self.room = room;
+    }
+
+    /// False if it met a number that is not finite.
+    fn descend(
+        &mut self,
+        model: &Model,
+        mut stiffness: f64,
+        x: &mut [f64],
+        room: &mut Room,
+    ) -> bool {
+        let [
+            start,
+            ahead,
+            gradient,
+            last_ahead,
+            last_gradient,
+            next,
+            spare,
+        ] = &mut room.columns;
+        ahead.copy_from_slice(x);
+        let (mut run, mut first) = (0.0, None);
+        for count in 0..MOST_STEPS {
+            match &mut self.smooth {
+                Some(f) if model.keeps_smooth => drop(f.gradient(ahead, gradient)),
+                _ => gradient.fill(0.0),
+            }
+            for k in 0..x.len() {
+                gradient[k] += model.slope[k] + model.weight * (ahead[k] - model.anchor[k]);
+                spare[k] = ahead[k] - start[k];
+            }
+            if model.penalty > 0.0 {
+                self.map.apply(spare, &mut room.image);
+                self.map.pull_back(ahead, &room.image, spare);
+                axpy(model.penalty, spare, gradient);
+            }
+            (self.inequalities.iter_mut())
+                .for_each(|inequality| inequality.add_gradient(ahead, model.hinge, gradient));
+
+            let moved = distance(ahead, last_ahead);
+            if count > 0
+                && moved > 1e-12 * norm(ahead)
+                && distance(gradient, last_gradient) > 1.01 * stiffness * moved
+            {
+                // The last step was too long, so it is taken again.
+                (stiffness, run) = (2.0 * stiffness, 0.0);
+                ahead.copy_from_slice(last_ahead);
+                x.copy_from_slice(last_ahead);
+                gradient.copy_from_slice(last_gradient);
+            }
+            last_ahead.copy_from_slice(ahead);
+            last_gradient.copy_from_slice(gradient);
+            next.copy_from_slice(ahead);
+            axpy(-1.0 / stiffness, gradient, next);
+            self.prox(stiffness, next);
+
+            let step = distance(next, ahead);
+            let uphill: f64 = (0..x.len())
+                .map(|k| (ahead[k] - next[k]) * (next[k] - x[k]))
+                .sum();
+            run = if uphill > 0.0 { 0.0 } else { run + 1.0 };
+            for k in 0..x.len() {
+                ahead[k] = next[k] + run / (run + 3.0) * (next[k] - x[k]);
+            }
+            x.copy_from_slice(next);
+            let pull = stiffness * step;
+            if !step.is_finite()
+                || pull <= ACCURACY * *first.get_or_insert(pull)
+                || step <= 1e-15 * norm(x)
+            {
+                return step.is_finite();
+            }
+        }
+        true
+    }
+}

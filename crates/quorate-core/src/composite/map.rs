@@ -1,0 +1,190 @@
+//! The map from a block's variables to the constraint's rows.
+
+use crate::linalg::{axpy, dot, largest_eigenvalue, norm};
+
+type Forward = Box<dyn FnMut(&[f64], &mut [f64])>;
+type Backward = Box<dyn FnMut(&[f64], &[f64], &mut [f64])>;
+
+/// A in the constraint Σ Aᵢxᵢ = b. It may also be nonlinear.
+pub struct Map {
+    pub(super) rows: usize,
+    pub(super) columns: usize,
+    pub(super) is_linear: bool,
+    kind: Kind,
+}
+
+enum Kind {
+    Scaled(f64),
+    Dense(Vec<f64>),
+    Sparse(Vec<(usize, usize, f64)>),
+    Closures(Forward, Backward),
+}
+
+impl Map {
+    fn new(rows: usize, columns: usize, kind: Kind) -> Self {
+        Self {
+            rows,
+            columns,
+            is_linear: true,
+            kind,
+        }
+    }
+
+    /// I.
+    pub fn identity(size: usize) -> Self {
+        Self::scaled(size, 1.0)
+    }
+
+    /// factor·I.
+    pub fn scaled(size: usize, factor: f64) -> Self {
+        Self::new(size, size, Kind::Scaled(factor))
+    }
+
+    /// A matrix, row by row.
+    pub fn dense(rows: usize, columns: usize, entries: Vec<f64>) -> Self {
+        Self::new(rows, columns, Kind::Dense(entries))
+    }
+
+    /// A matrix from (row, column, value) triples, counted from 0. Repeated places add up.
+    pub fn sparse(rows: usize, columns: usize, entries: Vec<(usize, usize, f64)>) -> Self {
+        Self::new(rows, columns, Kind::Sparse(entries))
+    }
+
+    /// `apply(x, out)` writes Ax, and `transpose(y, out)` writes Aᵀy.
+    pub fn linear(
+        rows: usize,
+        columns: usize,
+        apply: impl FnMut(&[f64], &mut [f64]) + 'static,
+        mut transpose: impl FnMut(&[f64], &mut [f64]) + 'static,
+    ) -> Self {
+        let backward = move |_: &[f64], y: &[f64], out: &mut [f64]| transpose(y, out);
+        Self::new(
+            rows,
+            columns,
+            Kind::Closures(Box::new(apply), Box::new(backward)),
+        )
+    }
+
+    /// `apply(x, out)` writes A(x), and `transpose(x, y, out)` writes Jᵀy for the Jacobian J at x.
+    pub fn nonlinear(
+        rows: usize,
+        columns: usize,
+        apply: impl FnMut(&[f64], &mut [f64]) + 'static,
+        transpose: impl FnMut(&[f64], &[f64], &mut [f64]) + 'static,
+    ) -> Self {
+        Self {
+            is_linear: false,
+            ..Self::new(
+                rows,
+                columns,
+                Kind::Closures(Box::new(apply), Box::new(transpose)),
+            )
+        }
+    }
+
+    pub(super) fn is_well_formed(&self) -> bool {
+        match &self.kind {
+            Kind::Scaled(factor) => factor.is_finite(),
+            Kind::Dense(entries) => {
+                Some(entries.len()) == self.rows.checked_mul(self.columns)
+                    && entries.iter().all(|a| a.is_finite())
+            }
+            Kind::Sparse(entries) => (entries.iter())
+                .all(|&(i, j, a)| i < self.rows && j < self.columns && a.is_finite()),
+            Kind::Closures(..) => true,
+        }
+    }
+
+    /// The a in A = aI, if there is one.
+    pub(super) fn factor(&self) -> Option<f64> {
+        match self.kind {
+            Kind::Scaled(factor) => Some(factor),
+            _ => None,
+        }
+    }
+
+    pub(super) fn apply(&mut self, x: &[f64], out: &mut [f64]) {
+        match &mut self.kind {
+            Kind::Scaled(factor) => out
+                .iter_mut()
+                .zip(x)
+                .for_each(|(out, x)| *out = *factor * x),
+            Kind::Dense(entries) => {
+                let rows = out.iter_mut().zip(entries.chunks_exact(x.len()));
+                rows.for_each(|(out, row)| *out = dot(row, x));
+            }
+            Kind::Sparse(entries) => {
+                out.fill(0.0);
+                entries.iter().for_each(|&(i, j, a)| out[i] += a * x[j]);
+            }
+            Kind::Closures(apply, _) => apply(x, out),
+        }
+    }
+
+    /// Aᵀy, or the Jacobian's transpose at x times y.
+    pub(super) fn pull_back(&mut self, x: &[f64], y: &[f64], out: &mut [f64]) {
+        match &mut self.kind {
+            Kind::Scaled(_) => self.apply(y, out),
+            Kind::Dense(entries) => {
+                out.fill(0.0);
+                let rows = y.iter().zip(entries.chunks_exact(x.len()));
+                rows.for_each(|(&y, row)| axpy(y, row, out));
+            }
+            Kind::Sparse(entries) => {
+                out.fill(0.0);
+                entries.iter().for_each(|&(i, j, a)| out[j] += a * y[i]);
+            }
+            Kind::Closures(_, transpose) => transpose(x, y, out),
+        }
+    }
+
+    /// ‖A‖², or the Jacobian's at x.
+    pub(super) fn gain(&mut self, x: &[f64]) -> f64 {
+        if let Some(factor) = self.factor() {
+            return factor * factor;
+        }
+        let (base, reach) = match self.is_linear {
+            true => (vec![0.0; x.len()], 1.0),
+            false => (x.to_vec(), 1e-6 * norm(x).max(1.0)),
+        };
+        let (mut before, mut change) = (vec![0.0; self.rows], vec![0.0; self.rows]);
+        self.apply(&base, &mut before);
+        let found = largest_eigenvalue(x.len(), |v| {
+            let mut out = base.clone();
+            axpy(reach, v, &mut out);
+            self.apply(&out, &mut change);
+            (change.iter_mut().zip(&before)).for_each(|(y, before)| *y = (*y - before) / reach);
+            self.pull_back(x, &change, &mut out);
+            out
+        });
+        // Power iteration approaches from below.
+        1.01 * found
+    }
+
+    /// Replaces y by the part of it that the range of A cannot reach, by conjugate gradients on the
+    /// normal equations.
+    pub(super) fn remove_range(
+        &mut self,
+        y: &mut [f64],
+        [slope, direction, image]: [&mut [f64]; 3],
+    ) {
+        direction.fill(0.0);
+        let (mut first, mut last) = (0.0_f64, f64::INFINITY);
+        for _ in 0..10 + 4 * self.columns.min(self.rows) {
+            self.pull_back(direction, y, slope);
+            let square = dot(slope, slope);
+            first = first.max(square);
+            if square <= 1e-24 * first {
+                break;
+            }
+            let keep = square / std::mem::replace(&mut last, square);
+            (direction.iter_mut().zip(&*slope)).for_each(|(d, slope)| *d = slope + keep * *d);
+            self.apply(direction, image);
+            axpy(
+                -dot(image, y) / dot(image, image).max(f64::MIN_POSITIVE),
+                image,
+                y,
+            );
+        }
+    }
+}

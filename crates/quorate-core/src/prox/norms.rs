@@ -1,0 +1,79 @@
+//! Convex penalties.
+
+use super::{is_weight, shrink};
+use crate::composite::Proximal;
+use crate::linalg::norm;
+
+/// l1·‖x‖₁ + l2·‖x‖²/2.
+#[derive(Clone, Copy, Debug)]
+pub struct ElasticNet {
+    l1: f64,
+    l2: f64,
+}
+
+impl ElasticNet {
+    /// Both weights are 0 or more.
+    pub fn new(l1: f64, l2: f64) -> Self {
+        Self { l1, l2 }
+    }
+
+    /// weight·‖x‖₁.
+    pub fn l1(weight: f64) -> Self {
+        Self::new(weight, 0.0)
+    }
+}
+
+impl Proximal for ElasticNet {
+    fn prox(&mut self, weight: f64, point: &mut [f64]) -> f64 {
+        let (cut, factor) = (self.l1 / weight, weight / (weight + self.l2));
+        let mut lanes = [0.0; 8];
+        for chunk in point.chunks_mut(lanes.len()) {
+            for (x, total) in chunk.iter_mut().zip(&mut lanes) {
+                *x = factor * shrink(*x, cut);
+                *total += self.l1 * x.abs() + self.l2 * *x * *x / 2.0;
+            }
+        }
+        lanes.iter().sum()
+    }
+
+    fn accepts(&self, _: usize) -> bool {
+        is_weight(self.l1) && is_weight(self.l2)
+    }
+}
+
+/// weight·Σ ‖x_g‖, over consecutive groups g.
+#[derive(Clone, Debug)]
+pub struct GroupL2 {
+    weight: f64,
+    sizes: Vec<usize>,
+}
+
+impl GroupL2 {
+    /// The groups' sizes must add up to the length of x.
+    pub fn new(weight: f64, sizes: Vec<usize>) -> Self {
+        Self { weight, sizes }
+    }
+}
+
+impl Proximal for GroupL2 {
+    fn prox(&mut self, weight: f64, mut point: &mut [f64]) -> f64 {
+        let mut total = 0.0;
+        for &size in &self.sizes {
+            let group;
+            (group, point) = point.split_at_mut(size);
+            let length = norm(group);
+            let kept = shrink(length, self.weight / weight);
+            (group.iter_mut()).for_each(|x| *x *= kept / length.max(f64::MIN_POSITIVE));
+            total += kept;
+        }
+        self.weight * total
+    }
+
+    fn accepts(&self, dimension: usize) -> bool {
+        let total = self
+            .sizes
+            .iter()
+            .try_fold(0_usize, |total, &size| total.checked_add(size));
+        is_weight(self.weight) && total == Some(dimension)
+    }
+}

@@ -1,0 +1,221 @@
+//! `pca`: sparse principal components of all sites' rows.
+//!
+//! Three rounds give the pooled covariance, and the coordinator does the rest.
+
+mod components;
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use async_trait::async_trait;
+use clap::Args;
+use maud::{Markup, html};
+use quorate_admm::driver::Outcome;
+use quorate_admm::methods::Settings;
+use quorate_admm::net::Collective;
+use quorate_admm::worker::Site;
+use quorate_admm::{Fault, Halt};
+use quorate_core::components::breach;
+use quorate_core::linalg::{Symmetric, dot};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::coupled::keys;
+use crate::fit::{Data, Fit};
+use crate::page::tables::values;
+use crate::page::{list, number, section, short};
+use crate::verb::{Answer, Verb};
+use crate::{Cell, Report, Sheet, Source, not_negative};
+
+const TOLERANCE: f64 = 1e-8;
+
+/// The options of `pca`.
+#[derive(Args, Clone, Debug, Serialize, Deserialize)]
+#[command(next_help_heading = "Model")]
+pub struct Pca {
+    /// How many components to find
+    #[arg(long, value_name = "R", default_value_t = 2, value_parser = clap::value_parser!(u32).range(1..))]
+    rank: u32,
+
+    /// Add X times the sum of the loadings' sizes; X is in units of variance
+    #[arg(long, value_name = "X", default_value = "0", value_parser = not_negative)]
+    l1: f64,
+
+    /// Divide each column by its pooled standard deviation
+    #[arg(long)]
+    standardize: bool,
+
+    /// Each row's weight, 0 or more
+    #[arg(long, value_name = "COL")]
+    weight: Option<String>,
+
+    #[command(flatten)]
+    data: Data,
+}
+
+impl Pca {
+    fn rows(&self) -> Fit {
+        Fit::without_target(self.data.clone(), self.weight.clone())
+    }
+}
+
+#[async_trait(?Send)]
+impl Verb for Pca {
+    fn launcher_option(&self) -> Option<&'static str> {
+        self.rows().launcher_option()
+    }
+
+    fn check(&self, settings: &Settings) -> Result<(), String> {
+        components::check(settings)
+    }
+
+    fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault> {
+        self.rows().sources(files)
+    }
+
+    fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
+        self.rows().open(source)
+    }
+
+    async fn lead(
+        &self,
+        net: &mut Collective<'_>,
+        settings: &Settings,
+        tolerance: Option<f64>,
+    ) -> Result<Answer, Halt> {
+        let pooled = self.rows().covariance(net).await?;
+        let (size, rank) = (pooled.names.len(), self.rank as usize);
+        if rank > size {
+            return Err(Fault::new(format!(
+                "--rank is {rank}, but only {size} columns vary. Lower it."
+            ))
+            .into());
+        }
+        let scale = |variance: f64| {
+            if self.standardize {
+                variance.sqrt()
+            } else {
+                1.0
+            }
+        };
+        let scales = Vec::from_iter(pooled.matrix.diagonal().into_iter().map(scale));
+        let covariance = Symmetric::from_fn(size, |i, j| {
+            pooled.matrix.row(i)[j] / (scales[i] * scales[j])
+        });
+        let tolerance = tolerance.unwrap_or(TOLERANCE);
+        let (outcome, iterations) =
+            components::find(&covariance, rank, self.l1, settings, tolerance)?;
+        let Outcome { reading, .. } = &outcome;
+        net.report(reading.objective, reading.error);
+
+        let named = |numbers: &[f64]| {
+            Value::from_iter(pooled.names.iter().cloned().zip(numbers.iter().copied()))
+        };
+        let total: f64 = covariance.diagonal().iter().sum();
+        let mut found = Vec::from_iter(
+            reading
+                .point
+                .chunks(size)
+                .map(|v| (dot(v, &covariance.apply(v)), upright(v))),
+        );
+        found.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let keys = keys([
+            ("rows", json!(pooled.rows)),
+            ("dropped_rows", json!(pooled.dropped_rows)),
+            ("loadings", found.iter().map(|(_, v)| named(v)).collect()),
+            (
+                "variances",
+                found.iter().map(|(variance, _)| *variance).collect(),
+            ),
+            (
+                "explained",
+                found.iter().map(|(variance, _)| variance / total).collect(),
+            ),
+            ("means", named(&pooled.means)),
+            ("scales", named(&scales)),
+            ("violation", json!(breach(&reading.point, size))),
+            ("iterations", json!(iterations)),
+        ]);
+        Ok(Answer {
+            outcome,
+            tolerance,
+            keys,
+            warnings: pooled.warnings,
+        })
+    }
+
+    fn title(&self) -> String {
+        "Principal components".into()
+    }
+
+    fn pictures(&self, report: &Report) -> Markup {
+        let components = (1..).zip(list(report.key("loadings")).zip(list(report.key("explained"))));
+        html! {
+            @for (k, (loadings, share)) in components.take(20) {
+                @let explanation = format!("It carries {}% of the variance. These are its loadings that are not zero.", short(100.0 * number(share)));
+                (section(&format!("Component {k}"), &explanation, values(["Column", "Loading"], nonzero(loadings))))
+            }
+        }
+    }
+
+    fn sheets(&self, report: &Report) -> Vec<Sheet> {
+        let loadings = (1..)
+            .zip(list(report.key("loadings")))
+            .flat_map(|(k, loadings)| {
+                nonzero(loadings).map(move |(name, x)| {
+                    vec![Cell::Count(k), Cell::Text(name.into()), Cell::Number(x)]
+                })
+            });
+        let shares = (1..).zip(list(report.key("variances")).zip(list(report.key("explained"))));
+        let shares = shares.map(|(k, (variance, share))| {
+            vec![Cell::Count(k), Cell::number(variance), Cell::number(share)]
+        });
+        vec![
+            Sheet {
+                file: "loadings.csv",
+                header: vec!["component", "name", "loading"],
+                rows: loadings.collect(),
+            },
+            Sheet {
+                file: "components.csv",
+                header: vec!["component", "variance", "explained"],
+                rows: shares.collect(),
+            },
+        ]
+    }
+}
+
+fn nonzero(loadings: &Value) -> impl Iterator<Item = (&str, f64)> {
+    let entries = loadings.as_object().into_iter().flatten();
+    entries
+        .map(|(name, x)| (&**name, number(x)))
+        .filter(|(_, x)| *x != 0.0)
+}
+
+/// v or −v, whichever has its largest entry positive.
+fn upright(v: &[f64]) -> Vec<f64> {
+    let largest = v.iter().max_by(|a, b| a.abs().total_cmp(&b.abs()));
+    v.iter()
+        .map(|x| x * largest.map_or(1.0, |x| x.signum()) + 0.0)
+        .collect()
+}
+
+/// Twelve questions, of which each four measure one trait.
+pub(crate) fn example() -> Vec<(String, String)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(8);
+    let file = |(name, people): (&str, usize)| {
+        let mut text = Vec::from_iter((1..=12).map(|k| format!("q{k}"))).join(",");
+        for _ in 0..people {
+            let mut normal = || rng.sample::<f64, _>(StandardNormal);
+            let traits = [2.0, 1.5, 1.0].map(|spread| spread * normal());
+            let answers =
+                Vec::from_iter((0..12).map(|k| format!("{:.0}", 10.0 + traits[k / 4] + normal())));
+            let _ = write!(text, "\n{}", answers.join(","));
+        }
+        (format!("{name}.csv"), text + "\n")
+    };
+    [("lyon", 300), ("porto", 200)].map(file).into()
+}

@@ -1,0 +1,205 @@
+//! `minimize`: users' own blocks, from files and from their own programs.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use crate::support::study::timeless;
+use crate::support::{Running, Scratch, project};
+
+fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array()
+        .unwrap()
+        .iter()
+        .map(|x| x.as_f64().unwrap())
+        .collect()
+}
+
+#[track_caller]
+fn assert_near(found: &Value, wanted: &[f64], what: &str) {
+    let is_near = |(a, b): (&f64, &f64)| (a - b).abs() < 1e-4;
+    assert!(
+        numbers(found).len() == wanted.len() && numbers(found).iter().zip(wanted).all(is_near),
+        "{what}: {found}"
+    );
+}
+
+/// The sample of format 1: ‖x − (4, 0)‖²/2 and ‖x − (0, 1)‖²/2 + 1.5‖x‖₁.
+fn stored() -> String {
+    let path = |name| {
+        project()
+            .join("tests/samples/blocks-1")
+            .join(name)
+            .display()
+            .to_string()
+    };
+    format!(
+        "quorate minimize --json {} {}",
+        path("east.json"),
+        path("west.json")
+    )
+}
+
+#[test]
+fn agreeing_blocks_meet_the_closed_form_in_every_shape() {
+    for options in [
+        "",
+        "--rho 1",
+        "--graph path",
+        "--method dadmm-s",
+        "--method async-cadmm",
+        "--method async-dadmm",
+        "--method admm",
+    ] {
+        let result = Scratch::new()
+            .run(&format!("{} {options} --transport sim", stored()))
+            .result("converged");
+        assert_near(&result["variables"], &[1.25, 0.0], options);
+    }
+    Scratch::new()
+        .run(&format!("{} --method cladmm", stored()))
+        .fails_with(&["west", "gradient"]);
+}
+
+#[test]
+fn coupled_blocks_agree_across_transports_and_keep_their_variables() {
+    let scratch = Scratch::new();
+    for method in ["auto", "admm-gbs", "ladmm-spu"] {
+        let run = |transport| {
+            let command = format!(
+                "quorate example markets --json --out out --method {method} --transport {transport}"
+            );
+            timeless(scratch.run(&command).result("converged"))
+        };
+        let result = run("grpc");
+        assert_eq!(run("threads"), result);
+        assert_eq!(run("sim"), result);
+        // The hills' plant is inside its box, so it makes power until its marginal cost is the price.
+        let (prices, table) = (
+            numbers(&result["prices"]),
+            scratch.read("out/hills-variables.csv"),
+        );
+        let power: f64 = table
+            .lines()
+            .nth(1)
+            .unwrap()
+            .strip_prefix("0,")
+            .unwrap()
+            .parse()
+            .unwrap();
+        assert!(
+            (4.0 + 2.0 * power - prices[0] - 0.5 * prices[1]).abs() < 1e-3,
+            "{table}"
+        );
+        assert!(result["variables"].is_null());
+    }
+}
+
+#[test]
+fn mb_admm_reports_that_it_diverges_on_three_blocks() {
+    let finished = Scratch::new()
+        .run("quorate example three-blocks --json --method mb-admm --transport threads");
+    finished.result("diverged");
+}
+
+#[test]
+fn admm_gnc_meets_each_worker_s_inequalities_and_the_shared_equations() {
+    // On the line x = y, the western disc ends where (t + 1)² + t² = 9.
+    let result = Scratch::new()
+        .run("quorate example discs --json")
+        .result("converged");
+    assert_eq!(result["method"], "admm-gnc");
+    assert_near(
+        &result["variables"],
+        &[(17.0_f64.sqrt() - 1.0) / 2.0; 2],
+        "discs",
+    );
+    Scratch::new()
+        .run("quorate example discs --method cadmm")
+        .fails_with(&["cadmm needs", "no inequalities"]);
+}
+
+#[test]
+fn a_bad_block_file_is_named_with_its_fault() {
+    let block = |keys: Value| {
+        let mut block = json!({ "format": 1, "variables": 2 });
+        block
+            .as_object_mut()
+            .unwrap()
+            .extend(keys.as_object().unwrap().clone());
+        format!("{block:#}")
+    };
+    for (content, parts) in [
+        (
+            block(json!({ "format": 2 })),
+            &["b.json, line 2", "reads format 1"][..],
+        ),
+        (
+            block(json!({ "variables": 4_000_000_000_u64 })),
+            &["b.json, line 3", "from 1 to"],
+        ),
+        (
+            block(json!({ "proximl": 1 })),
+            &["b.json, line 4", "proximl"],
+        ),
+        (
+            block(json!({ "map": { "dense": [[1, 2], [3]] } })),
+            &["b.json, line", "row 1"],
+        ),
+        (
+            block(json!({ "quadratic": { "matrix": [[1, 2, 3, 4]] } })),
+            &["b.json", "2 by 2"],
+        ),
+        (
+            block(json!({ "proximal": { "l1": -1 } })),
+            &["worker b", "out of range"],
+        ),
+        (
+            block(json!({ "map": { "sparse": { "rows": 1, "entries": [[0, 2, 1]] } } })),
+            &["worker b", "wrong shape"],
+        ),
+        (
+            block(json!({ "map": { "scaled": 1 } })),
+            &["a and b", "map"],
+        ),
+        (
+            block(json!({ "variables": 3 })),
+            &["block a has 2 variables", "block b has 3"],
+        ),
+        (String::new(), &["b.json, line 1"]),
+    ] {
+        let scratch = Scratch::new();
+        scratch.write("a.json", block(json!({})));
+        scratch.write("b.json", content);
+        scratch
+            .run("quorate minimize a.json b.json --transport threads")
+            .fails_with(parts);
+    }
+}
+
+#[test]
+fn own_worker_programs_join_a_master() {
+    let scratch = Scratch::new();
+    let program = Path::new(env!("CARGO_BIN_EXE_quorate")).with_file_name("examples/own_worker");
+    let mut master =
+        scratch.start("quorate-master --listen 127.0.0.1:0 --workers 2 minimize --json");
+    let address = master.says("listening on ");
+    // Together the readings are symmetric about 5.
+    let workers = [("east.txt", "1 2 4 100"), ("west.txt", "6 8 9 -90")].map(|(file, readings)| {
+        scratch.write(file, readings);
+        let arguments = [
+            "--master",
+            address.split([' ', ';', ',']).next().unwrap(),
+            "--data",
+            file,
+        ]
+        .map(String::from);
+        Running::start(&program, &arguments, &scratch.path(""))
+    });
+    assert_near(
+        &master.wait().result("converged")["variables"],
+        &[5.0],
+        "the centre",
+    );
+    assert_eq!(workers.map(|worker| worker.wait().code), [Some(0); 2]);
+}
