@@ -5,12 +5,15 @@ node of the same run holds.
 """
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import _native
-from ._columns import Column, join, table_columns
-from ._errors import RunError
+import numpy as np
+
+from . import _native, _sites
+from ._columns import Column, column, is_sparse, join, table_columns
+from ._errors import RunError, UsageError
 from ._running import arguments, pass_on_messages
 
 # A run that its client has not asked about for this many seconds is stopped.
@@ -69,17 +72,33 @@ async def lead(
     return address
 
 
+def pair(X: Any, y: Any, encode: Callable[[Any], Any]) -> tuple[Any, Any]:
+    if X.shape[0] != len(y):
+        raise UsageError(
+            f"a partition of X has {X.shape[0]} rows, but that of y has {len(y)}. Cut both at the "
+            "same rows."
+        )
+    return X, encode(y)
+
+
 def _rows(name: str, partitions: list[Any]) -> _native.Rows:
+    """Each partition is a frame, or a pair (X, y)."""
+    parts = [part if isinstance(part, tuple) else (part,) for part in partitions]
     # An empty partition's types are often not those of the others.
-    partitions = [part for part in partitions if len(part)] or partitions[:1]
+    parts = [part for part in parts if part[0].shape[0]] or parts[:1]
+    if is_sparse(parts[0][0]):
+        from scipy import sparse
+
+        matrices, targets = zip(*parts, strict=True)
+        return _sites.rows(name, (sparse.vstack(matrices, "csr"), np.concatenate(targets)))
     by_name: dict[tuple[str, int], list[Column]] = {}
-    for part in partitions:
+    for table, *target in parts:
         seen: dict[str, int] = {}
-        for column in table_columns(part):
-            seen[column.name] = seen.get(column.name, 0) + 1
-            by_name.setdefault((column.name, seen[column.name]), []).append(column)
+        for piece in table_columns(table) + [column(_sites.TARGET, y) for y in target]:
+            seen[piece.name] = seen.get(piece.name, 0) + 1
+            by_name.setdefault((piece.name, seen[piece.name]), []).append(piece)
     columns = [join(pieces) for pieces in by_name.values()]
-    return _native.Rows(name, sum(map(len, partitions)), columns, None)
+    return _native.Rows(name, sum(len(part[0]) for part in parts), columns, None)
 
 
 async def serve(

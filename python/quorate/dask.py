@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import dask.dataframe as dd
+import numpy as np
+from dask import delayed
 from dask.dataframe.dask_expr.io import FromGraph
-from distributed import Client, Future, futures_of, get_client, wait
+from distributed import Client, Future, futures_of, wait
 
 from . import _dask_nodes as nodes
 from ._columns import is_a
@@ -28,35 +30,63 @@ class _Disturbed(Exception):
     """A Dask worker or a partition went away."""
 
 
-def fit(client: Client, frame: dd.DataFrame, /, **options: Any) -> Result:
+def fit(client: Client, frame: dd.DataFrame | tuple[Any, Any], /, **options: Any) -> Result:
     """Fits one model to a Dask data frame, with the keywords of `quorate.fit` and two more.
+
+    In place of the frame, give a pair (X, y) of Dask collections. X may have sparse chunks.
 
     retries: how often to start again when a Dask worker is lost (default 2).
     port: where the master listens, on one of the Dask workers (default: a free one).
     """
-    return announce(solve(client, frame, options))
-
-
-def labelled(X: Any, y: Any) -> dd.DataFrame:
-    """One frame from an estimator's arguments, with y last, in the cluster's memory."""
-    if not (is_a(y, "dask.dataframe", "Series") or is_a(y, "dask.array", "Array")):
-        raise UsageError("X is on Dask, so y must be a Dask series or array with the same parts.")
-    frame = X if isinstance(X, dd.DataFrame) else dd.from_dask_array(X.rechunk({1: -1}))
-    return frame.assign(**{TARGET: y}).persist()
-
-
-def solve(client: Client | None, frame: dd.DataFrame, options: Mapping[str, Any]) -> Result:
-    """`fit` without its warnings. With no client it takes the current one."""
+    if isinstance(frame, tuple) and len(frame) == 2:
+        if options.get("target") is not None:
+            raise UsageError("the pair holds the target already. Leave out target=.")
+        return announce(solve(client, pairs(client, *frame), options | {"target": TARGET}))
     if not isinstance(frame, dd.DataFrame):
         raise UsageError(f"a {type(frame).__name__} is not a Dask data frame. See quorate.fit.")
-    client, options = client or get_client(), dict(options)
+    partitions = sorted(futures_of(_persisted(client, frame)), key=_position)
+    return announce(solve(client, partitions, options))
+
+
+def parts(rows: Any) -> list[Any]:
+    """A collection's blocks of whole rows, as delayed values."""
+    if isinstance(rows, dd.DataFrame | dd.Series):
+        return rows.to_delayed()
+    if not is_a(rows, "dask.array", "Array"):
+        raise UsageError(f"X and y must both be on Dask, but one is a {type(rows).__name__}.")
+    return list((rows.rechunk({1: -1}) if rows.ndim == 2 else rows).to_delayed().ravel())
+
+
+def gather(function: Callable[[Any], Any], rows: Any) -> Any:
+    """Applies `function` to each block where it lies, and joins the arrays that it gives."""
+    return np.concatenate(delayed(list)([delayed(function)(p) for p in parts(rows)]).compute())
+
+
+def pairs(
+    client: Client, X: Any, y: Any, encode: Callable[[Any], Any] = np.asarray
+) -> list[Future]:
+    """Has the cluster hold each block of X together with its encoded y."""
+    is_counted = all(is_a(v, "dask.array", "Array") and np.isfinite(v.shape[0]) for v in (X, y))
+    if is_counted and len(X) == len(y):
+        y = y.rechunk({0: X.chunks[0]})
+    features, targets = parts(X), parts(y)
+    if len(features) != len(targets):
+        raise UsageError(
+            f"X has {len(features)} partitions, but y has {len(targets)}. Cut both at the same rows."
+        )
+    blocks = zip(features, targets, strict=True)
+    return client.compute([delayed(nodes.pair)(*block, encode) for block in blocks])
+
+
+def solve(client: Client, partitions: list[Future], options: Mapping[str, Any]) -> Result:
+    """`fit` on frames or pairs that the cluster holds, without its warnings."""
+    options = dict(options)
     for keyword in _NOT_FOR_DASK:
         if options.get(keyword) is not None:
             raise UsageError(f"{keyword} has no use on Dask, where the cluster places the workers.")
     retries, port, out = options.pop("retries", 2), options.pop("port", 0), options.pop("out", None)
     if not (isinstance(retries, int) and retries >= 0):
         raise UsageError(f"retries is {retries!r}. Give a whole number, 0 or more.")
-    partitions = sorted(futures_of(_persisted(client, frame)), key=_position)
     while True:
         try:
             result = _attempt(client, _plan(client, partitions), port, arguments(options))

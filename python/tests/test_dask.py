@@ -14,6 +14,7 @@ import pytest
 import quorate
 from distributed import Client, LocalCluster, wait
 from quorate._running import arguments
+from scipy import sparse
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -125,11 +126,39 @@ def test_an_estimator_in_a_pipeline_fits_on_the_cluster(client, patients):
     pipeline.fit(dd.from_pandas(X, npartitions=6), dd.from_pandas(y, npartitions=6))
     assert pipeline[-1].result_.usage[0]["name"] == "dask-1"
     np.testing.assert_allclose(pipeline.predict_proba(X), expected[0], atol=1e-6)
-    assert (pipeline.predict(X) == expected[1]).all()
+    assert (pipeline.predict(dd.from_pandas(X, npartitions=2)) == expected[1]).all()
 
     arrays = X.to_numpy(), patients.ill.to_numpy()
     model = quorate.Regressor().fit(*(da.from_array(array, chunks=100) for array in arrays))
     np.testing.assert_allclose(model.coef_, quorate.Regressor().fit(*arrays).coef_, rtol=1e-7)
+
+
+@pytest.mark.parametrize("classes", [["no", "yes"], [3, 5, 9]])
+def test_sparse_chunks_give_the_model_of_the_whole_matrix(classes, client):
+    rng = np.random.default_rng(2)
+    X = sparse.random_array((900, 40), density=0.2, format="csr", rng=rng)
+    scores = X @ rng.normal(0, 2, (40, len(classes))) + rng.gumbel(size=(900, len(classes)))
+    y = np.array(classes)[scores.argmax(1)]
+    chunks = da.from_array(sparse.csr_matrix(X), ((400, 0, 300, 200), (25, 15)), asarray=False)
+    whole = quorate.Classifier(l1=0.003).fit(X, y)
+    model = quorate.Classifier(l1=0.003).fit(chunks, da.from_array(y, 250))
+    assert list(model.classes_) == classes
+    assert 0 < np.count_nonzero(model.coef_) < model.coef_.size
+    np.testing.assert_allclose(model.predict_proba(chunks), whole.predict_proba(X), atol=1e-5)
+    assert model.score(chunks, y) == whole.score(X, y)
+
+
+def test_a_pair_is_fitted_if_its_partitions_match(client, patients, assert_pooled):
+    frame = dd.from_pandas(patients, npartitions=4)
+    X = frame.drop(columns="ill")
+    assert_pooled(quorate.dask.fit(client, (X, frame.ill), loss="logistic"), patients)
+    for y, message in [
+        (patients.ill, "both be on Dask"),
+        (frame.ill.repartition(npartitions=2), "X has 4 partitions, but y has 2"),
+        (frame.ill[frame.age > 30], "a partition of X has 150 rows"),
+    ]:
+        with pytest.raises(quorate.UsageError, match=message):
+            quorate.dask.fit(client, (X, y), loss="logistic")
 
 
 def test_ctrl_c_stops_the_nodes(client, patients):
