@@ -20,14 +20,17 @@ from ._errors import (
 from ._native import VERSION as __version__
 
 if TYPE_CHECKING:
+    from . import cvxpy as cvxpy
     from . import dask as dask
+    from ._blocks import Block
     from ._estimators import Classifier as Classifier
     from ._estimators import Regressor as Regressor
     from ._result import Result
-    from ._verbs import fit, grid, predict, run, schedule, solve, work
+    from ._verbs import fit, grid, minimize, pca, predict, run, schedule, solve, work
 
 # Names that need an optional package are left out, so that `import *` works without it.
 __all__ = [
+    "Block",
     "ConvergenceWarning",
     "QuorateError",
     "QuorateWarning",
@@ -38,6 +41,8 @@ __all__ = [
     "__version__",
     "fit",
     "grid",
+    "minimize",
+    "pca",
     "predict",
     "run",
     "schedule",
@@ -47,20 +52,23 @@ __all__ = [
 
 # Modules load on first use, so that the programs start without NumPy.
 _HOMES = {
+    "Block": "_blocks",
     "Classifier": "_estimators",
     "Regressor": "_estimators",
     "Result": "_result",
-    **dict.fromkeys(["fit", "grid", "predict", "run", "schedule", "solve", "work"], "_verbs"),
+    **dict.fromkeys(
+        ["fit", "grid", "minimize", "pca", "predict", "run", "schedule", "solve", "work"], "_verbs"
+    ),
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name):
-        if name == "dask":
-            return import_module(".dask", __name__)
+        if name in ("cvxpy", "dask"):
+            return import_module(f".{name}", __name__)
         if name not in _HOMES:
             raise AttributeError(f"module 'quorate' has no attribute {name!r}")
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
     def __dir__():
-        return sorted({*__all__, *_HOMES, "dask"})
+        return sorted({*__all__, *_HOMES, "cvxpy", "dask"})

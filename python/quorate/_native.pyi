@@ -4,6 +4,7 @@ from typing import Any, TypeAlias, final
 
 from numpy.typing import NDArray
 
+from ._blocks import Described
 from ._columns import Column
 
 __all__ = [
@@ -22,7 +23,7 @@ __all__ = [
 
 VERSION: str
 
-_Data: TypeAlias = Rows | str
+_Data: TypeAlias = Rows | str | Described
 _Line: TypeAlias = tuple[int, float, float, int, float]
 
 @final

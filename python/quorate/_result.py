@@ -61,7 +61,16 @@ class Result:
     workers: int
     warnings: list[str]
 
-    def __init__(self, outcome: _native.Outcome, private: Mapping[str, Table] | None = None):
+    points: dict[str, NDArray[np.float64]]
+    """For `minimize`: each local worker's own x, by its name."""
+
+    def __init__(
+        self,
+        outcome: _native.Outcome,
+        private: Mapping[str, Table] | None = None,
+        points: Mapping[str, NDArray[np.float64]] | None = None,
+    ):
+        self.points = dict(points or {})
         self._outcome = outcome
         self._keys: dict[str, Any] = json.loads(outcome.report())
         self._private = dict(private or {})
@@ -76,7 +85,7 @@ class Result:
         return [*super().__dir__(), *self._keys]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Result, (self._outcome, self._private)
+        return Result, (self._outcome, self._private, self.points)
 
     @property
     def solved(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _native
+from ._blocks import Described
 from ._errors import UsageError
 
 LOG = logging.getLogger("quorate")
@@ -54,12 +55,17 @@ def _wait(run: _native.Run) -> None:
     pass_on_messages()
 
 
-def finish(run: _native.Run) -> _native.Outcome:
+def finish(run: _native.Run, data: Iterable[object] = ()) -> _native.Outcome:
     """Ctrl-C stops the run and waits for its threads. A second one does not wait."""
+    blocks = [item for item in data if isinstance(item, Described)]
     try:
         _wait(run)
-    except BaseException:
+    except BaseException as error:
         run.interrupt()
+        for block in blocks:
+            block.error = error  # Cuts a local solve short.
         _wait(run)
         raise
+    for block in blocks:
+        block.raise_error()
     return run.outcome()

@@ -2,13 +2,14 @@
 
 import io
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from . import _native, _sites
+from ._blocks import Described, is_block
 from ._errors import UsageError, warn
 from ._programs import let_workers_start
 from ._result import Result, Table, announce, read_csv
@@ -30,6 +31,26 @@ def fit(sites: Sites, /, **options: Any) -> Result:
     if any(_sites.is_sparse(site) for _, site in pairs):
         raise UsageError("a sparse matrix has no target. Give the site as (X, y).")
     return announce(launch("fit", _read_in_place(pairs, options), options, _is_named(sites)))
+
+
+def pca(sites: Sites, /, **options: Any) -> Result:
+    """Finds sparse principal components of all sites' rows. A site is a path or a table."""
+    pairs = _sites.named(sites)
+    if any(_sites.is_labelled(site) for _, site in pairs):
+        raise UsageError("pca has no target. Give each site as a path or a table.")
+    return announce(launch("pca", _read_in_place(pairs, options), options, _is_named(sites)))
+
+
+def minimize(functions: Sequence[Any] | Mapping[str, Any], /, **options: Any) -> Result:
+    """Minimizes a sum of functions, one per worker.
+
+    Each is an object with `gradient` or `prox`, a `Block`, or the path of a block file.
+    """
+    workers = [
+        (name, os.fspath(own) if _sites.is_path(own) else Described(name, own))
+        for name, own in _sites.named(functions)
+    ]
+    return _launch_with_tables("minimize", workers, options, _is_named(functions))
 
 
 def solve(
@@ -78,17 +99,20 @@ def work(
     columns: Sequence[str] | None = None,
     **options: Any,
 ) -> Result:
-    """Takes part in the run of the `quorate-master` at HOST:PORT, as `quorate-worker` does."""
+    """Takes part in the run of the `quorate-master` at HOST:PORT, as `quorate-worker` does.
+
+    `site` is what one worker of the master's verb takes: rows, a path, or a function.
+    """
     if _sites.is_labelled(site) and not _sites.is_sparse(site[0]):
         raise UsageError("the master names the target, so give a table that has that column.")
     if name is None and not _sites.is_path(site):
         raise UsageError("a worker with no file needs name=.")
-    data = _sites.data(name or "", site, columns)
+    data = Described(name or "", site) if is_block(site) else _sites.data(name or "", site, columns)
     own = {"master": master, "data": data if isinstance(data, str) else name, "name": name}
     with _private_tables(options) as collect:
         words = arguments(own | options)
-        outcome = finish(_native.serve(words, data, thread_count(threads), None))
-        return announce(Result(outcome, collect(outcome)))
+        outcome = finish(_native.serve(words, data, thread_count(threads), None), [data])
+        return announce(Result(outcome, collect(outcome), _points([data])))
 
 
 def predict(result: Result | FilePath, site: Site, /, *, columns: Sequence[str] = ()) -> Table:
@@ -124,7 +148,9 @@ def _launch(
     files = [data if isinstance(data, str) else name for name, data in workers]
     is_plain = not is_named and all(isinstance(data, str) for _, data in workers)
     words = [verb, *arguments(options), "--", *files]
-    return finish(_native.launch(words, [] if is_plain else workers, threads))
+    return finish(
+        _native.launch(words, [] if is_plain else workers, threads), (d for _, d in workers)
+    )
 
 
 def _launch_with_tables(
@@ -132,7 +158,14 @@ def _launch_with_tables(
 ) -> Result:
     with _private_tables(options) as collect:
         outcome = _launch(verb, workers, options, is_named)
-        return announce(Result(outcome, collect(outcome)))
+        return announce(Result(outcome, collect(outcome), _points(d for _, d in workers)))
+
+
+def _points(data: Iterable[object]) -> dict[str, Any]:
+    blocks = [item for item in data if isinstance(item, Described)]
+    if names := [block.name for block in blocks if block.lacks_value]:
+        warn(f"the objective leaves out a function with no method value, at {', '.join(names)}.")
+    return {block.name: block.answer for block in blocks if block.answer is not None}
 
 
 @contextmanager

@@ -37,3 +37,9 @@ def test_the_classifier_on_dask_finds_the_two_telling_words(run):
     lines = run(ROOT / "python" / "examples" / "sparse_on_dask.py")
     assert float(lines[0].split()[1]) == pytest.approx(0.8 * 0.9 + 0.2 * 0.5, abs=0.02)
     assert lines[1:] == ["2 of 16384 features are used", "good bad"]
+
+
+def test_four_methods_converge_on_the_graph_and_are_plotted(run, tmp_path):
+    lines = run(ROOT / "python" / "examples" / "methods_on_a_graph.py")
+    assert [line.split()[1] for line in lines] == ["converged"] * 4
+    assert (tmp_path / "methods.png").stat().st_size > 10_000

@@ -21,6 +21,12 @@ def announce_once_busy():
     time.sleep(0.5)
     print("running", flush=True)
 
+class Slow:
+    size = 2
+    def gradient(self, x):
+        time.sleep(0.1)
+        return (x - 1) * [1, 1e-9]
+
 frame = pandas.read_csv("rows.csv")
 endless = dict(target="ill", split=3, rho=1e12, max_rounds=10**15)
 quorate.fit(frame, target="ill")
@@ -45,6 +51,7 @@ except KeyboardInterrupt:
         "quorate.fit(frame, transport='sim', **endless)",
         "quorate.fit(frame, transport='grpc', graph='ring', **endless)",
         "quorate.fit('rows.csv', transport='grpc', **endless)",
+        "quorate.minimize([Slow(), Slow()], rho=1e-12)",
         "quorate.work(sys.argv[2], frame, name='early')",
     ],
 )

@@ -37,6 +37,15 @@ def test_grid_gives_the_programs_answer(example):
     assert quorate.grid(next(folder.glob("*.m"))).generation == expected["generation"]
 
 
+def test_pca_of_arrays_finds_the_leading_singular_vectors():
+    rng = np.random.default_rng(4)
+    X = rng.normal(size=(300, 5)) @ rng.normal(size=(5, 5)) + 7
+    result = quorate.pca([X[:100], X[100:]], rank=2)
+    loadings = np.array([[own.get(f"x{k}", 0) for k in range(5)] for own in result.loadings])
+    exact = np.linalg.svd(X - X.mean(0))[2][:2]
+    np.testing.assert_allclose(loadings.T @ loadings, exact.T @ exact, atol=1e-6)
+
+
 @pytest.mark.parametrize("form", [lambda frame: frame, pl.from_pandas])
 def test_schedule_fills_the_valley_of_a_frame(form):
     hours = pd.date_range("2030-01-01", periods=4, freq="h", tz="Europe/Oslo")

@@ -1,5 +1,6 @@
 //! The native module. It only carries arguments, arrays and results; `python/quorate` is the interface.
 
+mod block;
 mod buffer;
 mod outcome;
 mod rows;

@@ -9,6 +9,7 @@ use std::time::Duration;
 use pyo3::prelude::*;
 use quorate::embed::{self, Fault, Held, Host, Source, Stop};
 
+use crate::block::Described;
 use crate::outcome::Outcome;
 use crate::rows::Rows;
 use crate::{raise, refuse};
@@ -107,6 +108,11 @@ impl Drop for Run {
 pub(crate) enum Data<'py> {
     Rows(PyRef<'py, Rows>),
     File(PathBuf),
+    Block(#[pyo3(from_py_with = boxed)] Box<Described>),
+}
+
+fn boxed(block: &Bound<'_, PyAny>) -> PyResult<Box<Described>> {
+    block.extract().map(Box::new)
 }
 
 impl Data<'_> {
@@ -114,6 +120,7 @@ impl Data<'_> {
         match self {
             Self::Rows(rows) => Some(rows.held()),
             Self::File(_) => None,
+            Self::Block(block) => Some(block.held()),
         }
     }
 

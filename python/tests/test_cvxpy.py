@@ -1,0 +1,113 @@
+"""CVXPY problems as workers give the answer of CVXPY on the pooled problem."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import quorate
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
+from quorate.cvxpy import agree, share
+
+
+def pooled(problems, *constraints):
+    whole = cp.Problem(
+        sum(p.objective for p in problems),
+        [c for p in problems for c in p.constraints] + [*constraints],
+    )
+    whole.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    return whole.value
+
+
+@pytest.mark.parametrize("options", [{}, {"transport": "sim", "graph": "ring"}])
+def test_problems_agree_on_variables_that_they_have_in_common(options):
+    rng = np.random.default_rng(0)
+    weights, bias, problems, slacks = cp.Variable((2, 3)), cp.Variable(), [], []
+    for _ in range(3):
+        rows = rng.normal(size=(30, 6))
+        signs = np.sign(rows @ np.arange(6) + 2 + rng.normal(0, 3, 30))
+        slacks.append(cp.Variable(30, nonneg=True))
+        margins = cp.multiply(signs, rows @ cp.vec(weights, order="F") + bias)
+        cost = cp.sum(slacks[-1]) + cp.sum_squares(weights) + cp.square(bias)
+        problems.append(cp.Problem(cp.Minimize(cost), [margins >= 1 - slacks[-1]]))
+    result = quorate.minimize([agree(p, [weights, bias]) for p in problems], **options)
+    found = [variable.value for variable in (weights, bias, *slacks)]
+    assert result.objective == pytest.approx(pooled(problems), rel=1e-5)
+    assert result.variables == pytest.approx(np.append(weights.value, bias.value), abs=1e-4)
+    for own, variable in zip(found, (weights, bias, *slacks), strict=True):
+        assert own == pytest.approx(variable.value, abs=1e-3)
+
+
+COSTS = {
+    "linear": lambda x, c: -c @ x,
+    "quadratic": lambda x, c: cp.sum_squares(x - 2 * c),
+    "logarithmic": lambda x, c: -c @ cp.log(1 + x),
+}
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+@pytest.mark.parametrize("cost", COSTS.values(), ids=COSTS)
+def test_problems_share_limits_and_learn_their_prices(cost, unit):
+    rng = np.random.default_rng(1)
+    plans, needs = [cp.Variable(4, nonneg=True) for _ in range(3)], rng.uniform(size=(3, 3, 4))
+    problems = [
+        cp.Problem(cp.Minimize(unit * cost(x, rng.uniform(1, 2, 4))), [x <= 3]) for x in plans
+    ]
+    uses, stock = [a @ x for a, x in zip(needs, plans, strict=True)], np.array([2, 2.5, 30])
+    result = quorate.minimize(
+        [
+            share(p, [use <= stock, x[0] == 0.5])
+            for p, use, x in zip(problems, uses, plans, strict=True)
+        ]
+    )
+    found = [x.value for x in plans]
+    rows = [sum(uses) <= 3 * stock, sum(x[0] for x in plans) == 1.5]
+    assert result.objective == pytest.approx(pooled(problems, *rows), rel=1e-5)
+    prices = -np.hstack([row.dual_value for row in rows])
+    assert result.prices == pytest.approx(prices, abs=1e-3 * unit)
+    np.testing.assert_allclose(found, [x.value for x in plans], atol=2e-3)
+
+
+def test_a_problem_is_compiled_once_and_follows_its_own_parameters(monkeypatch):
+    compilations, compile_ = [], SolvingChain.apply
+
+    def counted(*arguments, **keywords):
+        compilations.append(1)
+        return compile_(*arguments, **keywords)
+
+    monkeypatch.setattr(SolvingChain, "apply", counted)
+    x, y, wish = cp.Variable(), cp.Variable(), cp.Parameter(value=0)
+    blocks = [
+        share(cp.Problem(cp.Maximize(-cp.square(x - wish))), x),
+        share(cp.Problem(cp.Minimize(cp.square(y))), y),
+    ]
+    for wish.value in (2, 6):
+        result = quorate.minimize(blocks)
+        assert [x.value, y.value] == pytest.approx([wish.value / 2, -wish.value / 2], abs=1e-4)
+        assert result.objective == pytest.approx(wish.value**2 / 2, rel=1e-5)
+    assert len(compilations) == 2
+
+
+def test_a_problem_joins_a_master_beside_a_block_file(master, start, tmp_path):
+    _, address = master(2, "minimize")
+    file = tmp_path / "square.json"
+    file.write_text('{"format": 1, "variables": 1, "quadratic": {"matrix": [[1]]}}')
+    start("quorate-worker", "--master", address, "--data", file)
+    x = cp.Variable()
+    result = quorate.work(address, agree(cp.Problem(cp.Minimize(cp.abs(x - 5))), x), name="own")
+    assert [*result.variables, x.value, result.objective] == pytest.approx([1, 1, 4.5], abs=1e-4)
+
+
+def test_what_cannot_be_solved_is_named():
+    x = cp.Variable(2)
+    sound = cp.Problem(cp.Minimize(cp.sum_squares(x)))
+    for problem, variables, message in [
+        (cp.Problem(cp.Maximize(cp.sum_squares(x))), x, "DCP"),
+        (cp.Problem(cp.Minimize(cp.Variable(integer=True))), x, "integer"),
+        (cp.Problem(cp.Minimize(cp.Parameter(2) @ x)), x, "value"),
+        (sound, cp.abs(x), "affine"),
+        (sound, ["x"], "CVXPY expressions"),
+    ]:
+        with pytest.raises(quorate.UsageError, match=message):
+            agree(problem, variables)
+    with pytest.raises(quorate.RunError, match="worker odd.*infeasible"):
+        odd = cp.Problem(sound.objective, [x >= 1, x <= 0])
+        quorate.minimize({"good": agree(sound, x), "odd": agree(odd, x)})
