@@ -37,7 +37,8 @@ def main() -> None:
     figure, axes = plt.subplots(1, 3, figsize=(12, 4), sharey=True, layout="constrained")
     for method in METHODS:
         result = quorate.minimize(functions, method=method, graph="grid", **links)
-        print(f"{method}: {result.status} in {result.rounds} rounds, {result.seconds:.0f} s")
+        seconds = result.simulated_seconds
+        print(f"{method}: {result.status} in {result.rounds} rounds and {seconds:.0f} s")
         for axis, cost in zip(axes, ["round", "bytes", "seconds"], strict=True):
             axis.semilogy(result.trace[cost], result.trace["optimality"], label=method)
             axis.set_xlabel(cost)

@@ -1,8 +1,9 @@
 """A CVXPY problem as one worker's part of `quorate.minimize`.
 
 Its function is the problem's optimal value, given the agreed variables or the shared expression s.
-The prox adds ‖√weight·(s − v)‖²/2 to the objective. √weight and √weight·v are parameters, so that
-CVXPY compiles the problem once.
+The prox minimizes scale·cost + ‖root·s − root·v‖²/2, where root² = scale·weight. The factors and
+root·v are parameters, so that CVXPY compiles the problem once. A scale of 1/weight spares the
+solver the cost's units.
 """
 
 import math
@@ -65,9 +66,11 @@ class _Prox:
         self._root = cp.Parameter(nonneg=True, value=1.0)
         self._shift = cp.Parameter(self.size, value=np.zeros(self.size))
         self._gap = cp.Variable(self.size)
-        sign = 1 if isinstance(problem.objective, cp.Minimize) else -1
+        cost = problem.objective.expr * (1 if isinstance(problem.objective, cp.Minimize) else -1)
+        # DPP forbids a product of parameters.
+        self._scale = cp.Constant(1.0) if cost.parameters() else cp.Parameter(nonneg=True, value=1)
         self._problem = cp.Problem(
-            cp.Minimize(sign * problem.objective.expr + cp.sum_squares(self._gap) / 2),
+            cp.Minimize(self._scale * cost + cp.sum_squares(self._gap) / 2),
             [*problem.constraints, *links, self._gap == self._root * point - self._shift],
         )
         if self._problem.is_mixed_integer():
@@ -80,7 +83,10 @@ class _Prox:
             raise UsageError(f"CVXPY cannot compile the problem: {error}") from error
 
     def prox(self, v: Vector, weight: float) -> Vector:
-        self._root.value, self._shift.value = math.sqrt(weight), math.sqrt(weight) * v
+        if isinstance(self._scale, cp.Parameter):
+            self._scale.value = 1 / weight
+        root = math.sqrt(weight * self._scale.value)
+        self._root.value, self._shift.value = root, root * v
         self._solution = self._solve()
         values = self._solution.primal_vars
         self._point = np.concatenate([values[term.id].ravel() for term in self._terms])
@@ -102,7 +108,7 @@ class _Prox:
     def value(self, _: Vector) -> float:
         """At the last prox, which is the only place where it is asked for."""
         gap = self._solution.primal_vars[self._gap.id]
-        return float(self._solution.opt_val - gap @ gap / 2)
+        return float((self._solution.opt_val - gap @ gap / 2) / self._scale.value)
 
     def finish(self, x: Vector) -> None:
         """Gives every variable of the problem its value at the answer."""

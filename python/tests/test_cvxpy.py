@@ -13,7 +13,7 @@ def pooled(problems, *constraints):
         sum(p.objective for p in problems),
         [c for p in problems for c in p.constraints] + [*constraints],
     )
-    whole.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    whole.solve(cp.CLARABEL, tol_gap_abs=1e-13, tol_gap_rel=1e-10, tol_feas=1e-10)
     return whole.value
 
 
@@ -43,7 +43,7 @@ COSTS = {
 }
 
 
-@pytest.mark.parametrize("unit", [1, 1000])
+@pytest.mark.parametrize("unit", [1e-4, 1e5])
 @pytest.mark.parametrize("cost", COSTS.values(), ids=COSTS)
 def test_problems_share_limits_and_learn_their_prices(cost, unit):
     rng = np.random.default_rng(1)
