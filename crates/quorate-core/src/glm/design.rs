@@ -193,13 +193,18 @@ impl Design {
     /// out += the diagonal of X[rows]ᵀ·diag(weights)·X[rows].
     pub(super) fn add_squares(&self, rows: Range<usize>, weights: &[f64], out: &mut [f64]) {
         let (dense, sparse) = out.split_at_mut(self.dense_width);
-        for (row, &weight) in rows.zip(weights) {
-            for (out, x) in dense.iter_mut().zip(self.dense_row(row)) {
-                *out += weight * x * x;
-            }
-            for (k, x) in self.sparse.row(row) {
-                sparse[k] += weight * x * x;
-            }
-        }
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (row, &weight) in rows.zip(weights) {
+                    for (out, x) in dense.iter_mut().zip(self.dense_row(row)) {
+                        *out += weight * x * x;
+                    }
+                    for (k, x) in self.sparse.row(row) {
+                        sparse[k] += weight * x * x;
+                    }
+                }
+            },
+        );
     }
 }

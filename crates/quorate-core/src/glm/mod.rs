@@ -22,7 +22,7 @@ pub use model::{Evidence, Model};
 pub use multinomial::{Multinomial, softmax};
 pub use observations::{Observations, Weighted};
 
-use crate::linalg::{Symmetric, largest_eigenvalue};
+use crate::linalg::{Symmetric, axpy, largest_eigenvalue};
 use crate::{Curved, Function, Smooth};
 use lanes::BLOCK;
 use loss::Loss;
@@ -156,18 +156,11 @@ impl Smooth for Glm {
                 if !direction.is_empty() {
                     design.multiply(rows.clone(), direction, &mut change);
                 }
-                for (value, step) in values.iter_mut().zip(steps) {
-                    let counted = rows
-                        .clone()
-                        .enumerate()
-                        .filter(|&(_, row)| data.weight(row) > 0.0);
-                    let losses = counted.map(|(i, row)| {
-                        data.weight(row)
-                            * loss
-                                .at(data.rows.targets[row], eta[i] + step * change[i])
-                                .value
-                    });
-                    *value += losses.sum::<f64>();
+                let (targets, weights) = (&data.rows.targets[rows.clone()], data.weights(rows));
+                for (value, &step) in values.iter_mut().zip(steps) {
+                    let mut moved = eta;
+                    axpy(step, &change, &mut moved);
+                    *value += loss.rows(targets, weights, &mut moved, &mut [0.0; BLOCK]);
                 }
             }
         };

@@ -6,6 +6,7 @@ use super::{Derivatives, Loss, exp};
 pub struct Gamma;
 
 impl Loss for Gamma {
+    #[inline(always)]
     fn at(&self, y: f64, eta: f64) -> Derivatives {
         let ratio = y * exp(-eta);
         Derivatives {

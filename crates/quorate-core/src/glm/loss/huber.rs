@@ -11,6 +11,7 @@ pub struct Huber {
 }
 
 impl Loss for Huber {
+    #[inline(always)]
     fn at(&self, y: f64, eta: f64) -> Derivatives {
         let residual = eta - y;
         let slope = residual.clamp(-self.delta, self.delta);

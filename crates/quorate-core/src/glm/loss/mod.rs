@@ -1,5 +1,6 @@
 //! Losses of one row, as functions of its target y and its linear predictor η.
 
+mod elementary;
 mod gamma;
 mod hinge;
 mod huber;
@@ -20,10 +21,9 @@ pub use sigmoid::Sigmoid;
 pub use squared::Squared;
 pub use tweedie::Tweedie;
 
-/// e^x, capped so that a wild trial point is only a bad one and not an overflow.
-fn exp(x: f64) -> f64 {
-    x.min(200.0).exp()
-}
+use super::lanes::BLOCK;
+use crate::linalg::dot;
+use elementary::exp;
 
 /// The loss max a·r − softness·a²/2 over below ≤ a ≤ above, where r = η − at.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +69,7 @@ pub struct Derivatives {
 
 /// A smooth loss.
 pub trait Loss: Sync {
-    /// The loss of one row.
+    /// The loss of one row. Inlined and free of branches, it makes [`Loss::rows`] vector code.
     fn at(&self, y: f64, eta: f64) -> Derivatives;
 
     /// The η with the least loss on rows whose targets have this mean.
@@ -110,16 +110,26 @@ pub trait Loss: Sync {
         eta: &mut [f64],
         curvature: &mut [f64],
     ) -> f64 {
-        let mut total = 0.0;
-        for (index, ((&y, eta), curvature)) in y.iter().zip(eta).zip(curvature).enumerate() {
-            let weight = weights.map_or(1.0, |weights| weights[index]);
-            if weight == 0.0 {
-                (*eta, *curvature) = (0.0, 0.0);
-                continue;
-            }
-            let row = self.at(y, *eta);
-            total += weight * row.value;
-            (*eta, *curvature) = (weight * row.slope, weight * row.curvature);
+        let (mut total, mut values, ones) = (0.0, [0.0; BLOCK], [1.0; BLOCK]);
+        for first in (0..y.len()).step_by(BLOCK) {
+            let rows = first..y.len().min(first + BLOCK);
+            let weights = weights.map_or(&ones[..rows.len()], |all| &all[rows.clone()]);
+            let values = &mut values[..rows.len()];
+            let inputs = y[rows.clone()].iter().zip(weights);
+            let outputs = eta[rows.clone()].iter_mut().zip(&mut curvature[rows]);
+            let each = inputs.zip(outputs).zip(&mut *values);
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || {
+                    for (((&y, &weight), (eta, curvature)), value) in each {
+                        // A row that does not count may have any η, and 0·∞ is not 0.
+                        let row = self.at(y, if weight == 0.0 { 0.0 } else { *eta });
+                        *value = row.value;
+                        (*eta, *curvature) = (weight * row.slope, weight * row.curvature);
+                    }
+                },
+            );
+            total += dot(values, weights);
         }
         total
     }

@@ -6,6 +6,7 @@ use super::{Derivatives, Loss, exp};
 pub struct Poisson;
 
 impl Loss for Poisson {
+    #[inline(always)]
     fn at(&self, y: f64, eta: f64) -> Derivatives {
         let mean = exp(eta);
         Derivatives {

@@ -4,6 +4,7 @@ use super::{Derivatives, Loss};
 pub struct Squared;
 
 impl Loss for Squared {
+    #[inline(always)]
     fn at(&self, y: f64, eta: f64) -> Derivatives {
         let residual = eta - y;
         Derivatives {

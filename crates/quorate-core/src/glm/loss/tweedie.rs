@@ -9,9 +9,10 @@ pub struct Tweedie {
 }
 
 impl Loss for Tweedie {
+    #[inline(always)]
     fn at(&self, y: f64, eta: f64) -> Derivatives {
         let (down, up) = (self.power - 1.0, 2.0 - self.power);
-        let falling = if y > 0.0 { y * exp(-down * eta) } else { 0.0 };
+        let falling = y * exp(-down * eta);
         let rising = exp(up * eta);
         Derivatives {
             value: falling / down + rising / up,
