@@ -27,6 +27,11 @@ pub(super) struct Block<'a> {
 }
 
 impl Block<'_> {
+    /// The text from the start of one of this block's records.
+    pub fn onwards(&self, record: Record) -> &[u8] {
+        &self.text[(record.start.offset - self.start.offset) as usize..]
+    }
+
     pub fn records(&self) -> impl Iterator<Item = Result<Record<'_>, FileError>> {
         Records::new(&self.text, self.start, self.syntax)
             .map(|record| record.map_err(|quote| quote.in_file(self.path)))

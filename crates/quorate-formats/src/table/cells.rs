@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use memchr::memchr;
 use unicode_normalization::UnicodeNormalization;
 
+use super::decimal::parse_short;
 use crate::text::decode;
 
 /// Spaces beyond ASCII that are pasted in with cells, and the byte order mark of a joined file.
@@ -24,6 +25,36 @@ impl<'a> Cells<'a> {
             rest: Some(record),
             delimiter,
         }
+    }
+
+    /// Fills `out` from the next cells for as long as they are short plain numbers, and tells how
+    /// many were. `onwards` is the record, up to `end`, and the text after it.
+    #[inline]
+    pub fn take_short_numbers(
+        &mut self,
+        onwards: &'a [u8],
+        end: usize,
+        mark: Option<u8>,
+        out: &mut [f64],
+    ) -> usize {
+        let Some(rest) = self.rest else { return 0 };
+        let (mut at, mut taken, delimiter) = (end - rest.len(), 0, self.delimiter);
+        // A file with a space after each delimiter has it in every cell.
+        let is_spaced = rest.starts_with(b" ");
+        while taken < out.len() && at < end {
+            let start = at + usize::from(is_spaced && onwards[at] == b' ');
+            match parse_short(&onwards[start..], mark) {
+                Some((value, length))
+                    if onwards[start + length] == delimiter || start + length == end =>
+                {
+                    out[taken] = value;
+                    (at, taken) = (start + length + 1, taken + 1);
+                }
+                _ => break,
+            }
+        }
+        self.rest = onwards.get(at..end);
+        taken
     }
 
     /// Takes the next cell if `parse`, which returns a value and its length, consumes all of it.
@@ -54,10 +85,7 @@ impl<'a> Cells<'a> {
             [b'"', ..] => closing_quote(text).map_or(0, |at| at + 1),
             _ => 0,
         };
-        let end = text[quoted..]
-            .iter()
-            .position(|&byte| byte == self.delimiter);
-        let end = end.map_or(text.len(), |end| quoted + end);
+        let end = quoted + length_before(self.delimiter, &text[quoted..]);
         self.rest = text.get(end + 1..);
         Some((&text[..end], quoted))
     }
@@ -87,6 +115,21 @@ impl<'a> Iterator for Cells<'a> {
         }
         self.next()
     }
+}
+
+/// Where `byte` first stands, or the length. A cell is too short for a call to `memchr` to pay.
+#[inline(always)]
+fn length_before(byte: u8, text: &[u8]) -> usize {
+    let (words, rest) = text.as_chunks::<8>();
+    let [ones, tops, sought] = [1, 0x80, byte].map(|byte| u64::from_le_bytes([byte; 8]));
+    for (index, &word) in words.iter().enumerate() {
+        let differences = u64::from_le_bytes(word) ^ sought;
+        let zeros = differences.wrapping_sub(ones) & !differences & tops;
+        if zeros != 0 {
+            return 8 * index + zeros.trailing_zeros() as usize / 8;
+        }
+    }
+    8 * words.len() + rest.iter().take_while(|&&other| other != byte).count()
 }
 
 /// Whether `byte` may stand between a delimiter and a quote.

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
-use memchr::memchr;
+use memchr::{memchr, memchr_iter};
 
 use super::blocks::Block;
+use super::decimal::{parse_short, parse_whole};
 use super::fault::Fault;
 use super::format::Head;
-use super::number::parse_plain;
+use super::number::{Mark, parse_plain, parse_start};
 use super::records::{Position, Syntax};
 use super::{Limit, Part, Sparse};
 use crate::FileError;
@@ -82,9 +83,18 @@ fn no_rows() -> Sparse {
 
 fn parse_block(path: &Path, block: &Block, limit: Option<&Limit>) -> Result<Sparse, FileError> {
     let mut rows = no_rows();
+    let colons = memchr_iter(b':', &block.text).count();
+    rows.indices.reserve(colons);
+    rows.values.reserve(colons);
     let mut entries = Vec::new();
     for record in block.records() {
         let record = record?;
+        if take_usual_line(record.text, block.onwards(record), limit, &mut rows).is_some() {
+            continue;
+        }
+        let start = rows.starts[rows.labels.len()];
+        rows.indices.truncate(start);
+        rows.values.truncate(start);
         let label = parse_line(record.text, limit, &mut entries).map_err(|(word, fault)| {
             let shown = words(record.text).nth(word).unwrap_or_default();
             FileError::new(path, fault)
@@ -100,6 +110,40 @@ fn parse_block(path: &Path, block: &Block, limit: Option<&Limit>) -> Result<Spar
         rows.starts.push(rows.values.len());
     }
     Ok(rows)
+}
+
+/// Appends a line with single spaces and ascending indices, in one pass. Any other line is left
+/// to [`parse_line`], and may leave some entries behind.
+fn take_usual_line(
+    line: &[u8],
+    onwards: &[u8],
+    limit: Option<&Limit>,
+    rows: &mut Sparse,
+) -> Option<()> {
+    let (label, mut at) = parse_start(line, Some(Mark::Point))?;
+    limit.map_or(Ok(()), |limit| limit.check(label)).ok()?;
+    let (mut least, mut is_short) = (0, true);
+    while at + 1 < line.len() {
+        let (index, digits) = parse_whole(&onwards[at + 1..])?;
+        let start = at + digits + 2;
+        if line[at] != b' ' || line.get(start - 1) != Some(&b':') || index < least {
+            return None;
+        }
+        // One value written in full shows that the others are too.
+        let short = is_short.then(|| parse_short(&onwards[start..], Some(b'.')));
+        let short = (short.flatten()).filter(|(_, length)| onwards[start + length] <= b' ');
+        is_short = short.is_some();
+        let (value, length) = short.or_else(|| parse_start(&line[start..], Some(Mark::Point)))?;
+        if value != 0.0 {
+            rows.indices.push(index);
+            rows.values.push(value);
+        }
+        (least, at) = (index + 1, start + length);
+    }
+    line.get(at).is_none_or(|&byte| byte == b' ').then(|| {
+        rows.labels.push(label);
+        rows.starts.push(rows.values.len());
+    })
 }
 
 struct Entry {

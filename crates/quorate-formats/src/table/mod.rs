@@ -169,6 +169,9 @@ pub fn read(path: &Path, request: &Request, part: &Part) -> Result<Rows, FileErr
 /// Names match when their keys are equal: spaces around them, letter case and the way that
 /// accents are stored do not count.
 pub fn name_key(name: &str) -> String {
+    if name.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return name.to_ascii_lowercase();
+    }
     // Upper case first, so that ß matches SS.
     cells::to_text(cells::trim(name.as_bytes()))
         .to_uppercase()

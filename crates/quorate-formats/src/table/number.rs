@@ -44,6 +44,16 @@ pub(super) enum Reading {
 
 impl Reading {
     pub fn of(cell: &[u8]) -> Self {
+        // As programs write numbers, only a point before the last three digits may group them.
+        if let Some(value) = parse_plain(cell) {
+            match cell.iter().position(|&byte| byte == b'.') {
+                None => return Reading::Plain(value),
+                Some(point) if point + 4 != cell.len() => {
+                    return Reading::Marked(Mark::Point, value);
+                }
+                Some(_) => {}
+            }
+        }
         match (parse(cell, Mark::Point), parse(cell, Mark::Comma)) {
             (Some(point), Some(comma)) if point == comma => Reading::Plain(point),
             (Some(_), Some(_)) => Reading::Ambiguous,

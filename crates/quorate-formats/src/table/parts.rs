@@ -70,16 +70,18 @@ pub fn split(path: &Path, request: &Request, parts: usize) -> Result<Vec<Part>, 
     };
     let mut milestones = Vec::new();
     let mut rows = 0;
-    for block in Blocks::open(path, syntax, body)? {
-        let block = block?;
-        milestones.push(Milestone {
-            start: block.start,
-            rows_before: rows,
-        });
-        rows = block
-            .records()
-            .try_fold(rows, |rows, record| record.map(|_| rows + 1))?;
-    }
+    Blocks::open(path, syntax, body)?.parse_in_order(
+        |block| {
+            let mut records = block.records();
+            let count = records.try_fold(0, |count, record| record.map(|_| count + 1))?;
+            Ok::<_, FileError>((block.start, count))
+        },
+        |(start, count)| {
+            let rows_before = rows;
+            milestones.push(Milestone { start, rows_before });
+            rows += count;
+        },
+    )?;
     let first_rows = (0..parts).map(|part| part * (rows / parts) + part.min(rows % parts));
     let starts = locate(Blocks::open(path, syntax, body)?, &milestones, first_rows)?;
     let span = |part: usize| match (starts.get(part), starts.get(part + 1)) {

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::blocks::Block;
 use super::cells::{Cells, is_missing};
-use super::decimal::{EXACT_DIGITS, parse_short};
+use super::decimal::WINDOW;
 use super::fault::Fault;
 use super::layout::{Kind, Layout, Role};
 use super::levels::{Coded, Levels};
@@ -37,6 +37,9 @@ pub(super) struct RowParser<'a> {
     filter: Option<&'a Filter<'a>>,
     /// The decimal mark as it may stand in a cell without quotes.
     bare_mark: Option<u8>,
+    /// For each column, how many number columns follow each other from it on.
+    number_runs: Vec<usize>,
+    number_columns: usize,
 }
 
 /// Why a block was not parsed.
@@ -59,10 +62,16 @@ impl<'a> RowParser<'a> {
             Some(Mark::Comma) if layout.header.delimiter != b',' => Some(b','),
             _ => None,
         };
+        let mut number_runs = vec![0; layout.roles.len() + 1];
+        for column in Vec::from_iter(layout.number_columns()).into_iter().rev() {
+            number_runs[column] = number_runs[column + 1] + 1;
+        }
         Self {
             layout,
             filter,
             bare_mark,
+            number_runs,
+            number_columns: layout.number_columns().count(),
         }
     }
 
@@ -75,15 +84,16 @@ impl<'a> RowParser<'a> {
             .map(|_| Coded::default())
             .collect();
         let mut level_cells = Vec::with_capacity(columns.len());
+        let mut row = vec![0.0; self.number_columns];
         let mut known_keys = HashMap::default();
         for record in block.records() {
             let record = record?;
             if !self.is_selected(record, &mut known_keys)? {
                 continue;
             }
-            let row_start = parsed.numbers.len();
-            if self.parse_row(record, &mut parsed.numbers, &mut level_cells)? {
-                self.check_limits(record, &parsed.numbers[row_start..])?;
+            if self.parse_row(record, block.onwards(record), &mut row, &mut level_cells)? {
+                self.check_limits(record, &row)?;
+                parsed.numbers.extend_from_slice(&row);
                 parsed.rows += 1;
                 parsed.first_line.get_or_insert(record.start.line);
                 for (column, cell) in columns.iter_mut().zip(level_cells.drain(..)) {
@@ -91,7 +101,6 @@ impl<'a> RowParser<'a> {
                 }
             } else {
                 parsed.dropped += 1;
-                parsed.numbers.truncate(row_start);
                 level_cells.clear();
             }
         }
@@ -133,11 +142,12 @@ impl<'a> RowParser<'a> {
         Ok(*known.entry(cell).or_insert_with_key(is_value))
     }
 
-    /// Appends a row's values, and tells whether it has them all.
+    /// Writes a row's values, and tells whether it has them all.
     fn parse_row<'b>(
         &self,
         record: Record<'b>,
-        numbers: &mut Vec<f64>,
+        onwards: &'b [u8],
+        numbers: &mut [f64],
         level_cells: &mut Vec<Cow<'b, [u8]>>,
     ) -> Result<bool, Failure> {
         let Layout {
@@ -150,18 +160,26 @@ impl<'a> RowParser<'a> {
         let line = record.start.line;
         let mut cells = Cells::new(record.text, header.delimiter);
         // Numbers written in full would be parsed twice.
-        let has_short_cells = record.text.len() <= roles.len() * (EXACT_DIGITS + 2);
-        let parse_start = |text: &[u8]| {
-            let short = has_short_cells.then(|| parse_short(text, self.bare_mark));
-            short.flatten().or_else(|| number::parse_start(text, *mark))
-        };
-        let mut is_complete = true;
-        for (column, &role) in roles.iter().enumerate() {
-            if let Role::Number { .. } = role
-                && let Some(value) = cells.next_parsed(parse_start)
-            {
-                numbers.push(value);
-                continue;
+        let has_short_cells = record.text.len() <= roles.len() * WINDOW;
+        let (mut is_complete, mut column, mut filled) = (true, 0, 0);
+        while let Some(&role) = roles.get(column) {
+            let run = &mut numbers[filled..][..self.number_runs[column]];
+            if !run.is_empty() {
+                let mut taken = 0;
+                if has_short_cells {
+                    taken =
+                        cells.take_short_numbers(onwards, record.text.len(), self.bare_mark, run);
+                }
+                if let Some(number) = run.get_mut(taken)
+                    && let Some(value) = cells.next_parsed(|text| number::parse_start(text, *mark))
+                {
+                    (*number, taken) = (value, taken + 1);
+                }
+                if taken > 0 {
+                    (column, filled) = (column + taken, filled + taken);
+                    continue;
+                }
+                filled += 1;
             }
             let cell = cells.next().ok_or_else(|| header.short_row(line, column))?;
             let refuse = |fault| self.failure(record, column, &cell, fault);
@@ -169,16 +187,14 @@ impl<'a> RowParser<'a> {
                 Role::Skipped => {}
                 Role::Unnamed if cell.is_empty() => {}
                 Role::Unnamed => return Err(refuse(Fault::UnnamedColumn)),
-                Role::Number { .. } if *keep_incomplete && is_missing(&cell) => {
-                    numbers.push(f64::NAN)
-                }
+                Role::Number { .. } if *keep_incomplete && is_missing(&cell) => run[0] = f64::NAN,
                 Role::Levels(_) if *keep_incomplete && is_missing(&cell) => {
                     level_cells.push(Cow::default())
                 }
                 _ if is_missing(&cell) => is_complete = false,
                 Role::SplitKey => {}
                 Role::Number { required } => {
-                    numbers.push(read_number(&cell, *mark, required).map_err(refuse)?)
+                    run[0] = read_number(&cell, *mark, required).map_err(refuse)?
                 }
                 Role::Levels(kind) => {
                     if kind == Kind::NumberLabels {
@@ -187,6 +203,7 @@ impl<'a> RowParser<'a> {
                     level_cells.push(cell);
                 }
             }
+            column += 1;
         }
         match (roles.len()..)
             .zip(cells)

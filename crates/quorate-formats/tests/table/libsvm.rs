@@ -21,6 +21,25 @@ fn rows_are_sorted_and_lose_their_zeros() {
 }
 
 #[test]
+fn lines_with_single_spaces_read_like_any_others() {
+    let entries = "1:1 20:-0.25 21:0 300:1e-3 4000:12345678 4001:0.1234567890123456789 1234567:7.";
+    let lines = [
+        entries,
+        "3:1 2:1",
+        "12345678:2",
+        "5:1 6:2 ",
+        "7:1 # 8:1",
+        "9:+1",
+    ];
+    let text = lines
+        .map(|line| format!("-1.5 {line}\n"))
+        .concat()
+        .repeat(2);
+    let [spaced, tabbed] = [" ", "\t"].map(|gap| read(text.replace(' ', gap), &Request::default()));
+    assert_eq!(spaced.unwrap(), tabbed.unwrap());
+}
+
+#[test]
 fn bad_entries_are_named() {
     assert_refused(
         "1 1:1\n1 2:0 5:1 2:3\n",

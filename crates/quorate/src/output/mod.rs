@@ -102,7 +102,10 @@ impl Output {
             .warnings
             .iter()
             .for_each(|warning| tracing::warn!("{warning}"));
-        let sheets = job.sheets(report);
+        let sheets = match self.json && self.folder.is_none() {
+            true => Vec::new(),
+            false => job.sheets(report),
+        };
         let printed = print(&if self.json {
             report.to_json()
         } else {

@@ -1,5 +1,7 @@
 //! Puts a row's features in their places, centred and scaled.
 
+use std::ops::Range;
+
 use quorate_admm::Fault;
 use quorate_admm::wire::{FitPrepare, check_vector};
 
@@ -8,20 +10,22 @@ pub(super) struct Slots {
     by_feature: Vec<Slot>,
     /// The dense part of a row whose features are all zero.
     pub(super) blank_row: Vec<f64>,
+    /// By dense column.
+    centres: Vec<f64>,
+    factors: Vec<f64>,
 }
 
 #[derive(Clone, Copy)]
 enum Slot {
     LeftOut,
-    Dense {
-        column: usize,
-        centre: f64,
-        factor: f64,
-    },
-    Sparse {
-        column: u32,
-        factor: f64,
-    },
+    Dense(usize),
+    Sparse { column: u32, factor: f64 },
+}
+
+/// Numbers that are neighbours both in a file's row and in the design's.
+pub(super) struct Run {
+    from: usize,
+    to: Range<usize>,
 }
 
 impl Slots {
@@ -42,6 +46,8 @@ impl Slots {
         let mut slots = Self {
             by_feature: vec![Slot::LeftOut; features],
             blank_row: vec![1.0; usize::from(intercept)],
+            centres: vec![0.0; usize::from(intercept)],
+            factors: vec![1.0; usize::from(intercept)],
         };
         for (position, (&feature, scale)) in plan.features.iter().zip(&plan.scale).enumerate() {
             let factor = 1.0 / scale;
@@ -51,11 +57,9 @@ impl Slots {
                 .ok_or_else(invalid)? = match plan.centre.get(position) {
                 Some(&centre) => {
                     slots.blank_row.push(-centre * factor);
-                    Slot::Dense {
-                        column: slots.blank_row.len() - 1,
-                        centre,
-                        factor,
-                    }
+                    slots.centres.push(centre);
+                    slots.factors.push(factor);
+                    Slot::Dense(slots.blank_row.len() - 1)
                 }
                 None => Slot::Sparse {
                     column: (position - dense.len()) as u32,
@@ -66,16 +70,43 @@ impl Slots {
         Ok(slots)
     }
 
+    /// Joins the dense ones among `numbers`, which pair a place in a row with its feature, into runs.
+    pub(super) fn runs(&self, numbers: &[(usize, usize)]) -> Vec<Run> {
+        let mut runs: Vec<Run> = Vec::new();
+        for &(place, feature) in numbers {
+            let Slot::Dense(column) = self.by_feature[feature] else {
+                continue;
+            };
+            match runs.last_mut() {
+                Some(run) if (run.from + run.to.len(), run.to.end) == (place, column) => {
+                    run.to.end += 1
+                }
+                _ => runs.push(Run {
+                    from: place,
+                    to: column..column + 1,
+                }),
+            }
+        }
+        runs
+    }
+
+    /// Writes a run of `numbers` into `row`.
+    pub(super) fn place_run(&self, Run { from, to }: &Run, numbers: &[f64], row: &mut [f64]) {
+        let units = self.centres[to.clone()]
+            .iter()
+            .zip(&self.factors[to.clone()]);
+        let pairs = row[to.clone()].iter_mut().zip(&numbers[*from..]);
+        for ((out, x), (centre, factor)) in pairs.zip(units) {
+            *out = (x - centre) * factor;
+        }
+    }
+
     /// Writes a dense feature into `row`. A sparse one comes back as an entry.
     pub(super) fn place(&self, feature: usize, x: f64, row: &mut [f64]) -> Option<(u32, f64)> {
         match self.by_feature[feature] {
             Slot::LeftOut => None,
-            Slot::Dense {
-                column,
-                centre,
-                factor,
-            } => {
-                row[column] = (x - centre) * factor;
+            Slot::Dense(column) => {
+                row[column] = (x - self.centres[column]) * self.factors[column];
                 None
             }
             Slot::Sparse { column, factor } => Some((column, x * factor)),

@@ -302,18 +302,21 @@ impl RawRows for TableRows {
         let mut dense = std::mem::take(&mut self.table.numbers);
         dense.reserve_exact(rows * new.saturating_sub(old));
         dense.resize(rows * new.max(old), 0.0);
-        let mut arranged = slots.blank_row.clone();
+        let (mut arranged, runs) = (slots.blank_row.clone(), slots.runs(&self.numbers));
         for step in 0..rows {
             let row = if new > old { rows - 1 - step } else { step };
             let numbers = &dense[row * old..][..old];
-            for &(k, feature) in &self.numbers {
-                slots.place(feature, numbers[k], &mut arranged);
+            for run in &runs {
+                slots.place_run(run, numbers, &mut arranged);
             }
             dense[row * new..][..new].copy_from_slice(&arranged);
         }
         dense.truncate(rows * new);
 
         let mut sparse = SparseRows::empty(0);
+        sparse.starts.reserve_exact(rows);
+        sparse.columns.reserve_exact(rows * self.levels.len());
+        sparse.values.reserve_exact(rows * self.levels.len());
         for row in 0..rows {
             let dense_row = &mut dense[row * new..][..new];
             for (column, value) in self
