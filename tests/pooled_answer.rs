@@ -122,6 +122,20 @@ fn wide_data_is_solved_by_working_sets_or_by_products() {
 }
 
 #[test]
+fn a_wide_ridge_takes_about_one_round_per_row_however_weak_it_is() {
+    for l2 in [1e-2, 1e-6] {
+        let mut study = wide(false, 2000);
+        study.l2 = l2;
+        let result = study.fit("");
+        assert!(
+            result["rounds"].as_u64().unwrap() <= 130,
+            "{l2}: {}",
+            result["rounds"]
+        );
+    }
+}
+
+#[test]
 fn one_file_is_cut_by_count_or_by_a_column() {
     let (mut study, scratch) = (Study::new(true, &[200], 7), Scratch::new());
     let rows = &study.sites[0];

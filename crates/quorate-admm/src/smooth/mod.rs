@@ -9,6 +9,7 @@ mod evaluation;
 mod model;
 mod newton;
 mod nonconvex;
+mod products;
 
 use async_trait::async_trait;
 use quorate_core::linalg::difference;
@@ -47,6 +48,12 @@ impl SmoothProblem {
             optimism: 1.0,
             dependent: Vec::new(),
         }
+    }
+
+    /// The same problem, known to have a Hessian of at most this rank.
+    pub fn of_rank(mut self, rank: usize) -> Self {
+        self.model.rank = rank;
+        self
     }
 
     /// Coordinates along which the objective is flat at the point last examined: Newton's method

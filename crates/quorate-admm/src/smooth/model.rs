@@ -4,17 +4,20 @@
 //! and the coordinates nearest to joining it. If even that is too large, it is never formed.
 
 use quorate_core::linalg::Symmetric;
-use quorate_core::solvers::{NARROW, Quadratic, Step, TruncatedStep};
+use quorate_core::solvers::{NARROW, Quadratic, Ridge, Step};
 use quorate_core::{Metric, Separable, Term};
 
 use super::MOST_FACTORED;
 use super::evaluation::{self, Evaluation, SecondOrder};
+use super::products::{ridge_step, truncated_step};
 use crate::net::Sums;
-use crate::wire::{Ask, MultiplyHessian, Tally, Task};
+use crate::wire::{Ask, Tally};
 use crate::{Curvature, Fault, Halt};
 
 pub(super) struct Model {
     quadratic: bool,
+    /// A bound on the Hessian's rank.
+    pub(super) rank: usize,
     /// A Hessian serves for points whose coordinates all lie this near its own.
     reach: f64,
     /// The evaluation of the starting point.
@@ -36,6 +39,7 @@ impl Model {
     pub(super) fn new(quadratic: bool) -> Self {
         Self {
             quadratic,
+            rank: usize::MAX,
             reach: if quadratic { f64::INFINITY } else { 0.0 },
             opening: Evaluation::default(),
             diagonal: Vec::new(),
@@ -180,7 +184,12 @@ impl Model {
                 return Ok(step);
             }
         }
-        self.truncated_step(net, here, h, negligible).await
+        let diagonal = &self.diagonal;
+        let ridge = self.quadratic.then(|| Ridge::new(self.rank, diagonal, h));
+        match ridge.flatten() {
+            Some(ridge) => ridge_step(net, here, diagonal, h, ridge, negligible).await,
+            None => truncated_step(net, here, diagonal, h, self.quadratic, negligible).await,
+        }
     }
 
     /// The step on the block's columns, if its Hessian holds here, and the part of the step's
@@ -241,39 +250,6 @@ impl Model {
         set.extend(resting);
         set.sort_unstable();
         set
-    }
-
-    /// Conjugate gradients, at one round per product.
-    async fn truncated_step(
-        &self,
-        net: &mut dyn Sums,
-        here: &Evaluation,
-        h: &Separable,
-        negligible: f64,
-    ) -> Result<Step, Halt> {
-        // A little of the diagonal evens out the columns' scales. All of it would scatter the many
-        // equal eigenvalues that l2 gives a matrix of low rank (Hsia, Chiang and Lin 2018).
-        let diagonal: Vec<f64> = self.diagonal.iter().map(|entry| 0.01 * entry).collect();
-        let mut step = TruncatedStep::new(&here.point, &here.gradient, &diagonal, h);
-        let model_is_exact = self.quadratic && h.terms.iter().all(|term| term.l1 == 0.0);
-        for products in 0.. {
-            let deciding = step.decrease() <= negligible;
-            let (accuracy, most) = match (deciding, model_is_exact) {
-                (true, _) => (1e-3, usize::MAX),
-                (false, true) => (1e-5, 1000),
-                (false, false) => (0.03, 200),
-            };
-            let Some(probe) = step.probe(accuracy).filter(|_| products < most) else {
-                break;
-            };
-            let task = MultiplyHessian {
-                point: here.point.clone(),
-                vector: probe.to_vec(),
-            };
-            let ask = Ask::summing(probe.len(), Task::MultiplyHessian(task));
-            step.absorb(net.sum(ask).await?.sums);
-        }
-        Ok(step.finish())
     }
 }
 

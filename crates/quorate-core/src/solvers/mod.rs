@@ -3,11 +3,13 @@
 mod barrier;
 mod newton_prox;
 mod quadratic;
+mod ridge;
 mod truncated;
 
 pub use barrier::{Barrier, Move, STEPS};
 pub use newton_prox::NewtonProx;
 pub use quadratic::Quadratic;
+pub use ridge::Ridge;
 pub use truncated::TruncatedStep;
 
 /// Up to this many coordinates, a Hessian is cheap enough to form and send whole.

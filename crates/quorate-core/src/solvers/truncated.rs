@@ -23,6 +23,9 @@ pub struct TruncatedStep<'a> {
     energy: f64,
     first_energy: f64,
     decrease: f64,
+    /// Earlier residuals with their energies, and how many there is room for.
+    kept: Vec<(Vec<f64>, f64)>,
+    room: usize,
 }
 
 impl<'a> TruncatedStep<'a> {
@@ -58,7 +61,24 @@ impl<'a> TruncatedStep<'a> {
             energy,
             first_energy: energy,
             decrease: 0.0,
+            kept: Vec::new(),
+            room: 0,
         }
+    }
+
+    /// Holds each residual orthogonal to the first `room`, which rounding would soon undo.
+    pub(super) fn keeping(self, room: usize) -> Self {
+        Self { room, ..self }
+    }
+
+    /// Minus the model's gradient after the step so far.
+    pub(super) fn residual(&self) -> &[f64] {
+        &self.residual
+    }
+
+    fn preconditioned(&self) -> Vec<f64> {
+        let weighted = self.residual.iter().zip(&self.preconditioner);
+        weighted.map(|(r, p)| r * p).collect()
     }
 
     /// The vector to multiply next, or `None` once the residual has fallen by `accuracy`.
@@ -75,11 +95,19 @@ impl<'a> TruncatedStep<'a> {
         let curvature = dot(&self.probe, &product).max(1e-12 * self.energy);
         let length = self.energy / curvature;
         axpy(length, &self.probe, &mut self.step);
+        if self.kept.len() < self.room {
+            self.kept.push((self.residual.clone(), self.energy));
+        }
         axpy(-length, &product, &mut self.residual);
         self.decrease += length * self.energy / 2.0;
 
-        let weighted = self.residual.iter().zip(&self.preconditioner);
-        let mut next: Vec<f64> = weighted.map(|(r, p)| r * p).collect();
+        let mut next = self.preconditioned();
+        if !self.kept.is_empty() {
+            for (earlier, energy) in &self.kept {
+                axpy(-dot(&next, earlier) / energy, earlier, &mut self.residual);
+            }
+            next = self.preconditioned();
+        }
         let energy = dot(&self.residual, &next);
         axpy(energy / self.energy, &self.probe, &mut next);
         (self.probe, self.energy) = (next, energy);

@@ -115,7 +115,7 @@ impl<'a> Study<'a> {
             || matches!(self.fit.family().engine, Engine::Kinked(_))
         {
             true => Box::new(KinkedProblem::new(definition)),
-            false => Box::new(SmoothProblem::new(definition)),
+            false => Box::new(SmoothProblem::new(definition).of_rank(self.schema.rows as usize)),
         }
     }
 
