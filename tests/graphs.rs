@@ -42,6 +42,42 @@ fn a_repeated_edge_counts_once_and_the_default_graph_is_a_ring() {
 }
 
 #[test]
+fn a_tree_spares_its_root_the_traffic_that_grows_at_a_hub() {
+    let bytes_per_sum = |workers: usize| {
+        let study = Study::new(true, &vec![12; workers], 22);
+        let [hub, tree] =
+            ["", "--graph tree:4"].map(|g| study.fit(&format!("--transport sim {g}")));
+        let busiest = [&hub["bytes"], &tree["graph"]["root_bytes"]];
+        busiest.map(|bytes| bytes.as_f64().unwrap() / hub["rounds"].as_f64().unwrap())
+    };
+    let ([hub, root], [larger_hub, larger_root]) = (bytes_per_sum(210), bytes_per_sum(840));
+    assert!(larger_hub > 3.5 * hub && larger_root < larger_hub / 20.0);
+    // Only the list of the sites' names grows, and it is sent once.
+    assert!((larger_root - root) / 630.0 < 15.0, "{root}, {larger_root}");
+}
+
+#[test]
+fn a_job_file_can_name_a_tree_and_a_file_of_that_name_comes_first() {
+    let scratch = Scratch::new();
+    let command = study().write(&scratch);
+    let shape = |command: &str| scratch.run(command).result("converged")["graph"].clone();
+    let job = |graph: &str| {
+        let files = r#"["../s1.csv", "../s2.csv", "../s3.csv", "../s4.csv"]"#;
+        let text =
+            format!("verb = \"fit\"\nfiles = {files}\ntarget = \"y\"\ngraph = \"{graph}\"\n");
+        scratch.write("jobs/job.toml", text);
+        shape("quorate run jobs/job.toml --json")
+    };
+    assert_eq!(job("tree")["tree_depth"], 1);
+    assert_eq!(job("tree:2")["tree_depth"], 2);
+    for folder in ["jobs", "."] {
+        scratch.write(&format!("{folder}/tree"), "1 2\n2 3\n3 4\n4 1\n");
+        assert_eq!(job("tree")["edges"], 4);
+    }
+    assert_eq!(shape(&format!("{command} --graph tree"))["edges"], 4);
+}
+
+#[test]
 fn a_graph_that_does_not_fit_is_refused_before_round_one() {
     let scratch = Scratch::new();
     let command = study().write(&scratch);

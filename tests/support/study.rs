@@ -209,6 +209,9 @@ fn features(rows: &[&Row]) -> Vec<(String, Vec<f64>)> {
 
 /// A result without its timings, for comparing runs bit for bit.
 pub fn timeless(mut result: Value) -> Value {
+    if let Some(Value::Object(graph)) = result.get_mut("graph") {
+        graph.remove("root_bytes");
+    }
     result
         .as_object_mut()
         .unwrap()

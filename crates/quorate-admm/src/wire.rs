@@ -46,7 +46,7 @@ impl Tally {
         }
     }
 
-    /// Combines two tallies of the same shape.
+    /// Combines two tallies of the same shape. [`Tally::drop_repeats`] follows the last.
     pub(crate) fn merge(&mut self, other: Self) {
         axpy(1.0, &other.sums, &mut self.sums);
         for (mine, theirs) in self.maxima.iter_mut().zip(other.maxima) {
@@ -54,17 +54,17 @@ impl Tally {
         }
         crate::net::add_masked(&mut self.masked, &other.masked);
         self.indices.extend(other.indices);
+        self.facts.extend(other.facts);
+    }
+
+    /// Makes sets of what merging has joined. Facts stay in the order of their first telling.
+    pub(crate) fn drop_repeats(&mut self) {
         self.indices.sort();
         self.indices.dedup();
-        if !other.facts.is_empty() {
-            let known: HashSet<&Fact> = self.facts.iter().collect();
-            let new: Vec<Fact> = other
-                .facts
-                .into_iter()
-                .filter(|f| !known.contains(f))
-                .collect();
-            self.facts.extend(new);
-        }
+        let mut known = HashSet::new();
+        let is_new = Vec::from_iter(self.facts.iter().map(|fact| known.insert(fact)));
+        let mut is_new = is_new.into_iter();
+        self.facts.retain(|_| is_new.next() == Some(true));
     }
 }
 
@@ -75,13 +75,19 @@ pub fn check_vector(vector: &[f64], length: usize) -> Result<(), Fault> {
         Err(Fault::protocol(format!(
             "a vector has {found} numbers in place of {length}"
         )))
-    } else if vector.iter().fold(true, |all, x| all & x.is_finite()) {
+    } else if is_finite(vector) {
         Ok(())
     } else {
         Err(Fault::new(
             "a vector holds NaN or an infinity. Check the data for extreme values.",
         ))
     }
+}
+
+/// Only an infinity or NaN carries from its exponent into the sign, and this test is vector code.
+fn is_finite(vector: &[f64]) -> bool {
+    let carried = |x: &f64| x.abs().to_bits() + (1 << 52);
+    vector.iter().map(carried).fold(0, |any, bits| any | bits) >> 63 == 0
 }
 
 /// Reads a packed metric.

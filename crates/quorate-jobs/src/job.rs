@@ -84,7 +84,9 @@ impl Job {
             return Ok(None);
         }
         let name = self.options.graph.as_deref().unwrap_or("ring");
-        if let Some(graph) = Graph::family(name, workers) {
+        // Unlike the other families, a tree yields to a file of the same name.
+        let is_file = name.starts_with("tree") && std::path::Path::new(name).is_file();
+        if let Some(graph) = Graph::family(name, workers).filter(|_| !is_file) {
             return Ok(Some(graph));
         }
         if name == "ties" {
@@ -183,7 +185,8 @@ impl Coordinator for Job {
         }
         if let Some(graph) = net.graph() {
             let (edges, depth) = (graph.edges().count(), Tree::spanning(graph).depth);
-            let mut shape = json!({ "edges": edges, "tree_depth": depth });
+            let mut shape =
+                json!({ "edges": edges, "tree_depth": depth, "root_bytes": net.own_bytes() });
             if graph.nodes() <= MOST_ITEMIZED {
                 shape["links"] = json!(Vec::from_iter(graph.edges()));
             }

@@ -13,7 +13,7 @@ pub struct Options {
     #[arg(long, value_name = "NAME", default_value = "auto", value_parser = method_names(), hide_possible_values = true)]
     pub method: String,
 
-    /// Run with no hub: ring, path, grid, star, complete, ties (for the verb grid), or a file of `u v` lines
+    /// Run with no hub: ring, path, grid, star, complete, tree, tree:K (K children each), ties (for the verb grid), or a file of `u v` lines
     #[arg(long, value_name = "G")]
     #[serde(skip)]
     pub graph: Option<String>,

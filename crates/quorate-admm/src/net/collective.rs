@@ -187,6 +187,11 @@ impl<'a> Collective<'a> {
             .saturating_add(self.conductor.bytes_before)
     }
 
+    /// The frame bytes that this node itself has sent and received, in this attempt.
+    pub fn own_bytes(&self) -> u64 {
+        self.node.mailbox.bytes_sent + self.node.mailbox.bytes_received
+    }
+
     /// What each worker had spent at the last sum.
     pub fn usage(&self) -> Vec<Usage> {
         self.node.usage()

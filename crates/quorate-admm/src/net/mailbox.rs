@@ -1,5 +1,6 @@
 //! Encodes, counts and sorts one node's frames.
 
+use std::cell::LazyCell;
 use std::collections::VecDeque;
 
 use bytes::Bytes;
@@ -23,6 +24,8 @@ pub(super) struct Mailbox<'a> {
     pub(super) progress: Option<Vec<Progress>>,
     pub(super) bytes_received: u64,
     pub(super) bytes_sent: u64,
+    /// The peers that need not be sent the result, by port.
+    has_result: Vec<bool>,
 }
 
 pub(super) fn encode(body: Body) -> Bytes {
@@ -31,8 +34,10 @@ pub(super) fn encode(body: Body) -> Bytes {
 
 impl<'a> Mailbox<'a> {
     pub(super) fn new(link: &'a mut dyn Link, seat: Seat) -> Self {
+        let is_spared = |port| seat.spares_observer && seat.observer == Some(port);
         Self {
             link,
+            has_result: (0..seat.peers.len()).map(is_spared).collect(),
             control: vec![VecDeque::new(); seat.peers.len()],
             gossip: vec![VecDeque::new(); seat.peers.len()],
             progress: None,
@@ -71,6 +76,7 @@ impl<'a> Mailbox<'a> {
         match (body, &mut self.progress) {
             (Some(Body::Failure(failure)), _) => return Err(Halt::Fault(failure.into())),
             (Some(Body::Finish(finish)), _) if may_finish => {
+                self.has_result[port] = true;
                 return Err(Halt::Finished(finish.result));
             }
             (Some(Body::Progress(progress)), Some(log)) => log.push(progress),
@@ -104,13 +110,18 @@ impl<'a> Mailbox<'a> {
     pub(super) fn announce(&mut self, ending: &Result<String, Fault>) {
         let ports = self.seat.peers.len();
         match ending {
-            Ok(result) => send_to_all(
-                self.link,
-                ports,
-                Body::Finish(Finish {
-                    result: result.clone(),
-                }),
-            ),
+            Ok(result) => {
+                let finish = |result: &str| {
+                    encode(Body::Finish(Finish {
+                        result: result.into(),
+                    }))
+                };
+                let (whole, bare) = (LazyCell::new(|| finish(result)), finish(""));
+                for (port, &has_result) in self.has_result.iter().enumerate() {
+                    let frame = if has_result { &bare } else { &*whole };
+                    self.link.send(port, frame.clone());
+                }
+            }
             Err(fault) => withdraw(self.link, ports, fault),
         }
     }

@@ -142,7 +142,8 @@ impl Node<'_> {
 
     /// Hears every worker out, so that the root's last progress is not lost.
     async fn watch(&mut self, on_progress: &mut dyn FnMut(Progress)) -> Result<String, Halt> {
-        let mut finished = vec![false; self.mailbox.seat.peers.len()];
+        let mut awaited = self.mailbox.seat.peers.len();
+        let (mut finished, mut whole) = (vec![false; awaited], String::new());
         loop {
             let heard = self.mailbox.progress.replace(Vec::new());
             heard.into_iter().flatten().for_each(&mut *on_progress);
@@ -151,9 +152,12 @@ impl Node<'_> {
             match self.mailbox.file(delivery) {
                 _ if finished[port] => {}
                 Err(Halt::Finished(result)) => {
-                    finished[port] = true;
-                    if !finished.contains(&false) {
-                        return Ok(result);
+                    (finished[port], awaited) = (true, awaited - 1);
+                    if !result.is_empty() {
+                        whole = result;
+                    }
+                    if awaited == 0 {
+                        return Ok(whole);
                     }
                 }
                 filed => filed?,
@@ -186,6 +190,9 @@ impl Node<'_> {
                     .for_each(|(sum, more)| sum.merge(more)),
                 None => total = Some(tallies),
             }
+        }
+        if !self.mailbox.seat.children.is_empty() {
+            total.iter_mut().flatten().for_each(Tally::drop_repeats);
         }
         if call
             .asks
@@ -355,12 +362,7 @@ impl Node<'_> {
             ..
         } = &self.mailbox;
         // Under masks, the time that a site takes would give its size away.
-        if self.masks.is_some()
-            || seat
-                .graph
-                .as_ref()
-                .is_some_and(|graph| graph.nodes() > MOST_ITEMIZED)
-        {
+        if self.masks.is_some() || seat.graph_nodes > MOST_ITEMIZED {
             return Vec::new();
         }
         let own = self.responder.is_some().then(|| Usage {

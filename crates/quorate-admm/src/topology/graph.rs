@@ -6,6 +6,9 @@ use quorate_core::solvers::TruncatedStep;
 
 use super::natural_order;
 
+/// Three levels of this many hold over 30,000 nodes, and no node has more streams than a small hub.
+const FAN_OUT: usize = 32;
+
 /// Nodes are numbered from 0, in the order of the workers.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Graph {
@@ -24,7 +27,7 @@ pub struct Spectrum {
 
 impl Graph {
     /// The names that [`Graph::family`] knows.
-    pub const FAMILIES: [&str; 5] = ["ring", "path", "grid", "star", "complete"];
+    pub const FAMILIES: [&str; 6] = ["ring", "path", "grid", "star", "complete", "tree"];
 
     /// A graph on `names`. Repeated edges count once, and loops not at all.
     pub fn new(
@@ -59,7 +62,12 @@ impl Graph {
     }
 
     /// One of [`Graph::FAMILIES`]. A grid is as square as it can be; a star's centre is node 0.
+    /// A tree fills level by level from node 0, and `tree:K` gives each node K children.
     pub fn family(name: &str, nodes: usize) -> Option<Self> {
+        let (name, fan_out) = match name.strip_prefix("tree:") {
+            Some(count) => ("tree", count.parse().ok().filter(|&count| count > 0)?),
+            None => (name, FAN_OUT),
+        };
         let width = (nodes as f64).sqrt().ceil() as usize;
         let earlier = |v: usize| match name {
             "ring" => Some(vec![v - 1, if v + 1 == nodes { 0 } else { v }]),
@@ -69,6 +77,7 @@ impl Graph {
                 v.checked_sub(width).unwrap_or(v),
             ]),
             "star" => Some(vec![0]),
+            "tree" => Some(vec![(v - 1) / fan_out]),
             "complete" => Some(Vec::from_iter(0..v)),
             _ => None,
         };
@@ -202,6 +211,8 @@ mod tests {
             ("ring", 2, 1, 2.0),
             ("path", 40, 39, 2.0 - 2.0 * (PI / 40.0).cos()),
             ("grid", 16, 24, 2.0 - 2.0 * (PI / 4.0).cos()),
+            ("tree", 33, 32, 1.0),
+            ("tree:2", 7, 6, 2.0 - 3_f64.sqrt()),
             ("star", 7, 6, 1.0),
             ("complete", 6, 15, 6.0),
         ];

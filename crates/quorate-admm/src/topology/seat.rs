@@ -20,6 +20,10 @@ pub struct Seat {
     pub neighbours: Vec<usize>,
     /// A master that only watches.
     pub observer: Option<usize>,
+    /// Whether the observer has the result from the root, and needs only word that this node ended.
+    pub spares_observer: bool,
+    /// How many nodes the graph has. 0 with a hub.
+    pub graph_nodes: usize,
     /// The whole graph, known to its root alone.
     pub graph: Option<Graph>,
     /// The rounds that it took to find this seat.
@@ -65,6 +69,7 @@ impl Tree {
                 .filter(|&port| self.parents[peers[port]] == node)
                 .collect(),
             neighbours: (0..peers.len()).collect(),
+            graph_nodes: graph.nodes(),
             graph: (node == self.root).then(|| graph.clone()),
             ..Seat::default()
         }
@@ -90,6 +95,7 @@ impl Seating {
             let mut seat = match &tree {
                 Some((graph, tree)) => Seat {
                     observer: Some(ends.len()),
+                    spares_observer: node != tree.root,
                     ..tree.seat(graph, names, node)
                 },
                 None => Seat {

@@ -120,7 +120,7 @@ impl JobFile {
         let arguments: Vec<OsString> = if arg.get_action().takes_values() {
             let spell = |word: &String| {
                 let mut argument = OsString::from(format!("--{option}="));
-                argument.push(if is_path(arg, word) {
+                argument.push(if is_path(arg, word, folder) {
                     folder.join(word)
                 } else {
                     word.into()
@@ -174,8 +174,12 @@ impl JobFile {
     }
 }
 
-fn is_path(arg: &Arg, word: &str) -> bool {
-    let graph_file = arg.get_id() == "graph" && !Graph::FAMILIES.contains(&word) && word != "ties";
+fn is_path(arg: &Arg, word: &str, folder: &Path) -> bool {
+    let is_shape = match word.starts_with("tree") && folder.join(word).is_file() {
+        true => false,
+        false => Graph::family(word, 1).is_some() || word == "ties",
+    };
+    let graph_file = arg.get_id() == "graph" && !is_shape;
     graph_file || arg.get_value_parser().type_id() == TypeId::of::<PathBuf>()
 }
 

@@ -18,6 +18,8 @@ pub(crate) struct Member {
     pub(crate) name: String,
     /// Where its neighbours can reach it.
     pub(crate) address: String,
+    /// Whether its own part of a graph is enough for it.
+    pub(crate) takes_branch: bool,
 }
 
 impl Switchboard {
@@ -128,9 +130,13 @@ impl Roster {
         }
         (self.complete, self.running) = (true, true);
         self.patience = Some(self.terms.worker_timeout);
-        let members = self.peers.iter_mut().map(|peer| Member {
-            name: peer.name.clone(),
-            address: peer.ready.take().unwrap_or_default().address,
+        let members = self.peers.iter_mut().map(|peer| {
+            let ready = peer.ready.take().unwrap_or_default();
+            Member {
+                name: peer.name.clone(),
+                address: ready.address,
+                takes_branch: ready.takes_branch,
+            }
         });
         let mut members = Vec::from_iter(members);
         members.sort_by(|a, b| natural_order(&a.name, &b.name));

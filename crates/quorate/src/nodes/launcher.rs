@@ -208,7 +208,7 @@ fn obey(orders: Orders, host: Host) -> Result<(), Fault> {
         "cannot join the master",
         "the master at",
     ];
-    match setup.run_with_master(&orders.master) {
+    match setup.serve_master(&orders.master) {
         Err(fault) if unheard.iter().any(|start| fault.message.starts_with(start)) => Err(fault),
         _ => Ok(()),
     }

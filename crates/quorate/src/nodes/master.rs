@@ -13,9 +13,9 @@ use quorate_admm::wire::Progress;
 use quorate_jobs::{Job, Report};
 
 use super::checkpoints::Checkpoints;
-use super::{Host, OnProgress};
-use crate::grpc::packets::{Start, Welcome};
-use crate::grpc::{GrpcLink, Member, Security, Switchboard};
+use super::{Host, OnProgress, introduction};
+use crate::grpc::packets::Welcome;
+use crate::grpc::{GrpcLink, Security, Switchboard};
 
 /// A master that is listening.
 pub(crate) struct Master<'a> {
@@ -83,28 +83,13 @@ impl<'a> Master<'a> {
         let members = self.board.gather().await?;
         let names: Vec<String> = members.iter().map(|member| member.name.clone()).collect();
         let mut link = GrpcLink::new(&self.board, &names);
-        for node in 0..members.len() {
-            let start = (self.graph.as_ref()).map(|graph| introduction(graph, &members, node));
+        let mut seats = Seating::new(&names, self.graph.as_ref()).seats;
+        let seat = seats.swap_remove(names.len());
+        for (node, seat) in seats.into_iter().enumerate() {
+            let introduce = |graph| introduction::write(graph, &members, node, &seat);
+            let start = self.graph.as_ref().map(introduce);
             link.send_opening(node, "start", &start.unwrap_or_default());
         }
-        let seat = Seating::new(&names, self.graph.as_ref())
-            .seats
-            .swap_remove(names.len());
         run_node(&mut link, seat, store, None, self.job, on_progress).await
-    }
-}
-
-fn introduction(graph: &Graph, members: &[Member], node: usize) -> Start {
-    Start {
-        names: members.iter().map(|member| member.name.clone()).collect(),
-        edges: graph
-            .edges()
-            .flat_map(|(u, v)| [u as u32, v as u32])
-            .collect(),
-        addresses: graph
-            .neighbours(node)
-            .iter()
-            .map(|&other| members[other].address.clone())
-            .collect(),
     }
 }

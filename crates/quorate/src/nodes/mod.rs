@@ -4,6 +4,7 @@ mod checkpoints;
 mod holding;
 mod host;
 pub(crate) mod in_process;
+mod introduction;
 pub(crate) mod launcher;
 pub(crate) mod master;
 pub(crate) mod worker;

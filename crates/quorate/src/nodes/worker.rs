@@ -9,13 +9,13 @@ use quorate_admm::Fault;
 use quorate_admm::link::Link;
 use quorate_admm::link::sessions::farewell;
 use quorate_admm::net::{discover, run_node, withdraw};
-use quorate_admm::topology::{Graph, MASTER, Seat, Seating};
+use quorate_admm::topology::{MASTER, Seat, Seating};
 use quorate_admm::worker::{Site, Worker};
 use quorate_jobs::{Job, Report, Source};
 
 use super::checkpoints::Checkpoints;
 use super::holding::Holding;
-use super::{Host, OnProgress};
+use super::{Host, OnProgress, introduction};
 use crate::grpc::packets::{Ready, Start};
 use crate::grpc::{
     Audit, DEFAULT_WORKER_TIMEOUT, GrpcLink, Patience, Security, Switchboard, socket_addresses,
@@ -52,10 +52,19 @@ impl WorkerSetup {
 
     /// Takes the job from the master at `address`, and plays this worker's part in it.
     pub(crate) fn run_with_master(&self, address: &str) -> Result<(Job, Report), Fault> {
+        let (job, result) = self.serve_master(address)?;
+        Ok((job, Report::from_json(&result)?))
+    }
+
+    /// Like [`WorkerSetup::run_with_master`], but leaves the result unread.
+    pub(super) fn serve_master(&self, address: &str) -> Result<(Job, String), Fault> {
         let (name, (board, mut holding)) = (&*self.source.name, self.open()?);
         let terms = board.join_master(address, self.patience, self.worker_timeout)?;
         tracing::info!("joined the master at {address} as {name}");
-        let mut ready = Ready::default();
+        let mut ready = Ready {
+            takes_branch: true,
+            ..Ready::default()
+        };
         let mut take_part = || {
             let job = Job::from_json(&terms.job)?;
             let saves = Checkpoints::of_worker(&self.source, &job)?;
@@ -83,8 +92,7 @@ impl WorkerSetup {
             })?;
             Ok((job, result))
         };
-        let (job, result) = self.leave(&board, take_part())?;
-        Ok((job, Report::from_json(&result)?))
+        self.leave(&board, take_part())
     }
 
     /// Gives the address at which neighbours can reach this worker.
@@ -102,17 +110,7 @@ impl WorkerSetup {
     }
 
     fn join_graph(&self, board: &Switchboard, start: &Start, attempt: u64) -> Result<Seat, Fault> {
-        let node = (start.names.iter()).position(|other| *other == self.source.name);
-        let node = node.ok_or_else(|| Fault::protocol("the graph lacks this worker"))?;
-        let edges = start.edges.as_chunks().0.iter();
-        let edges = edges.map(|&[u, v]| (u as usize, v as usize));
-        let graph = Graph::new(&start.names, edges).map_err(Fault::new)?;
-        let seat = Seating::new(&start.names, Some(&graph))
-            .seats
-            .swap_remove(node);
-        if start.addresses.len() != seat.neighbours.len() {
-            return Err(Fault::protocol("a neighbour has no address"));
-        }
+        let seat = introduction::read(start, &self.source.name)?;
         let patience = (self.patience).or((attempt == 0).then_some(INTRODUCED_PATIENCE));
         board.call_neighbours(seat.peers.iter().zip(&start.addresses), patience)?;
         Ok(seat)
