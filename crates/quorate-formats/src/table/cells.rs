@@ -57,6 +57,24 @@ impl<'a> Cells<'a> {
         taken
     }
 
+    /// The text up to the next delimiter, if it is short. Arguments are as above.
+    #[inline(always)]
+    pub fn peek_verbatim(&self, onwards: &[u8], end: usize) -> Option<Verbatim> {
+        let left = self.rest?.len();
+        let window: &[u8; 16] = onwards[end - left..].first_chunk()?;
+        let length = length_before(self.delimiter, window).min(left);
+        (length < 16).then(|| {
+            let bytes = u128::from_le_bytes(*window) & ((1 << (8 * length)) - 1);
+            Verbatim(bytes | (length as u128) << 120)
+        })
+    }
+
+    /// Passes the text that [`Cells::peek_verbatim`] has just given.
+    #[inline(always)]
+    pub fn pass(&mut self, Verbatim(bytes): Verbatim) {
+        self.rest = (self.rest).and_then(|rest| rest.get((bytes >> 120) as usize + 1..));
+    }
+
     /// Takes the next cell if `parse`, which returns a value and its length, consumes all of it.
     /// This spares the usual cell a search for its end.
     #[inline]
@@ -88,6 +106,18 @@ impl<'a> Cells<'a> {
         let end = quoted + length_before(self.delimiter, &text[quoted..]);
         self.rest = text.get(end + 1..);
         Some((&text[..end], quoted))
+    }
+}
+
+/// Up to 15 bytes as the file has them, with their number in the last.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Verbatim(u128);
+
+impl Verbatim {
+    /// If so, it is a whole cell, whatever follows.
+    pub fn pairs_its_quotes(&self) -> bool {
+        let quotes = self.0.to_le_bytes().into_iter().filter(|&b| b == b'"');
+        quotes.count().is_multiple_of(2)
     }
 }
 

@@ -16,6 +16,10 @@ const POWERS_OF_TEN: [f64; WINDOW] = [
 #[inline(always)]
 pub(super) fn parse_short(text: &[u8], mark: Option<u8>) -> Option<(f64, usize)> {
     let text: &[u8; WINDOW] = text.first_chunk()?;
+    // Flags and small codes fill whole columns, so this branch is well predicted.
+    if text[0].is_ascii_digit() & !text[1].is_ascii_digit() & (Some(text[1]) != mark) {
+        return Some((f64::from(text[0] - b'0'), 1));
+    }
     let [head, tail] = [0, 8].map(|at| {
         u64::from_le_bytes(std::array::from_fn(|k| text[at + k])) ^ (EACH_BYTE * u64::from(b'0'))
     });

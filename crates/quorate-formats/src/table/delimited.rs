@@ -4,6 +4,7 @@ use super::fault::Fault;
 use super::header::Header;
 use super::layout::{Kind, Layout};
 use super::levels::{Coded, Levels};
+use super::number::Reading;
 use super::rows::{Failure, Filter, ParsedRows, RowParser};
 use super::survey::{Reach, Survey, Tally};
 use super::{LevelColumn, NumberColumn, Part, Request, Table};
@@ -81,6 +82,10 @@ fn refuse_numbers_as_text(layout: &Layout, columns: &[Levels]) -> Result<(), Fil
 }
 
 fn is_mostly_numbers(column: &Levels) -> bool {
+    let is_text = |level: &String| Reading::of(level.as_bytes()) == Reading::Text;
+    if column.levels.iter().all(is_text) {
+        return false;
+    }
     let mut counts = vec![0; column.levels.len()];
     for &code in &column.codes {
         counts[code as usize] += 1;

@@ -64,13 +64,13 @@ impl Levels {
 }
 
 impl<Level: Hash + Eq> Coded<Level> {
-    fn code(&mut self, level: Level) -> u32 {
+    pub fn code(&mut self, level: Level) -> u32 {
         let next = self.known.len() as u32;
         *self.known.entry(level).or_insert(next)
     }
 
-    pub fn push(&mut self, level: Level) {
-        let code = self.code(level);
+    #[inline(always)]
+    pub fn push(&mut self, code: u32) {
         self.codes.push(code);
     }
 

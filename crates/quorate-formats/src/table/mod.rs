@@ -8,6 +8,7 @@ mod blocks;
 mod cells;
 mod decimal;
 mod delimited;
+mod dictionary;
 mod fault;
 mod format;
 mod header;

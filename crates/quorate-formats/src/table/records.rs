@@ -112,7 +112,10 @@ impl<'a> Records<'a> {
                 .iter()
                 .find(|&&byte| byte > b' ')
                 .is_none_or(|&byte| byte == b'#'),
-            Syntax::Delimited(delimiter) => Cells::new(text, delimiter).all(|cell| cell.is_empty()),
+            Syntax::Delimited(delimiter) => {
+                !text.first().is_some_and(u8::is_ascii_alphanumeric)
+                    && Cells::new(text, delimiter).all(|cell| cell.is_empty())
+            }
         }
     }
 }

@@ -5,11 +5,12 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use super::blocks::Block;
-use super::cells::{Cells, is_missing};
+use super::cells::{Cells, Verbatim, is_missing};
 use super::decimal::WINDOW;
+use super::dictionary::Dictionary;
 use super::fault::Fault;
 use super::layout::{Kind, Layout, Role};
-use super::levels::{Coded, Levels};
+use super::levels::Levels;
 use super::number::{self, Mark, Reading};
 use super::records::Record;
 use super::sample::is_text;
@@ -40,6 +41,13 @@ pub(super) struct RowParser<'a> {
     /// For each column, how many number columns follow each other from it on.
     number_runs: Vec<usize>,
     number_columns: usize,
+}
+
+/// Where a cell's value goes.
+enum Slot<'a, 'b> {
+    Number(&'a mut f64),
+    Level(&'a mut Dictionary<'b>, Option<Verbatim>),
+    Unused,
 }
 
 /// Why a block was not parsed.
@@ -77,39 +85,43 @@ impl<'a> RowParser<'a> {
 
     pub fn parse(&self, block: &Block) -> Result<ParsedRows, Failure> {
         let mut parsed = ParsedRows::default();
-        parsed.numbers.reserve(block.text.len() / 6);
         let mut columns: Vec<_> = self
             .layout
             .level_columns()
-            .map(|_| Coded::default())
+            .map(|_| Dictionary::default())
             .collect();
-        let mut level_cells = Vec::with_capacity(columns.len());
-        let mut row = vec![0.0; self.number_columns];
+        let (width, mut filled) = (self.number_columns, 0);
         let mut known_keys = HashMap::default();
         for record in block.records() {
             let record = record?;
             if !self.is_selected(record, &mut known_keys)? {
                 continue;
             }
-            if self.parse_row(record, block.onwards(record), &mut row, &mut level_cells)? {
-                self.check_limits(record, &row)?;
-                parsed.numbers.extend_from_slice(&row);
+            if parsed.numbers.len() < filled + width {
+                // Room for as many more rows as there would be of this length.
+                let rows = block.onwards(record).len() / (record.text.len().max(width) + 1) + 1;
+                parsed.numbers.resize(filled + rows * width, 0.0);
+            }
+            let row = &mut parsed.numbers[filled..][..width];
+            if self.parse_row(record, block.onwards(record), row, &mut columns)? {
+                self.check_limits(record, row)?;
+                filled += width;
                 parsed.rows += 1;
                 parsed.first_line.get_or_insert(record.start.line);
-                for (column, cell) in columns.iter_mut().zip(level_cells.drain(..)) {
-                    column.push(cell);
-                }
+                columns.iter_mut().for_each(Dictionary::keep_row);
             } else {
                 parsed.dropped += 1;
-                level_cells.clear();
+                columns.iter_mut().for_each(Dictionary::drop_row);
             }
         }
+        parsed.numbers.truncate(filled);
         for (column, (_, kind)) in columns.into_iter().zip(self.layout.level_columns()) {
             parsed.levels.push(column.spell(self.layout.spelling(kind)));
         }
         Ok(parsed)
     }
 
+    #[inline(always)]
     fn check_limits(&self, record: Record, numbers: &[f64]) -> Result<(), FileError> {
         let header = self.layout.header;
         for (column, place, limit) in &self.layout.limits {
@@ -148,61 +160,58 @@ impl<'a> RowParser<'a> {
         record: Record<'b>,
         onwards: &'b [u8],
         numbers: &mut [f64],
-        level_cells: &mut Vec<Cow<'b, [u8]>>,
+        dictionaries: &mut [Dictionary<'b>],
     ) -> Result<bool, Failure> {
         let Layout {
             header,
             roles,
             mark,
-            keep_incomplete,
             ..
         } = self.layout;
-        let line = record.start.line;
+        let (line, end) = (record.start.line, record.text.len());
         let mut cells = Cells::new(record.text, header.delimiter);
         // Numbers written in full would be parsed twice.
-        let has_short_cells = record.text.len() <= roles.len() * WINDOW;
-        let (mut is_complete, mut column, mut filled) = (true, 0, 0);
+        let has_short_cells = end <= roles.len() * WINDOW;
+        let (mut is_complete, mut column, mut filled, mut coded) = (true, 0, 0, 0);
         while let Some(&role) = roles.get(column) {
-            let run = &mut numbers[filled..][..self.number_runs[column]];
-            if !run.is_empty() {
-                let mut taken = 0;
-                if has_short_cells {
-                    taken =
-                        cells.take_short_numbers(onwards, record.text.len(), self.bare_mark, run);
-                }
-                if let Some(number) = run.get_mut(taken)
-                    && let Some(value) = cells.next_parsed(|text| number::parse_start(text, *mark))
-                {
-                    (*number, taken) = (value, taken + 1);
-                }
-                if taken > 0 {
-                    (column, filled) = (column + taken, filled + taken);
-                    continue;
-                }
-                filled += 1;
-            }
-            let cell = cells.next().ok_or_else(|| header.short_row(line, column))?;
-            let refuse = |fault| self.failure(record, column, &cell, fault);
-            match role {
-                Role::Skipped => {}
-                Role::Unnamed if cell.is_empty() => {}
-                Role::Unnamed => return Err(refuse(Fault::UnnamedColumn)),
-                Role::Number { .. } if *keep_incomplete && is_missing(&cell) => run[0] = f64::NAN,
-                Role::Levels(_) if *keep_incomplete && is_missing(&cell) => {
-                    level_cells.push(Cow::default())
-                }
-                _ if is_missing(&cell) => is_complete = false,
-                Role::SplitKey => {}
-                Role::Number { required } => {
-                    run[0] = read_number(&cell, *mark, required).map_err(refuse)?
-                }
-                Role::Levels(kind) => {
-                    if kind == Kind::NumberLabels {
-                        check_label(&cell).map_err(refuse)?;
+            let slot = match role {
+                Role::Levels(_) => {
+                    let dictionary = &mut dictionaries[coded];
+                    let verbatim = cells.peek_verbatim(onwards, end);
+                    coded += 1;
+                    if let Some(known) = verbatim.filter(|&key| dictionary.recall(key)) {
+                        cells.pass(known);
+                        column += 1;
+                        continue;
                     }
-                    level_cells.push(cell);
+                    Slot::Level(dictionary, verbatim)
                 }
-            }
+                Role::Number { .. } => {
+                    let run = &mut numbers[filled..][..self.number_runs[column]];
+                    let mut taken = 0;
+                    if has_short_cells {
+                        taken = cells.take_short_numbers(onwards, end, self.bare_mark, run);
+                    }
+                    while let Some(number) = run.get_mut(taken)
+                        && let Some(value) =
+                            cells.next_parsed(|text| number::parse_start(text, *mark))
+                    {
+                        (*number, taken) = (value, taken + 1);
+                        if has_short_cells {
+                            break;
+                        }
+                    }
+                    filled += taken.max(1);
+                    if taken > 0 {
+                        column += taken;
+                        continue;
+                    }
+                    Slot::Number(&mut run[0])
+                }
+                _ => Slot::Unused,
+            };
+            let cell = cells.next().ok_or_else(|| header.short_row(line, column))?;
+            is_complete &= self.parse_cell(record, column, cell, slot)?;
             column += 1;
         }
         match (roles.len()..)
@@ -214,6 +223,47 @@ impl<'a> RowParser<'a> {
                 .into()),
             None => Ok(is_complete),
         }
+    }
+
+    /// Reads a cell that no shortcut fits, and tells whether its row may be kept.
+    #[inline(never)]
+    fn parse_cell<'b>(
+        &self,
+        record: Record,
+        column: usize,
+        cell: Cow<'b, [u8]>,
+        slot: Slot<'_, 'b>,
+    ) -> Result<bool, Failure> {
+        let Layout {
+            roles,
+            mark,
+            keep_incomplete,
+            ..
+        } = self.layout;
+        let refuse = |fault| self.failure(record, column, &cell, fault);
+        match (roles[column], slot) {
+            (Role::Skipped, _) => {}
+            (Role::Unnamed, _) if cell.is_empty() => {}
+            (Role::Unnamed, _) => return Err(refuse(Fault::UnnamedColumn)),
+            (_, Slot::Number(number)) if *keep_incomplete && is_missing(&cell) => {
+                *number = f64::NAN
+            }
+            (_, Slot::Level(dictionary, verbatim)) if *keep_incomplete && is_missing(&cell) => {
+                dictionary.offer(Cow::default(), verbatim)
+            }
+            _ if is_missing(&cell) => return Ok(false),
+            (Role::Number { required }, Slot::Number(number)) => {
+                *number = read_number(&cell, *mark, required).map_err(refuse)?
+            }
+            (Role::Levels(kind), Slot::Level(dictionary, verbatim)) => {
+                if kind == Kind::NumberLabels {
+                    check_label(&cell).map_err(refuse)?;
+                }
+                dictionary.offer(cell, verbatim);
+            }
+            _ => {}
+        }
+        Ok(true)
     }
 
     #[cold]

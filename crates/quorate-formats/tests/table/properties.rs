@@ -1,5 +1,7 @@
 //! Seeded random files.
 
+use std::collections::BTreeSet;
+
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
@@ -36,6 +38,21 @@ const PIECES: &[&[u8]] = &[
     b"\xef\xbb\xbf",
     b"\xff\xfe",
     b"\x1f\x8b",
+];
+
+/// A cell as it is written, and its level.
+type Spelling = (&'static str, &'static str);
+
+const SPELLINGS: &[Spelling] = &[
+    ("a", "a"),
+    (" a ", "a"),
+    ("\"a\"", "a"),
+    ("\"a,b\"", "a,b"),
+    ("\"a,c\"", "a,c"),
+    ("\"a\"\",b\"", "a\",b"),
+    ("fifteen letters", "fifteen letters"),
+    ("fifteen letters!", "fifteen letters!"),
+    ("NA", ""),
 ];
 
 fn jumble() -> impl Strategy<Value = Vec<u8>> {
@@ -84,6 +101,21 @@ proptest! {
         if let (Some(whole), Ok(by_value)) = (whole, by_value) {
             prop_assert_eq!(by_value, whole);
         }
+    }
+
+    #[test]
+    fn a_repeated_cell_reads_as_it_did_the_first_time(
+        rows in prop::collection::vec((select(SPELLINGS), select(SPELLINGS), any::<bool>()), 8..30),
+    ) {
+        let line = |&((g, _), (h, _), is_whole): &(Spelling, Spelling, bool)| {
+            format!("{g},{},{h}\n", if is_whole { "1" } else { "NA" })
+        };
+        let text = "g,x,h\nk,1,k\n".to_owned() + &String::from_iter(rows.iter().map(line));
+        let kept = rows.iter().filter(|(g, h, is_whole)| *is_whole && !g.1.is_empty() && !h.1.is_empty());
+        let (g, h): (Vec<_>, Vec<_>) = [("k", "k")].into_iter().chain(kept.map(|(g, h, _)| (g.1, h.1))).unzip();
+        let table = table(text);
+        prop_assert_eq!(table.level_columns[0].levels.len(), BTreeSet::from_iter(&g).len());
+        prop_assert_eq!([cells(&table, 0), cells(&table, 1)], [g, h]);
     }
 
     #[test]
