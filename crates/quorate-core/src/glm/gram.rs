@@ -30,10 +30,13 @@ pub(super) fn gram(design: &Design, weights: &mut [f64], columns: &[usize]) -> S
         slots,
         size,
     };
+    // A short block stays in the nearest cache, but a large result should be passed over seldom.
+    let height = dense.len().clamp(64, lanes::BLOCK);
     let lower = lanes::sum(design, weights, size * size, |lane, weights, lower| {
-        let mut scaled = vec![0.0; lanes::BLOCK.min(lane.len()) * padded];
+        let mut scaled = vec![0.0; height.min(lane.len()) * padded];
         let mut chosen = Chosen::default();
-        for (rows, weights) in lanes::blocks(lane, weights) {
+        for (first, weights) in lane.step_by(height).zip(weights.chunks(height)) {
+            let rows = first..first + weights.len();
             let scaled = &mut scaled[..rows.len() * padded];
             if !dense.is_empty() {
                 kernel.add_dense(rows.clone(), weights, scaled, lower);
