@@ -1,76 +1,108 @@
-"""Other solvers of the same logistic regressions, each from its loosest setting to its tightest."""
+"""Pooled solvers, and the search for the loosest tolerance at which one is accurate."""
 
+import signal
+import time
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeAlias
 
-import dask.array as da
 import numpy as np
-from dask_glm.algorithms import admm
-from dask_glm.regularizers import L2 as Ridge
-from fit_problems import L2
+import skglm
+from fit_problems import Pooled, Problem
 from glum import GeneralizedLinearRegressor
 from scipy import sparse
-from sklearn.linear_model import LogisticRegression
-from threadpoolctl import threadpool_limits
+from sklearn.linear_model import Lasso, LogisticRegression, Ridge
 
-# Gives the intercept and the coefficients.
-Solver = Callable[[Any, Any, float], tuple[float, Any]]
+ACCURACY = 1e-6
 TOLERANCES = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8]
+# Solvers that form the whole Hessian are not tried on more columns than this.
+NARROW = 1000
+
+# Takes a tolerance, and gives the intercept and the coefficients.
+Solver: TypeAlias = Callable[[float], tuple[float, Any]]
 
 
-def scikit_learn(solver: str) -> Solver:
-    def solve(x: Any, y: Any, tol: float) -> tuple[float, Any]:
-        model = LogisticRegression(C=1 / (L2 * len(y)), solver=solver, tol=tol, max_iter=1000)
-        model.fit(x, y)
-        return model.intercept_[0], model.coef_[0]
-
-    return solve
+def fitted(build: Callable[[float], Any], by_columns: bool, pooled: Pooled, tol: float) -> Any:
+    x = pooled.x.tocsc() if by_columns and sparse.issparse(pooled.x) else pooled.x
+    model = build(tol).fit(x, pooled.y)
+    return float(np.ravel(model.intercept_)[0]), np.ravel(model.coef_)
 
 
-def glum(x: Any, y: Any, tol: float) -> tuple[float, Any]:
-    model = GeneralizedLinearRegressor(family="binomial", alpha=L2, l1_ratio=0, gradient_tol=tol)
-    model.fit(x.tocsc() if sparse.issparse(x) else x, y)
-    return model.intercept_, model.coef_
+def pooled_peers(problem: Problem, pooled: Pooled) -> dict[str, Solver]:
+    """The solvers that suit a problem with one of the two penalties."""
+    (rows, width), l1, l2 = pooled.x.shape, problem.l1, problem.l2
 
-
-class WeightedRidge(Ridge):
-    """dask-glm's own ridge would penalize the intercept, and scaled coefficients."""
-
-    def __init__(self, weights: Any) -> None:
-        self.weights = weights
-
-    def proximal_operator(self, beta: Any, t: float) -> Any:
-        return beta / (1 + t * self.weights)
-
-
-def dask_glm(x: Any, y: Any, tol: float) -> tuple[float, Any]:
-    """ADMM on four partitions. It gets standardized columns, without which it crawls."""
-    x = x.toarray() if sparse.issparse(x) else x
-    mean, spread = x.mean(axis=0), x.std(axis=0)
-    spread[spread == 0] = 1
-    scaled = np.column_stack([(x - mean) / spread, np.ones(len(y))])
-    rows = -(-len(y) // 4)
-    with threadpool_limits(1):
-        beta = admm(
-            da.from_array(scaled, chunks=(rows, -1), name=False),
-            da.from_array(y, chunks=rows),
-            regularizer=WeightedRidge(np.append(spread**-2, 0)),
-            lamduh=L2 * len(y),
-            # Its default of 1 ignores the rows, and needs far more iterations.
-            rho=rows / 100,
-            abstol=tol / 100,
-            reltol=tol,
-            max_iter=10_000,
-            normalize=False,
+    def logistic(solver: str, tol: float) -> Any:
+        # liblinear penalizes the intercept, but hardly if its column is large.
+        return LogisticRegression(
+            C=1 / ((l1 + l2) * rows),
+            l1_ratio=float(l1 > 0),
+            solver=solver,
+            tol=tol,
+            max_iter=1000,
+            intercept_scaling=1000 if l1 else 10,
+            random_state=0,
         )
-    coefficients = beta[:-1] / spread
-    return beta[-1] - mean @ coefficients, coefficients
+
+    if problem.loss == "logistic":
+        pooled = pooled._replace(y=(pooled.y > 0).astype(float))
+    models: dict[str, Callable[[float], Any]] = {}
+    if problem.loss == "squared" and l1:
+        models["scikit-learn"] = lambda tol: Lasso(l1, tol=tol, max_iter=100_000)
+        models["skglm"] = lambda tol: skglm.Lasso(l1, tol=tol)
+    elif problem.loss == "squared":
+        models["scikit-learn"] = lambda tol: Ridge(l2 * rows, tol=tol)
+        if sparse.issparse(pooled.x):
+            models["scikit-learn lsqr"] = lambda tol: Ridge(l2 * rows, tol=tol, solver="lsqr")
+    elif l1:
+        models["scikit-learn liblinear"] = partial(logistic, "liblinear")
+        models["skglm"] = lambda tol: skglm.SparseLogisticRegression(l1, tol=tol, max_iter=100)
+    else:
+        for solver in ["newton-cg", "lbfgs", "newton-cholesky" if width < NARROW else "liblinear"]:
+            models[f"scikit-learn {solver}"] = partial(logistic, solver)
+        if width < NARROW:
+            models["glum"] = lambda tol: GeneralizedLinearRegressor(
+                family="binomial", alpha=l2, l1_ratio=0, gradient_tol=tol
+            )
+    return {
+        name: partial(fitted, build, name.endswith(("glum", "glm")), pooled)
+        for name, build in models.items()
+    }
 
 
-POOLED: dict[str, Solver] = {
-    "scikit-learn newton-cholesky": scikit_learn("newton-cholesky"),
-    "scikit-learn newton-cg": scikit_learn("newton-cg"),
-    "scikit-learn lbfgs": scikit_learn("lbfgs"),
-    "glum": glum,
-}
-PEERS: dict[str, Solver] = {**POOLED, "dask-glm admm": dask_glm}
+@dataclass
+class Trial:
+    tol: float
+    error: float
+    seconds: list[float] = field(default_factory=list)
+
+    def is_accurate(self) -> bool:
+        return self.error <= ACCURACY
+
+
+def expire(*_: object) -> None:
+    raise TimeoutError
+
+
+def calibrate(solve: Solver, error: Callable[[float, Any], float], limit: float) -> Trial:
+    """The loosest tolerance that is accurate enough, or the last one tried within the limit."""
+    signal.signal(signal.SIGALRM, expire)
+    trial = Trial(0, float("inf"))
+    for tol in TOLERANCES:
+        started = time.perf_counter()
+        signal.setitimer(signal.ITIMER_REAL, limit)
+        try:
+            answer = solve(tol)
+        except Exception:
+            # Numba and Py4J wrap the alarm's exception in their own.
+            if time.perf_counter() - started < limit:
+                raise
+            return Trial(tol, trial.error, [limit])
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+        seconds = time.perf_counter() - started
+        trial = Trial(tol, error(*answer), [seconds])
+        if trial.is_accurate():
+            break
+    return trial

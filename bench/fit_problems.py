@@ -1,42 +1,71 @@
-"""The logistic regressions that `fit` is timed on, as Quorate and as a pooled solver read them."""
+"""The problems that `fit` is timed on, as Quorate and as a pooled solver read them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import generated
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from harness import DATA, WORK
+from harness import DATA
 from pyarrow import csv
 from sklearn.datasets import load_svmlight_file
 
-L2 = 1e-4
 ADULT = (
     "age,workclass,fnlwgt,education,years,marital,occupation,relationship,race,sex,"
     "gain,loss,hours,country,income"
 )
-TALL = WORK / "tall.csv"
 
-# The matrix, the 0/1 targets, and the columns' names as Quorate gives them.
-Pooled = tuple[Any, Any, list[str]]
+
+class Pooled(NamedTuple):
+    """All rows in one matrix, with the columns' names as Quorate gives them."""
+
+    x: Any
+    y: Any
+    names: list[str]
 
 
 @dataclass(frozen=True)
 class Problem:
-    path: Path
-    options: list[str]
-    read: Callable[[Path], Pooled]
+    file: Callable[[], Path]
+    # A peer is given whichever is fastest.
+    readers: list[Callable[[Path], Pooled]]
+    options: list[str] = field(default_factory=list)
+    loss: str = "logistic"
+    l1: float = 0
+    l2: float = 0
 
-    def arguments(self) -> list[object]:
-        return ["fit", self.path, *self.options, "--split", 4, "--loss", "logistic", "--l2", L2]
+    def arguments(self, workers: int = 4) -> list[object]:
+        model = ["--loss", self.loss, "--l1", self.l1, "--l2", self.l2]
+        return ["fit", self.file(), *self.options, "--split", workers, *model]
+
+    def read(self) -> Pooled:
+        return self.readers[0](self.file())
+
+    def objective(self, pooled: Pooled, intercept: float, slopes: Any) -> float:
+        """The one formula that every solver's answer is scored by."""
+        eta, y = pooled.x @ slopes + intercept, pooled.y
+        rows = (
+            np.logaddexp(0, eta) - (y > 0) * eta if self.loss == "logistic" else (y - eta) ** 2 / 2
+        )
+        return float(rows.mean() + self.l1 * np.abs(slopes).sum() + self.l2 / 2 * slopes @ slopes)
+
+    def error(self, pooled: Pooled, best: float, intercept: float, slopes: Any) -> float:
+        return self.objective(pooled, intercept, slopes) / best - 1
+
+    def score(self, pooled: Pooled, result: dict[str, Any]) -> float:
+        """The objective at Quorate's answer."""
+        slopes = np.array([result["coefficients"].get(name, 0.0) for name in pooled.names])
+        return self.objective(pooled, result["intercept"], slopes)
 
 
 def read_libsvm(path: Path) -> Pooled:
-    x, y = load_svmlight_file(str(path))
+    x, y = load_svmlight_file(str(path), zero_based=False)
     x.indices, x.indptr = x.indices.astype(np.int32), x.indptr.astype(np.int32)
-    return x, (y > 0).astype(float), [str(k + 1) for k in range(x.shape[1])]
+    return Pooled(x, y, [str(k + 1) for k in range(x.shape[1])])
 
 
 def read_adult(path: Path) -> Pooled:
@@ -55,50 +84,44 @@ def read_adult(path: Path) -> Pooled:
         else:
             columns[name] = table[name].to_numpy()
     y = pc.equal(table["income"], " >50K").to_numpy().astype(float)
-    return np.array(list(columns.values()), dtype=float).T, y, list(columns)
+    return Pooled(np.array(list(columns.values()), dtype=float).T, y, list(columns))
 
 
-def read_tall(path: Path) -> Pooled:
+def read_by_pyarrow(path: Path) -> Pooled:
     table = csv.read_csv(path)
-    names = table.column_names[:-1]
+    names = [name for name in table.column_names if name not in ("y", "")]
     x = np.empty((table.num_rows, len(names)), order="F")
     for k, name in enumerate(names):
         np.concatenate([chunk.to_numpy() for chunk in table[name].chunks], out=x[:, k])
-    return x, table["y"].to_numpy().astype(float), names
+    return Pooled(x, table["y"].to_numpy().astype(float), names)
 
 
-def generate_tall() -> None:
-    """1,000,000 rows of 100 columns. Neighbours correlate at 0.8; scales run from 0.01 to 1,000."""
-    if TALL.exists():
-        return
-    WORK.mkdir(exist_ok=True)
-    rng = np.random.default_rng(0)
-    lags = np.abs(np.subtract.outer(np.arange(100), np.arange(100)))
-    mixing = np.linalg.cholesky(0.8**lags).T
-    scale, centre = 10 ** rng.uniform(-2, 3, 100), rng.normal(0, 2, 100)
-    truth = rng.normal(0, 0.2, 100)
-    draft = TALL.with_suffix(".draft")
-    with draft.open("wb") as file:
-        for block in range(20):
-            z = rng.standard_normal((50_000, 100)) @ mixing
-            y = rng.random(len(z)) < 1 / (1 + np.exp(0.5 - z @ truth))
-            x = ((z + centre) * scale).astype(np.float32)
-            table = pa.table({**{f"x{k}": x[:, k] for k in range(100)}, "y": y.astype(np.int8)})
-            csv.write_csv(table, file, csv.WriteOptions(include_header=block == 0))
-    draft.rename(TALL)
+def read_by_numpy(path: Path) -> Pooled:
+    with path.open() as file:
+        header = [name.strip('"') for name in file.readline().strip().split(",")]
+    used = [k for k, name in enumerate(header) if name not in ("y", "")]
+    rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=[header.index("y"), *used])
+    return Pooled(rows[:, 1:], rows[:, 0], [header[k] for k in used])
 
 
-def objective(pooled: Pooled, intercept: float, coefficients: Any) -> float:
-    """The one formula that every solver's answer is scored by."""
-    x, y, _ = pooled
-    eta = x @ coefficients + intercept
-    return float(np.mean(np.logaddexp(0, eta) - y * eta) + L2 / 2 * coefficients @ coefficients)
+def real(name: str) -> Callable[[], Path]:
+    return lambda: DATA / name
 
 
+TARGET = ["--target", "y"]
+WIDE = [read_by_numpy, read_by_pyarrow]
 PROBLEMS = {
-    "a9a": Problem(DATA / "a9a" / "a9a", [], read_libsvm),
+    "tall": Problem(partial(generated.dense, 400_000, 100), [read_by_pyarrow], TARGET, l2=1e-4),
+    "a9a": Problem(real("a9a/a9a"), [read_libsvm], l2=1e-4),
     "adult": Problem(
-        DATA / "adult" / "adult.data", ["--columns", ADULT, "--target", "income"], read_adult
+        real("adult/adult.data"), [read_adult], ["--columns", ADULT, "--target", "income"], l2=1e-4
     ),
-    "tall": Problem(TALL, ["--target", "y"], read_tall),
+    "reuters": Problem(real("reuters-money-fx/reuters.trn"), [read_libsvm], l1=1e-4),
+    "reuters-ridge": Problem(
+        real("reuters-money-fx/reuters.trn"), [read_libsvm], [], "squared", l2=1e-4
+    ),
+    "sparse": Problem(partial(generated.sparse, 100_000, 100_000, 50), [read_libsvm], l2=1e-4),
+    "genes-lasso": Problem(real("genes/riboflavin.csv"), WIDE, TARGET, "squared", l1=0.02),
+    "genes-ridge": Problem(real("genes/riboflavin.csv"), WIDE, TARGET, "squared", l2=0.1),
+    "wide": Problem(partial(generated.wide, 1_000, 5_000), WIDE, TARGET, l1=0.02),
 }

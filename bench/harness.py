@@ -5,7 +5,7 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,12 @@ def quorate(arguments: Sequence[object]) -> dict[str, Any]:
     if done.returncode not in (0, 3):
         raise SystemExit(done.stderr)
     return {**json.loads(done.stdout), "wall": wall}
+
+
+def seconds_of(work: Callable[..., object], *arguments: object) -> float:
+    started = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - started
 
 
 def process_peaks(arguments: Sequence[object]) -> list[float]:

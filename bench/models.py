@@ -9,21 +9,24 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable
+from copy import deepcopy
 from functools import partial
 from statistics import median
 from typing import Any
 
+import generated
 import numpy as np
 import pandas as pd
+import skglm
+from generated import CLAIM_FEATURES
 from glum import GeneralizedLinearRegressor, TweedieDistribution
-from harness import DATA, WORK, print_table, quorate
+from harness import DATA, print_table, quorate
 from sklearn.datasets import load_svmlight_file
 from sklearn.linear_model import lasso_path
 from sklearn.model_selection import KFold
 
-CLAIMS = WORK / "claims-million.csv"
 A9A = DATA / "a9a" / "a9a"
-FEATURES = ["veh_value", "veh_age", "agecat", "veh_body", "gender", "area"]
+POLICIES = 1_000_000
 
 # A peer takes a tolerance, and gives its seconds and its objectives.
 Peer = Callable[[float], tuple[float, Any]]
@@ -31,9 +34,9 @@ Peer = Callable[[float], tuple[float, Any]]
 
 def glum_claims(target: str, power: float, tol: float) -> tuple[float, Any]:
     started = time.perf_counter()
-    kinds = dict.fromkeys(FEATURES[3:], "category")
-    frame = pd.read_csv(CLAIMS, engine="pyarrow", dtype=kinds)
-    x, y, offset = frame[FEATURES], frame[target], np.log(frame["exposure"])
+    kinds = dict.fromkeys(CLAIM_FEATURES[3:], "category")
+    frame = pd.read_csv(generated.claims(POLICIES), engine="pyarrow", dtype=kinds)
+    x, y, offset = frame[CLAIM_FEATURES], frame[target], np.log(frame["exposure"])
     model = GeneralizedLinearRegressor(
         family=TweedieDistribution(power), alpha=0, drop_first=True, gradient_tol=tol
     ).fit(x, y, offset=offset)
@@ -48,6 +51,13 @@ def glum_path(family: str, x: Any, y: Any, l1: Any, tol: float) -> tuple[Any, An
         family=family, alpha_search=True, alphas=l1, l1_ratio=1, gradient_tol=tol
     ).fit(x.tocsc(), y)
     return model.intercept_path_, model.coef_path_.T
+
+
+def skglm_path(x: Any, y: Any, l1: Any, tol: float) -> tuple[Any, Any]:
+    model, x = skglm.SparseLogisticRegression(tol=tol, max_iter=100, warm_start=True), x.tocsc()
+    x.indices, x.indptr = x.indices.astype(np.int32), x.indptr.astype(np.int32)
+    fits = [deepcopy(model.set_params(alpha=alpha).fit(x, y)) for alpha in l1]
+    return np.ravel([fit.intercept_ for fit in fits]), np.vstack([fit.coef_ for fit in fits]).T
 
 
 def gram_path(x: Any, y: Any, l1: Any, tol: float) -> tuple[Any, Any]:
@@ -84,15 +94,12 @@ def race(name: str, arguments: list[object], peer: Peer, best: Any, repeats: int
 
 
 def claims(repeats: int) -> list[list[object]]:
-    frame = pd.read_csv(DATA / "insurance-datacar" / "dataCar.csv")
-    frame = frame[[*FEATURES, "exposure", "numclaims", "claimcst0"]]
-    frame.iloc[np.arange(1_000_000) % len(frame)].to_csv(CLAIMS, index=False)
-    rows = []
+    rows, file = [], generated.claims(POLICIES)
     for loss, power, target, other in [
         ("poisson", 1.0, "numclaims", "claimcst0"),
         ("tweedie", 1.5, "claimcst0", "numclaims"),
     ]:
-        arguments: list[object] = ["fit", CLAIMS, "--split", 4, "--loss", loss]
+        arguments: list[object] = ["fit", file, "--split", 4, "--loss", loss]
         arguments += ["--target", target, "--drop", other, "--exposure", "exposure"]
         peer, best = partial(glum_claims, target, power), quorate(arguments)["objective"]
         rows.append(race(f"{loss}, glum", arguments, peer, best, repeats))
@@ -119,7 +126,6 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    WORK.mkdir(exist_ok=True)
     header = ["Problem, peer", "Rounds", "Quorate, s", "Peer, s", "Ratio", "Peer's error"]
     for part in options.parts or ["claims", "paths"]:
         print_table(header, {"claims": claims, "paths": paths}[part](options.repeats))

@@ -1,0 +1,39 @@
+#!/usr/bin/env python3
+"""Times `fit` with 50 ms of round-trip delay between the master and its 4 workers.
+
+The time runs from the start of the first worker to the master's exit, so it includes joining and
+leaving. Compute is the same run through the same proxy with no delay. Medians of 5.
+"""
+
+from statistics import median
+
+import generated
+from harness import DATA, print_table
+from proxy import through_proxy
+
+ROUND_TRIP = 0.05
+
+
+def main() -> None:
+    logistic = ["fit", "--loss", "logistic", "--target"]
+    heart = sorted((DATA.parent / "inputs" / "heart").glob("*.csv"))
+    runs = {
+        "heart": ([*logistic, "disease"], heart),
+        "heart, cadmm": ([*logistic, "disease", "--method", "cadmm"], heart),
+        "400,000 x 100": ([*logistic, "y"], generated.sites(4, 100_000, 100)),
+        "40,000 x 400": ([*logistic, "y", "--l2", 1e-4], generated.sites(4, 10_000, 400)),
+    }
+    rows = []
+    for name, (job, files) in runs.items():
+        pairs = [[through_proxy(job, files, delay) for delay in (0, ROUND_TRIP)] for _ in range(5)]
+        compute, delayed = (median(pair[k]["wall"] for pair in pairs) for k in (0, 1))
+        rounds = pairs[0][1]["rounds"]
+        ideal = rounds * ROUND_TRIP + compute
+        times = (f"{seconds:.3f}" for seconds in (compute, ideal, delayed))
+        rows.append([name, rounds, *times, f"{delayed / ideal:.2f}"])
+    header = ["problem", "rounds", "compute, s", "rounds x delay + compute", "measured"]
+    print_table([*header, "ratio (target: 1.2)"], rows)
+
+
+if __name__ == "__main__":
+    main()
