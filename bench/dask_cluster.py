@@ -9,6 +9,7 @@ iterations that is accurate, which a run on a sample finds beforehand.
 import argparse
 import statistics
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -160,6 +161,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--solvers", nargs="+", choices=list(SOLVERS), default=list(SOLVERS))
     options = parser.parse_args()
+    warnings.filterwarnings("ignore", "Dask configuration key", FutureWarning)
     plans = rehearse(options.solvers)
     # Dask's workers give their BLAS one thread by themselves.
     shape = {"n_workers": options.workers, "threads_per_worker": 1, "dashboard_address": None}

@@ -83,9 +83,10 @@ class _Prox:
             raise UsageError(f"CVXPY cannot compile the problem: {error}") from error
 
     def prox(self, v: Vector, weight: float) -> Vector:
+        scale = 1.0
         if isinstance(self._scale, cp.Parameter):
-            self._scale.value = 1 / weight
-        root = math.sqrt(weight * self._scale.value)
+            scale = self._scale.value = 1 / weight
+        root = math.sqrt(weight * scale)
         self._root.value, self._shift.value = root, root * v
         self._solution = self._solve()
         values = self._solution.primal_vars

@@ -13,7 +13,7 @@ def pooled(problems, *constraints):
         sum(p.objective for p in problems),
         [c for p in problems for c in p.constraints] + [*constraints],
     )
-    whole.solve(cp.CLARABEL, tol_gap_abs=1e-13, tol_gap_rel=1e-10, tol_feas=1e-10)
+    whole.solve(cp.CLARABEL, tol_gap_abs=1e-13, tol_gap_rel=1e-9)
     return whole.value
 
 
