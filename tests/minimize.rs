@@ -136,7 +136,7 @@ fn a_bad_block_file_is_named_with_its_fault() {
         ),
         (
             block(json!({ "variables": 4_000_000_000_u64 })),
-            &["b.json, line 3", "from 1 to"],
+            &["b.json", "`variables` a number from 1 to"],
         ),
         (
             block(json!({ "proximl": 1 })),

@@ -24,7 +24,7 @@ pub(crate) struct Lagrangian {
     /// An L to use in place of the blocks' own.
     lipschitz: Option<f64>,
     /// The register that r was gathered from.
-    base: Register,
+    pub(super) base: Register,
     pub(super) price: Vec<f64>,
     pub(super) answer: Vec<f64>,
 }
@@ -94,12 +94,23 @@ impl Lagrangian {
         system: &mut impl System,
         group: usize,
         penalty: f64,
+        step: Step,
+    ) -> Result<(), Halt> {
+        self.set_price(penalty);
+        self.step_at_price(system, group, penalty, step).await
+    }
+
+    /// Leaves the price ready for the next group, which saves a pass over the rows.
+    async fn step_at_price(
+        &mut self,
+        system: &mut impl System,
+        group: usize,
+        penalty: f64,
         mut step: Step,
     ) -> Result<(), Halt> {
         if let Some(lipschitz) = self.lipschitz {
             step.distance += lipschitz * std::mem::take(&mut step.curvature);
         }
-        self.set_price(penalty);
         system
             .step(
                 self.groups[group].clone(),
@@ -109,7 +120,14 @@ impl Lagrangian {
             )
             .await?;
         let changes = self.answer.iter().zip(&self.images[group][self.base]);
-        (self.residual.iter_mut().zip(changes)).for_each(|(r, (new, old))| *r += new - old);
+        if group == self.groups.len() - 1 {
+            (self.residual.iter_mut().zip(changes)).for_each(|(r, (new, old))| *r += new - old);
+        } else {
+            for ((r, q), (new, old)) in self.residual.iter_mut().zip(&mut self.price).zip(changes) {
+                *r += new - old;
+                *q += penalty * (new - old);
+            }
+        }
         self.images[group].advance(&mut self.answer);
         Ok(())
     }
@@ -122,10 +140,11 @@ impl Lagrangian {
         others: Step,
         last: Step,
     ) -> Result<(), Halt> {
+        self.set_price(penalty);
         for group in 0..self.last() {
-            self.step(system, group, penalty, others).await?;
+            self.step_at_price(system, group, penalty, others).await?;
         }
-        self.step(system, self.last(), penalty, last).await
+        self.step_at_price(system, self.last(), penalty, last).await
     }
 
     fn set_price(&mut self, penalty: f64) {

@@ -1,7 +1,7 @@
 //! A block's half of every method: it keeps its points, and takes the [`Step`]s that it is sent.
 
 use quorate_core::composite::{Model, Prepared};
-use quorate_core::linalg::{axpy, dot};
+use quorate_core::linalg::{axpy, dot, sum_over};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -98,7 +98,7 @@ pub(crate) struct Part {
     points: Registers,
     /// The weight of the last step's prox, with f's curvature.
     pub(crate) stiffness: f64,
-    /// The last estimate of ∇f, and the full gradient at the snapshot.
+    /// The last estimate of ∇f, and the full gradient at the snapshot or the move of a search.
     gradient: Vec<f64>,
     snapshot: Vec<f64>,
     slope: Vec<f64>,
@@ -167,13 +167,22 @@ impl Part {
         price: &[f64],
     ) -> Result<(), Halt> {
         self.search.value = None;
-        self.block
-            .pull_back(&self.points[Current], price, &mut self.slope);
         let (outline, keeps_smooth) = (self.block.outline, step.rule() == Rule::Exact);
-        if outline.has_smooth && !keeps_smooth {
+        let linearizes = outline.has_smooth && !keeps_smooth;
+        if linearizes {
             self.estimate(oracle, step).await?;
-            axpy(1.0, &self.gradient, &mut self.slope);
         }
+        let slope = match self.block.factor() {
+            Some(factor) if !linearizes => (factor, price),
+            _ => {
+                self.block
+                    .pull_back(&self.points[Current], price, &mut self.slope);
+                if linearizes {
+                    axpy(1.0, &self.gradient, &mut self.slope);
+                }
+                (1.0, &self.slope[..])
+            }
+        };
         // A batch's curvature is, in expectation, f's plus one row's over its size (Gower et al. 2019).
         let noise = if step.batch > 0 {
             outline.sample_lipschitz / step.batch as f64
@@ -185,7 +194,8 @@ impl Part {
             + step.distance;
         let model = Model {
             keeps_smooth,
-            slope: &self.slope,
+            start: &self.points[Current],
+            slope,
             penalty: step.penalty,
             weight,
             anchor: &self.points[step.from()],
@@ -194,15 +204,14 @@ impl Part {
         self.stiffness =
             (weight + step.penalty * outline.gain + f64::from(keeps_smooth) * outline.lipschitz)
                 .max(1e-100);
-        self.next.copy_from_slice(&self.points[Current]);
         if step.smoothing > 0.0 {
             // Yuan (2025), step S5: x̆ = prox(h, 1/(u + 1/c), v) and x = (x̆ + uc·v)/(1 + uc).
             let (width, c) = (step.smoothing, model.as_prox(outline.gain, &mut self.next));
             let sharp = &mut self.points[Average];
             sharp.copy_from_slice(&self.next);
             self.block.prox(1.0 / (width + 1.0 / c), sharp);
-            (self.next.iter_mut().zip(sharp))
-                .for_each(|(v, sharp)| *v += (*sharp - *v) / (1.0 + width * c));
+            let share = 1.0 / (1.0 + width * c);
+            (self.next.iter_mut().zip(sharp)).for_each(|(v, sharp)| *v += share * (*sharp - *v));
         } else {
             oracle
                 .minimize(&mut self.block, &model, &mut self.next)
@@ -261,7 +270,7 @@ impl Part {
             block.excess(&self.next, excess);
             let after = *search
                 .value
-                .insert(block.gradient(&self.next, &mut self.gradient));
+                .insert(block.gradient_alone(&self.next, &mut self.gradient));
 
             let changes = excess
                 .iter()
@@ -271,11 +280,11 @@ impl Part {
                 .zip(price)
                 .map(|(change, q)| change * (q + step.penalty * change / 2.0))
                 .sum();
-            let moves = self.next.iter().zip(x).map(|(new, old)| new - old);
-            let allowed: f64 = moves
-                .zip(&self.slope)
-                .map(|(d, slope)| d * (slope + search.bound * d / 2.0))
-                .sum();
+            let moves = &mut self.snapshot;
+            (moves.iter_mut().zip(&self.next).zip(x)).for_each(|((d, new), old)| *d = new - old);
+            let allowed = sum_over(moves, &self.slope, |d, slope| {
+                d * (slope + search.bound * d / 2.0)
+            });
             let rounding = 1e-14
                 * (before.abs()
                     + dot(price, price).sqrt() * block.right_size()

@@ -12,6 +12,9 @@ use crate::{Fault, Halt, Status};
 /// An audit costs about an iteration. They come an eighth of the run apart, and at most this far.
 const LONGEST_GAP: u64 = 50;
 
+/// Steps keep the residual up to date. It is summed afresh this often, so that rounding cannot build up.
+const REFRESH: u64 = 16;
+
 pub(crate) struct Run {
     pub(crate) state: Lagrangian,
     scheme: Scheme,
@@ -66,7 +69,9 @@ impl Run {
         if self.iterations == 0 {
             self.state.open(system).await?;
         }
-        self.state.gather(Register::Current);
+        if self.state.base != Register::Current || self.iterations.is_multiple_of(REFRESH) {
+            self.state.gather(Register::Current);
+        }
         self.scheme
             .iterate(&mut self.state, system, self.iterations)
             .await?;

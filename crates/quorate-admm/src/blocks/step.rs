@@ -95,12 +95,16 @@ impl Registers {
 
     pub(super) fn blend(&mut self, target: Register, weights: &Weights) {
         let (mut total, own) = (std::mem::take(&mut self[target]), weights[target as usize]);
-        total.iter_mut().for_each(|x| *x *= own);
-        for (vector, &weight) in self.0.iter().zip(weights) {
-            if weight != 0.0 && !vector.is_empty() {
-                axpy(weight, vector, &mut total);
+        let mut others = (self.0.iter().zip(weights))
+            .filter(|(vector, weight)| **weight != 0.0 && !vector.is_empty());
+        match others.next() {
+            Some((first, 1.0)) if own == 0.0 => total.copy_from_slice(first),
+            Some((first, weight)) => {
+                (total.iter_mut().zip(first)).for_each(|(x, first)| *x = own * *x + weight * first)
             }
+            None => total.iter_mut().for_each(|x| *x *= own),
         }
+        others.for_each(|(vector, &weight)| axpy(weight, vector, &mut total));
         self[target] = total;
     }
 

@@ -123,11 +123,12 @@ impl Prox for Agreeing {
     }
 
     fn prox(&mut self, pull: &[f64], x: &mut [f64]) -> Result<(), FunctionError> {
-        let (beta, zeros) = (self.beta, vec![0.0; x.len()]);
+        let (beta, start) = (self.beta, x.to_vec());
         let anchor = Vec::from_iter(pull.iter().map(|pull| pull / beta));
         let model = Model {
             keeps_smooth: true,
-            slope: &zeros,
+            start: &start,
+            slope: (0.0, pull),
             penalty: 0.0,
             weight: beta,
             anchor: &anchor,

@@ -48,6 +48,7 @@ pub fn transposed_times(matrix: &[f64], y: &[f64]) -> Vec<f64> {
 
 /// An elastic net on x and a quadratic on y, with Ax − y = b.
 pub struct Planted {
+    l1: f64,
     pub matrix: Vec<f64>,
     pub hessian: Symmetric,
     pub x: Vec<f64>,
@@ -58,15 +59,20 @@ pub struct Planted {
 impl Planted {
     /// The quadratic's curvature runs from 1 to `kappa`. A is I plus `mixing` times noise.
     pub fn new(kappa: f64, mixing: f64) -> Self {
+        Self::with_l1(kappa, mixing, 0.7)
+    }
+
+    pub fn with_l1(kappa: f64, mixing: f64, l1: f64) -> Self {
         let mut matrix = Vec::from_iter(gaussian(1, SIZE * SIZE).iter().map(|a| mixing * a));
         matrix.iter_mut().step_by(SIZE + 1).for_each(|a| *a += 1.0);
         let multiplier = gaussian(2, SIZE);
         let x = transposed_times(&matrix, &multiplier)
             .iter()
-            .map(|pull| pull.clamp(-0.7, 0.7) - pull)
+            .map(|pull| pull.clamp(-l1, l1) - pull)
             .collect();
         let values = Vec::from_iter((0..SIZE).map(|k| kappa.powf(k as f64 / (SIZE - 1) as f64)));
         Self {
+            l1,
             hessian: spectral(3, &values),
             y: gaussian(4, SIZE),
             matrix,
@@ -87,7 +93,7 @@ impl Planted {
         );
         vec![
             Block::new(SIZE)
-                .proximal(ElasticNet::new(0.7, 1.0))
+                .proximal(ElasticNet::new(self.l1, 1.0))
                 .coupled(map, right),
             Block::new(SIZE)
                 .smooth(cost)

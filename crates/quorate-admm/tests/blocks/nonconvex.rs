@@ -166,10 +166,12 @@ fn ipds_admm_grows_its_penalty_as_a_cube_root_and_answers_with_exact_zeros() {
     );
     supports.sort();
     assert_eq!(supports, [[0, 1, 2], [3, 4, 5]]);
+    // The sparse copy falls short by l1 times the smoothing's width, 4/β.
+    let shortfall = 0.5 * 4.0 / late.penalty();
     assert!(
         late.point(1)
             .iter()
-            .all(|&x| x == 0.0 || (x.abs() - 3.0_f64.sqrt().recip()).abs() < 1e-3)
+            .all(|&x| x == 0.0 || (x.abs() + shortfall - 3.0_f64.sqrt().recip()).abs() < 1e-4)
     );
 }
 

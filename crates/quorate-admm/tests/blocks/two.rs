@@ -38,7 +38,8 @@ fn iterations_grow_as_the_root_of_kappa_except_for_ladmm_2() {
     let growth = |method, fixes_penalty: bool| {
         let [easy, hard] = [100.0, 1e4].map(|kappa: f64| {
             let penalty = [("rho", kappa.sqrt())];
-            Planted::new(kappa, 0.2).count(method, &penalty[..usize::from(fixes_penalty)])
+            // Zeros in x would hide the directions that are slowest.
+            Planted::with_l1(kappa, 0.05, 0.0).count(method, &penalty[..usize::from(fixes_penalty)])
         });
         hard / easy
     };

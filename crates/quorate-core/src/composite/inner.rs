@@ -15,8 +15,10 @@ const MOST_REPRICINGS: usize = 200;
 pub struct Model<'a> {
     /// Whether f is there. If not, `slope` holds its gradient.
     pub keeps_smooth: bool,
-    /// The linear term.
-    pub slope: &'a [f64],
+    /// x₀.
+    pub start: &'a [f64],
+    /// The linear term is this factor times this vector.
+    pub slope: (f64, &'a [f64]),
     /// The weight of the constraint's square.
     pub penalty: f64,
     /// The weight of the distance.
@@ -28,12 +30,13 @@ pub struct Model<'a> {
 }
 
 impl Model<'_> {
-    /// If AᵀA = gain·I, the model is a prox. Moves x₀ to its point, and gives its weight.
+    /// If AᵀA = gain·I, the model is a prox. Writes its point, and gives its weight.
     pub fn as_prox(&self, gain: f64, x: &mut [f64]) -> f64 {
         let total = (self.weight + self.penalty * gain).max(1e-100);
-        let (share, reach) = (self.weight / total, 1.0 / total);
-        for ((x, anchor), slope) in x.iter_mut().zip(self.anchor).zip(self.slope) {
-            *x += share * (anchor - *x) - reach * slope;
+        let (share, reach) = (self.weight / total, self.slope.0 / total);
+        let inputs = self.start.iter().zip(self.anchor).zip(self.slope.1);
+        for (x, ((start, anchor), slope)) in x.iter_mut().zip(inputs) {
+            *x = start + share * (anchor - start) - reach * slope;
         }
         total
     }
@@ -42,12 +45,12 @@ impl Model<'_> {
 /// Vectors that a solve needs. They are sized at the first one.
 #[derive(Default)]
 pub(super) struct Room {
-    columns: [Vec<f64>; 7],
+    columns: [Vec<f64>; 6],
     image: Vec<f64>,
 }
 
 impl Prepared {
-    /// Moves x to the model's minimum, and then takes the inequalities' dual step.
+    /// Writes the model's minimum, and then takes the inequalities' dual step.
     pub fn minimize(&mut self, model: &Model, x: &mut [f64]) {
         let has_smooth = model.keeps_smooth && self.smooth.is_some();
         let is_prox =
@@ -56,21 +59,19 @@ impl Prepared {
             let weight = model.as_prox(self.gain, x);
             return self.prox(weight, x);
         }
-        let mut room = std::mem::take(&mut self.room);
-        (room.columns.iter_mut()).for_each(|vector| vector.resize(x.len(), 0.0));
-        room.image.resize(self.map.rows, 0.0);
-        room.columns[0].copy_from_slice(x);
         if let Some(f) = self
             .smooth
             .as_mut()
             .filter(|_| is_prox && !self.outline.has_proximal)
         {
             if f.f.prox(model.as_prox(self.gain, x), x) {
-                self.room = room;
                 return;
             }
-            x.copy_from_slice(&room.columns[0]);
         }
+        let mut room = std::mem::take(&mut self.room);
+        (room.columns.iter_mut()).for_each(|vector| vector.resize(x.len(), 0.0));
+        room.image.resize(self.map.rows, 0.0);
+        x.copy_from_slice(model.start);
         let own = if has_smooth { self.lipschitz() } else { 0.0 };
         let stiffness = (own + model.penalty * self.gain + model.weight).max(1e-100);
         (self.inequalities.iter_mut()).for_each(|inequality| inequality.prepare(x, stiffness));
@@ -96,15 +97,7 @@ impl Prepared {
         x: &mut [f64],
         room: &mut Room,
     ) -> bool {
-        let [
-            start,
-            ahead,
-            gradient,
-            last_ahead,
-            last_gradient,
-            next,
-            spare,
-        ] = &mut room.columns;
+        let [ahead, gradient, last_ahead, last_gradient, next, spare] = &mut room.columns;
         ahead.copy_from_slice(x);
         let (mut run, mut first) = (0.0, None);
         for count in 0..MOST_STEPS {
@@ -113,8 +106,9 @@ impl Prepared {
                 _ => gradient.fill(0.0),
             }
             for k in 0..x.len() {
-                gradient[k] += model.slope[k] + model.weight * (ahead[k] - model.anchor[k]);
-                spare[k] = ahead[k] - start[k];
+                gradient[k] +=
+                    model.slope.0 * model.slope.1[k] + model.weight * (ahead[k] - model.anchor[k]);
+                spare[k] = ahead[k] - model.start[k];
             }
             if model.penalty > 0.0 {
                 self.map.apply(spare, &mut room.image);

@@ -190,6 +190,14 @@ impl Prepared {
         f.gradient(x, gradient)
     }
 
+    /// Like [`Prepared::gradient`], for a method that has no use for L.
+    pub fn gradient_alone(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        match &mut self.smooth {
+            Some(measured) => measured.f.gradient(x, gradient),
+            None => self.gradient(x, gradient),
+        }
+    }
+
     /// Writes the mean gradient of some of f's rows.
     pub fn batch_gradient(&mut self, x: &[f64], rows: &[usize], gradient: &mut [f64]) {
         (self.smooth.iter_mut()).for_each(|f| f.f.batch_gradient(x, rows, gradient));
@@ -214,6 +222,10 @@ impl Prepared {
 
     /// Writes Ax − b.
     pub fn excess(&mut self, x: &[f64], out: &mut [f64]) {
+        if let Some(factor) = self.map.factor().filter(|_| !self.right_side.is_empty()) {
+            let terms = out.iter_mut().zip(x).zip(&self.right_side);
+            return terms.for_each(|((out, x), b)| *out = factor * x - b);
+        }
         self.map.apply(x, out);
         (out.iter_mut().zip(&self.right_side)).for_each(|(out, b)| *out -= b);
     }
@@ -226,6 +238,11 @@ impl Prepared {
     /// Writes Aᵀy, with the Jacobian at x for a nonlinear A.
     pub fn pull_back(&mut self, x: &[f64], y: &[f64], out: &mut [f64]) {
         self.map.pull_back(x, y, out);
+    }
+
+    /// The a in A = aI, if there is one.
+    pub fn factor(&self) -> Option<f64> {
+        self.map.factor()
     }
 
     /// Writes the projection of y on the range of A.

@@ -1,15 +1,16 @@
 //! A dense quadratic function.
 
 use super::Smooth;
-use crate::linalg::{axpy, dot};
+use crate::linalg::{Tiled, dot};
 
 /// xᵀQx/2 + cᵀx + a constant.
 #[derive(Clone, Debug)]
 pub struct Quadratic {
-    /// The lower triangle of (Q + Qᵀ)/2, row by row, so that a product reads half the memory.
-    lower: Vec<f64>,
+    /// (Q + Qᵀ)/2.
+    matrix: Option<Tiled>,
     linear: Vec<f64>,
     constant: f64,
+    is_square: bool,
 }
 
 impl Quadratic {
@@ -17,15 +18,12 @@ impl Quadratic {
     pub fn new(matrix: &[f64], linear: Vec<f64>) -> Self {
         let size = linear.len();
         let entry = |i: usize, j: usize| (matrix[i * size + j] + matrix[j * size + i]) / 2.0;
-        let lower = match matrix.len() {
-            0 => Vec::new(),
-            length if length != size * size => vec![f64::NAN],
-            _ => Vec::from_iter((0..size).flat_map(|i| (0..=i).map(move |j| entry(i, j)))),
-        };
+        let is_given = matrix.len() == size * size;
         Self {
-            lower,
+            matrix: is_given.then(|| Tiled::new(size, entry)),
             linear,
             constant: 0.0,
+            is_square: is_given || matrix.is_empty(),
         }
     }
 
@@ -37,27 +35,24 @@ impl Quadratic {
 
 impl Smooth for Quadratic {
     fn gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        gradient.copy_from_slice(&self.linear);
-        let size = if self.lower.is_empty() { 0 } else { x.len() };
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for i in 0..size {
-                    let row = &self.lower[i * (i + 1) / 2..][..=i];
-                    gradient[i] += dot(row, &x[..=i]);
-                    axpy(x[i], &row[..i], &mut gradient[..i]);
-                }
-            },
-        );
+        let Some(matrix) = &mut self.matrix else {
+            gradient.copy_from_slice(&self.linear);
+            return dot(gradient, x) + self.constant;
+        };
+        let product = matrix.apply(x);
+        (gradient.iter_mut().zip(product).zip(&self.linear)).for_each(|((g, qx), c)| *g = qx + c);
         (dot(gradient, x) + dot(&self.linear, x)) / 2.0 + self.constant
     }
 
     fn accepts(&self, dimension: usize) -> bool {
-        let mut numbers = self
-            .lower
+        let is_finite = self
+            .linear
             .iter()
-            .chain(&self.linear)
-            .chain([&self.constant]);
-        self.linear.len() == dimension && numbers.all(|x| x.is_finite())
+            .chain([&self.constant])
+            .all(|x| x.is_finite());
+        self.is_square
+            && self.linear.len() == dimension
+            && is_finite
+            && self.matrix.iter().all(Tiled::is_finite)
     }
 }

@@ -3,9 +3,11 @@
 mod cholesky;
 mod spectrum;
 mod symmetric;
+mod tiled;
 mod vector;
 
 pub use cholesky::{Cholesky, dependent_columns};
 pub use spectrum::largest_eigenvalue;
 pub use symmetric::Symmetric;
-pub use vector::{axpy, difference, distance, dot, norm};
+pub(crate) use tiled::Tiled;
+pub use vector::{axpy, difference, distance, dot, norm, sum_over};

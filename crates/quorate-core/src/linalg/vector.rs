@@ -4,15 +4,24 @@
 /// aᵀb.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum_over(a, b, |a, b| a * b)
+}
+
+/// Σ term(aₖ, bₖ).
+#[inline(always)]
+pub fn sum_over(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     debug_assert_eq!(a.len(), b.len());
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let mut lanes = [0.0; 8];
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         for lane in 0..8 {
-            lanes[lane] += a[lane] * b[lane];
+            lanes[lane] += term(a[lane], b[lane]);
         }
     }
-    let rest = a_rest.iter().zip(b_rest).fold(0.0, |s, (a, b)| s + a * b);
+    let rest = a_rest
+        .iter()
+        .zip(b_rest)
+        .fold(0.0, |s, (&a, &b)| s + term(a, b));
     let halves: [f64; 4] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);
     (halves[0] + halves[2]) + (halves[1] + halves[3]) + rest
 }
@@ -39,11 +48,5 @@ pub fn norm(a: &[f64]) -> f64 {
 
 /// ‖a − b‖.
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
-    let mut lanes = [0.0; 8];
-    for (a, b) in a.chunks(8).zip(b.chunks(8)) {
-        for ((lane, a), b) in lanes.iter_mut().zip(a).zip(b) {
-            *lane += (a - b) * (a - b);
-        }
-    }
-    lanes.iter().sum::<f64>().sqrt()
+    sum_over(a, b, |a, b| (a - b) * (a - b)).sqrt()
 }

@@ -26,13 +26,15 @@ impl ElasticNet {
 impl Proximal for ElasticNet {
     fn prox(&mut self, weight: f64, point: &mut [f64]) -> f64 {
         let (cut, factor) = (self.l1 / weight, weight / (weight + self.l2));
-        let mut lanes = [0.0; 8];
-        for chunk in point.chunks_mut(lanes.len()) {
-            for (x, total) in chunk.iter_mut().zip(&mut lanes) {
+        let (mut lanes, (blocks, rest)) = ([0.0; 4], point.as_chunks_mut::<4>());
+        let mut pass = |entries: &mut [f64]| {
+            for (x, total) in entries.iter_mut().zip(&mut lanes) {
                 *x = factor * shrink(*x, cut);
-                *total += self.l1 * x.abs() + self.l2 * *x * *x / 2.0;
+                *total += self.l1 * x.abs() + self.l2 / 2.0 * *x * *x;
             }
-        }
+        };
+        blocks.iter_mut().for_each(|block| pass(block));
+        pass(rest);
         lanes.iter().sum()
     }
 

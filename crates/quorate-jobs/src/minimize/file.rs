@@ -22,7 +22,7 @@ const MOST_VARIABLES: usize = 10_000_000;
 struct BlockFile {
     #[serde(rename = "format")]
     _format: Version,
-    variables: Size,
+    variables: usize,
     start: Option<Vec<f64>>,
     quadratic: Option<QuadraticEntry>,
     least_squares: Option<System>,
@@ -57,20 +57,12 @@ impl TryFrom<u32> for Version {
 }
 
 /// A count that memory is set aside for.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "usize")]
-struct Size(usize);
-
-impl TryFrom<usize> for Size {
-    type Error = String;
-
-    fn try_from(size: usize) -> Result<Self, String> {
-        let refusal = || format!("give a size from 1 to {MOST_VARIABLES}");
-        (1..=MOST_VARIABLES)
-            .contains(&size)
-            .then_some(Self(size))
-            .ok_or_else(refusal)
-    }
+fn bounded(key: &str, size: usize) -> Result<usize, String> {
+    let refusal = || format!("give `{key}` a number from 1 to {MOST_VARIABLES}.");
+    (1..=MOST_VARIABLES)
+        .contains(&size)
+        .then_some(size)
+        .ok_or_else(refusal)
 }
 
 #[derive(Deserialize)]
@@ -214,7 +206,7 @@ enum MapEntry {
     Scaled(f64),
     Dense(Matrix),
     Sparse {
-        rows: Size,
+        rows: usize,
         entries: Vec<(usize, usize, f64)>,
     },
     Quadratic(Vec<QuadraticEntry>),
@@ -225,7 +217,7 @@ impl MapEntry {
         Ok(match self {
             Self::Scaled(factor) => Map::scaled(size, factor),
             Self::Dense(Matrix(rows)) => Map::dense(rows.len(), rows[0].len(), rows.concat()),
-            Self::Sparse { rows, entries } => Map::sparse(rows.0, size, entries),
+            Self::Sparse { rows, entries } => Map::sparse(bounded("rows", rows)?, size, entries),
             Self::Quadratic(rows) => {
                 let mut rows = rows
                     .into_iter()
@@ -252,7 +244,7 @@ impl MapEntry {
 
 impl BlockFile {
     fn build(self) -> Result<Block, String> {
-        let size = self.variables.0;
+        let size = bounded("variables", self.variables)?;
         let mut block = Block::new(size).start(self.start.unwrap_or(vec![0.0; size]));
         block = match (self.quadratic, self.least_squares) {
             (Some(_), Some(_)) => {
@@ -286,19 +278,17 @@ fn parse<T: DeserializeOwned>(path: &Path) -> Result<T, Fault> {
         let reason = reason
             .rsplit_once(" at line")
             .map_or(&*reason, |(reason, _)| reason);
-        fault(path, &place, "this is not a file of `minimize`", reason)
+        let file = path.file_name().unwrap_or_default().display();
+        Fault {
+            private: Some(format!(
+                "{}, {place}: {reason}. See docs/minimize.md.",
+                path.display()
+            )),
+            ..Fault::new(format!(
+                "{file}, {place}: this is not a file of `minimize`. See docs/minimize.md."
+            ))
+        }
     })
-}
-
-fn fault(path: &Path, place: &str, public: &str, private: &str) -> Fault {
-    let file = path.file_name().unwrap_or_default().display();
-    Fault {
-        private: Some(format!(
-            "{}, {place}: {private}. See docs/minimize.md.",
-            path.display()
-        )),
-        ..Fault::new(format!("{file}, {place}: {public}. See docs/minimize.md."))
-    }
 }
 
 pub(super) fn read_block(path: &Path) -> Result<Block, Fault> {

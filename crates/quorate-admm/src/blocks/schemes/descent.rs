@@ -139,9 +139,8 @@ impl Descent {
                 };
                 state.sweep(system, beta, step, step).await?;
                 let terms = state.multiplier.iter_mut().zip(&state.residual);
-                terms.for_each(|(lambda, r)| {
-                    *lambda = (tau * *lambda - beta / omega * r) / (1.0 + tau)
-                });
+                let (keep, descent) = (tau / (1.0 + tau), beta / omega / (1.0 + tau));
+                terms.for_each(|(lambda, r)| *lambda = keep * *lambda - descent * r);
                 if let &Raise::Every {
                     iterations,
                     factor,

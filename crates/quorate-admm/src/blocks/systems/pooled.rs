@@ -124,7 +124,7 @@ impl Oracle for Workers<'_, '_> {
         model: &Model<'_>,
         x: &mut [f64],
     ) -> Result<(), Halt> {
-        let start = x.to_vec();
+        let start = model.start.to_vec();
         let weight = model.as_prox(1.0, x);
         if !model.keeps_smooth {
             return Ok(());
@@ -200,9 +200,16 @@ impl System for Session<'_, '_, Pooled> {
         self.place.loss.blend(target, weights);
     }
 
-    /// The regularizer's copy is judged, since it has the exact zeros.
+    /// The regularizer's copy is judged. An average is given the exact zeros of its last prox.
     async fn audit(&mut self, answer: Register, _: &[f64]) -> Result<Audit, Halt> {
-        let point = self.place.regularizer.point(answer).to_vec();
+        let [chosen, last] =
+            [answer, Register::Current].map(|register| self.place.regularizer.point(register));
+        let point = Vec::from_iter(
+            chosen
+                .iter()
+                .zip(last)
+                .map(|(&x, &last)| if last == 0.0 { 0.0 } else { x }),
+        );
         self.judge(&point).await
     }
 }
