@@ -8,6 +8,7 @@ mod checkpoints;
 mod command_line;
 mod compose;
 mod data_across_sites;
+mod docs;
 mod graphs;
 mod launcher;
 mod losses;
