@@ -11,7 +11,9 @@ use crate::support::{Scratch, project};
 const HOST: &str = "127.0.0.77";
 
 fn pages() -> impl Iterator<Item = (PathBuf, String)> {
-    let docs = std::fs::read_dir(project().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let docs = std::fs::read_dir(project().join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let paths = docs.chain(["README.md", "CONTRIBUTING.md"].map(|name| project().join(name)));
     let paths = paths.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
     paths.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
@@ -19,12 +21,30 @@ fn pages() -> impl Iterator<Item = (PathBuf, String)> {
 
 /// The files of the example that has most words in common with `commands`, and those that pages describe.
 fn provide(scratch: &Scratch, commands: &str) {
-    let shared = |command: &str| command.split(' ').filter(|word| commands.split([' ', '\n']).any(|other| other == *word)).count();
-    let example = EXAMPLES.iter().rev().max_by_key(|example| shared(example.command)).unwrap();
+    let shared = |command: &str| {
+        command
+            .split(' ')
+            .filter(|word| commands.split([' ', '\n']).any(|other| other == *word))
+            .count()
+    };
+    let example = EXAMPLES
+        .iter()
+        .rev()
+        .max_by_key(|example| shared(example.command))
+        .unwrap();
     let described = [
-        ("job.toml", "verb = 'fit'\ntarget = 'disease'\nloss = 'logistic'"),
-        ("whole.lp", "max\n x + y\nst\n press_a: x <= 2\n oven_a: 2 x <= 5\n press_b: y <= 2\n link: x + y <= 3\nend"),
-        ("whole.dec", "NBLOCKS\n2\nBLOCK 1\npress_a\noven_a\nBLOCK 2\npress_b"),
+        (
+            "job.toml",
+            "verb = 'fit'\ntarget = 'disease'\nloss = 'logistic'",
+        ),
+        (
+            "whole.lp",
+            "max\n x + y\nst\n press_a: x <= 2\n oven_a: 2 x <= 5\n press_b: y <= 2\n link: x + y <= 3\nend",
+        ),
+        (
+            "whole.dec",
+            "NBLOCKS\n2\nBLOCK 1\npress_a\noven_a\nBLOCK 2\npress_b",
+        ),
     ];
     let described = described.map(|(name, text)| (name.into(), text.into()));
     for (name, text) in (example.files)().into_iter().chain(described) {
@@ -38,9 +58,14 @@ fn provide(scratch: &Scratch, commands: &str) {
 fn localized(commands: &str) -> String {
     let workers = format!("--workers {}", commands.matches("quorate-worker").count());
     let text = commands.replace("--workers 4", &workers);
-    let text = ["study.example.org", "0.0.0.0", "127.0.0.1"].iter().fold(text, |text, host| text.replace(host, HOST));
-    let listeners = [":7000", ":7001", ":7002"].map(|port| (port, TcpListener::bind((HOST, 0)).unwrap()));
-    let free = |text: String, (port, listener): &(&str, TcpListener)| text.replace(port, &format!(":{}", listener.local_addr().unwrap().port()));
+    let text = ["study.example.org", "0.0.0.0", "127.0.0.1"]
+        .iter()
+        .fold(text, |text, host| text.replace(host, HOST));
+    let listeners =
+        [":7000", ":7001", ":7002"].map(|port| (port, TcpListener::bind((HOST, 0)).unwrap()));
+    let free = |text: String, (port, listener): &(&str, TcpListener)| {
+        text.replace(port, &format!(":{}", listener.local_addr().unwrap().port()))
+    };
     listeners.iter().fold(text, free)
 }
 
@@ -50,18 +75,34 @@ fn every_command_of_the_programs_succeeds() {
     for (path, page) in pages() {
         let scratch = Scratch::new();
         for paragraph in page.split("\n\n") {
-            let lines = paragraph.lines().filter_map(|line| line.strip_prefix("    "));
-            let is_command = |line: &&str| ["quorate ", "quorate-master ", "quorate-worker "].iter().any(|program| line.starts_with(program));
+            let lines = paragraph
+                .lines()
+                .filter_map(|line| line.strip_prefix("    "));
+            let is_command = |line: &&str| {
+                ["quorate ", "quorate-master ", "quorate-worker "]
+                    .iter()
+                    .any(|program| line.starts_with(program))
+            };
             let commands = localized(&Vec::from_iter(lines.filter(is_command)).join("\n"));
             if commands.is_empty() {
                 continue;
             }
             provide(&scratch, &commands);
-            let (alone, together): (Vec<_>, Vec<_>) = commands.lines().partition(|line| line.starts_with("quorate "));
+            let (alone, together): (Vec<_>, Vec<_>) = commands
+                .lines()
+                .partition(|line| line.starts_with("quorate "));
             let started = Vec::from_iter(together.iter().map(|line| scratch.start(line)));
-            let alone = alone.iter().map(|line| scratch.run(line.split(" > ").next().unwrap()));
+            let alone = alone
+                .iter()
+                .map(|line| scratch.run(line.split(" > ").next().unwrap()));
             for finished in alone.chain(started.into_iter().map(|running| running.wait())) {
-                assert_eq!(finished.code, Some(0), "{}:\n{commands}\n{}", path.display(), finished.stderr);
+                assert_eq!(
+                    finished.code,
+                    Some(0),
+                    "{}:\n{commands}\n{}",
+                    path.display(),
+                    finished.stderr
+                );
                 count += 1;
             }
         }
@@ -71,13 +112,38 @@ fn every_command_of_the_programs_succeeds() {
 
 #[test]
 fn every_link_leads_to_a_file_and_a_heading() {
-    let anchor = |heading: &str| heading.trim_start_matches('#').trim().to_lowercase().replace(['`', ',', '\'', ':'], "").replace(' ', "-");
+    let anchor = |heading: &str| {
+        heading
+            .trim_start_matches('#')
+            .trim()
+            .to_lowercase()
+            .replace(['`', ',', '\'', ':'], "")
+            .replace(' ', "-")
+    };
     for (path, page) in pages() {
-        for link in page.split("](").skip(1).filter_map(|rest| rest.split(')').next()).filter(|link| !link.contains("://")) {
+        for link in page
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split(')').next())
+            .filter(|link| !link.contains("://"))
+        {
             let (file, heading) = link.split_once('#').unwrap_or((link, ""));
-            let target = if file.is_empty() { path.clone() } else { path.parent().unwrap().join(file) };
-            let has_heading = || std::fs::read_to_string(&target).unwrap().lines().any(|line| line.starts_with('#') && anchor(line) == heading);
-            assert!(target.exists() && (heading.is_empty() || has_heading()), "{}: {link}", path.display());
+            let target = if file.is_empty() {
+                path.clone()
+            } else {
+                path.parent().unwrap().join(file)
+            };
+            let has_heading = || {
+                std::fs::read_to_string(&target)
+                    .unwrap()
+                    .lines()
+                    .any(|line| line.starts_with('#') && anchor(line) == heading)
+            };
+            assert!(
+                target.exists() && (heading.is_empty() || has_heading()),
+                "{}: {link}",
+                path.display()
+            );
         }
     }
 }
@@ -85,7 +151,9 @@ fn every_link_leads_to_a_file_and_a_heading() {
 #[test]
 fn every_method_and_parameter_has_its_formula() {
     let read = |name| std::fs::read_to_string(project().join("docs").join(name)).unwrap();
-    let manual = ["methods.md", "sharing.md", "formulas.md", "fit.md"].map(read).concat();
+    let manual = ["methods.md", "sharing.md", "formulas.md", "fit.md"]
+        .map(read)
+        .concat();
     for preset in quorate_admm::methods::Preset::all() {
         for name in preset.parameters.iter().chain([&preset.name]) {
             assert!(manual.contains(&format!("`{name}`")), "{name}");

@@ -93,6 +93,12 @@ fn coupled_blocks_agree_across_transports_and_keep_their_variables() {
         );
         assert!(result["variables"].is_null());
     }
+    scratch
+        .run("quorate example markets --json --secure-sum")
+        .result("converged");
+    scratch
+        .run("quorate example markets --secure-sum --method admm-pc")
+        .fails_with(&["cannot hide", "ladmm-ps"]);
 }
 
 #[test]
@@ -166,6 +172,14 @@ fn a_bad_block_file_is_named_with_its_fault() {
             block(json!({ "variables": 3 })),
             &["block a has 2 variables", "block b has 3"],
         ),
+        (
+            block(json!({ "inequalities": [{ "matrix": [[1, 0], [0, -2]] }] })),
+            &["worker b", "not convex"],
+        ),
+        (
+            block(json!({ "quadratic": { "linear": [1e-170, 0] } })),
+            &["worker b", "Change its units"],
+        ),
         (String::new(), &["b.json, line 1"]),
     ] {
         let scratch = Scratch::new();
@@ -202,4 +216,89 @@ fn own_worker_programs_join_a_master() {
         "the centre",
     );
     assert_eq!(workers.map(|worker| worker.wait().code), [Some(0); 2]);
+}
+
+#[test]
+fn no_scale_or_start_makes_a_wrong_point_pass() {
+    let bowl = |curvature: [f64; 2], linear: [f64; 2]| json!({ "matrix": [[curvature[0], 0], [0, curvature[1]]], "linear": linear });
+    let round = |linear| bowl([1.0, 1.0], linear);
+    let strip = |lower: f64, upper: f64| json!({ "box": { "lower": [null, lower], "upper": [null, upper] } });
+    let identity = json!({ "scaled": 1 });
+    // Two blocks, and the first one's second variable at the answer, if there is one.
+    let cases = [
+        (
+            "a far start",
+            json!({ "quadratic": round([0.0, -1.0]), "map": identity, "start": [1e10, 1e10] }),
+            json!({ "quadratic": round([0.0, -3.0]), "map": identity, "right": [0, 1] }),
+            Some(-0.5),
+        ),
+        (
+            "a stiff variable",
+            json!({ "quadratic": bowl([1e10, 1.0], [-1e10, -5.0]) }),
+            json!({ "quadratic": bowl([1e10, 1.0], [-1e10, -5.0]) }),
+            Some(5.0),
+        ),
+        (
+            "a small row",
+            json!({ "quadratic": round([0.0; 2]), "map": { "dense": [[1, 0], [0, 1e-7]] }, "right": [1, 1e-7] }),
+            json!({ "quadratic": round([0.0; 2]), "map": { "scaled": 0 } }),
+            Some(1.0),
+        ),
+        (
+            "a large row",
+            json!({ "proximal": strip(1.0, 2.0), "map": identity, "right": [1e7, 0] }),
+            json!({ "proximal": strip(1.0, 2.0), "map": identity }),
+            None,
+        ),
+        (
+            "right sides that cancel",
+            json!({ "proximal": strip(1.0, 2.0), "map": identity, "right": [0, 1e7] }),
+            json!({ "proximal": strip(1.0, 2.0), "map": identity, "right": [0, -1e7] }),
+            None,
+        ),
+        (
+            "a large agreed variable",
+            json!({ "quadratic": round([-1e7, 0.0]), "proximal": strip(0.0, 1.0) }),
+            json!({ "quadratic": round([-1e7, 0.0]), "proximal": strip(2.0, 3.0) }),
+            None,
+        ),
+        (
+            "large slopes that cancel",
+            json!({ "quadratic": bowl([1.0, 0.0], [-1e7, 1.0]) }),
+            json!({ "quadratic": bowl([1.0, 0.0], [1e7, 1.0]) }),
+            None,
+        ),
+        (
+            "a faint saddle",
+            json!({ "quadratic": bowl([1.0, -1e-7], [-1.0, 0.0]) }),
+            json!({ "quadratic": bowl([1.0, 0.0], [-1.0, 0.0]) }),
+            None,
+        ),
+    ];
+    for (what, first, second, answer) in cases {
+        let scratch = Scratch::new();
+        for (name, mut block) in [("a.json", first), ("b.json", second)] {
+            (block["format"], block["variables"]) = (json!(1), json!(2));
+            scratch.write(name, block.to_string());
+        }
+        let finished = scratch.run(
+            "quorate minimize a.json b.json --transport sim --max-rounds 3000 --json --out out",
+        );
+        let result: Value = serde_json::from_str(&finished.stdout)
+            .unwrap_or_else(|_| panic!("{what}: {finished:?}"));
+        let found: f64 = scratch
+            .read("out/a-variables.csv")
+            .trim()
+            .rsplit(',')
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap();
+        let is_right = answer.is_some_and(|answer: f64| (found - answer).abs() < 1e-3);
+        assert!(
+            result["status"] != "converged" || is_right,
+            "{what}: {found}"
+        );
+        assert!(what != "a far start" || result["status"] == "converged");
+    }
 }

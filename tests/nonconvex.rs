@@ -148,3 +148,25 @@ fn a_convex_method_or_analysis_refuses_a_nonconvex_model() {
         finished.mentions(&[reason]);
     }
 }
+
+#[test]
+fn a_column_that_explains_nearly_everything_does_not_end_the_run_early() {
+    let scratch = Scratch::new();
+    let row = |k: i32| {
+        let [a, b, noise] = [1.0, 2.3, 5.9].map(|pace| (pace * f64::from(k * k)).sin());
+        format!("{a},{b},{}\n", 1e9 * a + 5.0 * b + 0.01 * noise)
+    };
+    scratch.write(
+        "rows.csv",
+        format!("a,b,y\n{}", String::from_iter((0..200).map(row))),
+    );
+    for method in ["auto", "ladmm-mb"] {
+        let command = format!(
+            "quorate fit rows.csv --target y --penalty mcp --l1 0.1 --json --transport sim --method {method}"
+        );
+        let slope = scratch.run(&command).result("stationary")["coefficients"]["b"]
+            .as_f64()
+            .unwrap();
+        assert!((slope - 5.0).abs() < 0.01, "{method}: {slope}");
+    }
+}

@@ -136,3 +136,22 @@ fn a_rank_or_method_that_does_not_fit_is_refused() {
         .run("quorate pca s0.csv --l1 0.3 --max-rounds 2 --json")
         .result("max_rounds");
 }
+
+#[test]
+fn a_dominant_column_does_not_hide_the_other_components() {
+    let scratch = Scratch::new();
+    let row = |k: i32| {
+        let [a, b, c] = [1.0, 2.3, 5.9].map(|pace| (pace * f64::from(k * k)).sin());
+        format!("{},{},{}\n", 1e5 * a, b + c, b + 0.5 * c)
+    };
+    scratch.write(
+        "rows.csv",
+        format!("a,b,c\n{}", String::from_iter((0..200).map(row))),
+    );
+    let finished = scratch.run("quorate pca rows.csv --l1 5 --max-rounds 2000 --json");
+    finished.result("max_rounds");
+    finished.mentions(&["--standardize"]);
+    scratch
+        .run("quorate pca rows.csv --rank 3 --json")
+        .result("converged");
+}

@@ -61,7 +61,7 @@ def run(axes: Axes) -> list[list[str]]:
         for seed in range(5):
             given = generate(n, seed)
             best = scipy.linalg.eigh(given["cost"], given["shape"], eigvals_only=True)[0]
-            settings = {"method": "sdd-adaptive", "options": {"tol": 4e-5}, "stops": True}
+            settings = {"method": "sdd-adaptive", "options": {"tol": 1e-4}, "stops": True}
             notes = in_quorate("qcqp", range(100, 300_001, 100), {**given, **settings})
             found = np.array([errors(given, note.point, best) for note in notes])
             met = np.flatnonzero((found < [1e-3, 1e-3, 1e-2]).all(axis=1))
@@ -83,7 +83,7 @@ def run(axes: Axes) -> list[list[str]]:
 
         given, beta = generate(n, 0), 10.0 * n
         normal = given["shape"] @ given["start"]
-        bound = 1.01 * (np.linalg.norm(given["cost"], 2) + beta * (normal @ normal))
+        bound = np.linalg.norm(given["cost"], 2) + 1.01 * beta * (normal @ normal)
         instance = {**given, "method": "sdd-admm", "options": {"rho": beta}}
         speeds.append(
             race(f"QCQP, n = {n}", "qcqp", instance, partial(sdd_admm, given, beta, bound), 3000)

@@ -77,4 +77,4 @@ def run(axes: Axes) -> list[list[str]]:
     print_table(["Robust tensor PCA", "Error in Z", "Residual"], rows)
     axes.set(title="Robust tensor PCA", xlabel="iteration", ylabel="relative error in Z")
     given = generate(0)[0]
-    return [race("Tensor PCA", "tensor", given, partial(sdd_adaptive, given), 200)]
+    return [race("Tensor PCA", "tensor", given, partial(sdd_adaptive, given), ITERATIONS)]

@@ -5,24 +5,25 @@ use quorate_core::prox::Folded;
 use quorate_core::{Metric, Separable};
 use serde::{Deserialize, Serialize};
 
+use crate::blocks::Coupled;
 use crate::methods::Preset;
 use crate::net::{Collective, Sums};
-use crate::own::OwnProblem;
 use crate::sharing::SharingProblem;
 use crate::smooth::{NonconvexProblem, SmoothProblem};
 use crate::wire::{Ask, Tally};
-use crate::{Fault, Halt};
+use crate::{Equalities, Fault, Halt};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Status {
     /// The whole problem's optimality measure met the tolerance.
     Converged,
     /// The problem is not convex, and its stationarity measure met the tolerance. A better point
     /// may lie elsewhere.
     Stationary,
-    /// The round limit came first.
+    /// The limit on rounds, or on iterations, came first.
     MaxRounds,
     /// No point meets the constraints.
     Infeasible,
@@ -153,8 +154,13 @@ pub trait Problem {
         None
     }
 
-    /// This problem, if it is made of users' own blocks.
-    fn own(&mut self) -> Option<&mut OwnProblem> {
+    /// The equations on the agreed point, if this kind of problem can have any.
+    fn equalities(&self) -> Option<&Equalities> {
+        None
+    }
+
+    /// This problem, if it is made of coupled blocks.
+    fn coupled(&mut self) -> Option<&mut dyn Coupled> {
         None
     }
 

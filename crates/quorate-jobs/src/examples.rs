@@ -94,7 +94,7 @@ pub static EXAMPLES: &[Example] = &[
         name: "survey",
         summary: "Three sparse components of two offices' survey answers",
         command: "pca lyon.csv porto.csv --rank 3 --l1 0.3",
-        files: crate::pca::example,
+        files: crate::pca::examples::survey,
     },
     Example {
         name: "markets",

@@ -167,7 +167,7 @@ impl Coordinator for Job {
         let (error, rounds) = (outcome.reading.error, net.rounds());
         match outcome.status {
             Status::MaxRounds => warnings.push(format!(
-                "stopped at the round limit. This is the best point so far; its relative distance from the optimum is \
+                "stopped at the round limit. This is the best point so far; its relative measure of optimality is \
                  about {error:.1e}, and the tolerance is {tolerance:.1e}. Raise --max-rounds or --tol."
             )),
             Status::Diverged if outcome.method == "interior" => warnings.push(

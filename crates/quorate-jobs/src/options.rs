@@ -26,7 +26,7 @@ pub struct Options {
     #[arg(long, value_name = "T", value_parser = clap::value_parser!(u64).range(1..))]
     pub max_delay: Option<u64>,
 
-    /// Stop when the objective is within about this share of the optimum
+    /// Stop when the verb's relative measure of optimality is at most X
     #[arg(long, value_name = "X", value_parser = positive)]
     pub tol: Option<f64>,
 

@@ -71,6 +71,13 @@ pub(crate) struct Answer {
     pub(crate) warnings: Vec<String>,
 }
 
+pub(crate) fn keys<const N: usize>(pairs: [(&str, Value); N]) -> Map<String, Value> {
+    pairs
+        .into_iter()
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect()
+}
+
 #[async_trait(?Send)]
 pub(crate) trait Verb {
     /// An option that only the launcher can honour, if one is set.

@@ -5,6 +5,7 @@
 //! loss and the penalty of a model. A [`Part`] takes the steps.
 
 mod lagrangian;
+mod oracle;
 mod part;
 mod plan;
 mod run;
@@ -14,9 +15,12 @@ mod systems;
 
 use std::ops::Range;
 
+use quorate_core::composite::Outline;
+
 use crate::wire::{Register, Step};
 use crate::{Halt, Status};
-pub(crate) use part::{Own, Part};
+pub(crate) use oracle::LocalOracle;
+pub(crate) use part::Part;
 pub(crate) use plan::{Plan, Recipe};
 pub(crate) use run::Run;
 pub(crate) use step::Weights;
@@ -40,9 +44,21 @@ pub(crate) trait System {
     async fn audit(&mut self, answer: Register, multiplier: &[f64]) -> Result<Audit, Halt>;
 }
 
+/// A problem whose workers each hold a block that takes every kind of [`Step`].
+pub trait Coupled {
+    /// Each worker's name and outline, in worker order.
+    fn blocks(&self) -> &[(String, Outline)];
+
+    /// Has later audits judge the points in this register.
+    fn look_at(&mut self, answer: Register);
+
+    /// What the last audit found.
+    fn latest(&self) -> Audit;
+}
+
 /// What a method learns when its point is judged.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Audit {
+pub struct Audit {
     pub(crate) error: f64,
     /// The part of the error that is not infeasibility.
     pub(crate) stationarity: f64,

@@ -1,97 +1,14 @@
 //! A block's half of every method: it keeps its points, and takes the [`Step`]s that it is sent.
 
-use quorate_core::composite::{Model, Prepared};
+use quorate_core::composite::{Prepared, Subproblem};
 use quorate_core::linalg::{axpy, dot, sum_over};
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 
+use super::oracle::Oracle;
 use super::step::{Registers, Weights};
 use crate::Halt;
 use crate::wire::Register::{self, Average, Current, Previous};
 use crate::wire::Step;
 use crate::wire::step::{Estimate, Rule};
-
-/// Who computes f: the block itself, or the workers that hold its rows.
-pub(crate) trait Oracle {
-    async fn gradient(
-        &mut self,
-        block: &mut Prepared,
-        x: &[f64],
-        out: &mut [f64],
-    ) -> Result<f64, Halt>;
-
-    /// Adds G(x) − G(baseline) for one random batch. An empty baseline is left out.
-    async fn add_batch(
-        &mut self,
-        block: &mut Prepared,
-        step: &Step,
-        points: [&[f64]; 2],
-        out: &mut [f64],
-    ) -> Result<(), Halt>;
-
-    async fn minimize(
-        &mut self,
-        block: &mut Prepared,
-        model: &Model<'_>,
-        x: &mut [f64],
-    ) -> Result<(), Halt>;
-}
-
-/// The block computes f itself.
-#[derive(Default)]
-pub(crate) struct Own {
-    rows: Vec<usize>,
-    gradient: Vec<f64>,
-}
-
-impl Oracle for Own {
-    async fn gradient(
-        &mut self,
-        block: &mut Prepared,
-        x: &[f64],
-        out: &mut [f64],
-    ) -> Result<f64, Halt> {
-        Ok(block.gradient(x, out))
-    }
-
-    async fn add_batch(
-        &mut self,
-        block: &mut Prepared,
-        step: &Step,
-        points: [&[f64]; 2],
-        out: &mut [f64],
-    ) -> Result<(), Halt> {
-        let (count, mut rng) = (block.outline.samples, ChaCha8Rng::seed_from_u64(step.seed));
-        self.gradient.resize(out.len(), 0.0);
-        self.rows.clear();
-        self.rows.reserve(count);
-        match step.batch < count as u64 {
-            true => self
-                .rows
-                .extend((0..step.batch.max(1)).map(|_| rng.random_range(0..count))),
-            false => self.rows.extend(0..count),
-        }
-        for (x, sign) in points
-            .into_iter()
-            .zip([1.0, -1.0])
-            .filter(|(x, _)| !x.is_empty())
-        {
-            block.batch_gradient(x, &self.rows, &mut self.gradient);
-            axpy(sign, &self.gradient, out);
-        }
-        Ok(())
-    }
-
-    async fn minimize(
-        &mut self,
-        block: &mut Prepared,
-        model: &Model<'_>,
-        x: &mut [f64],
-    ) -> Result<(), Halt> {
-        block.minimize(model, x);
-        Ok(())
-    }
-}
 
 pub(crate) struct Part {
     pub(crate) block: Prepared,
@@ -192,7 +109,7 @@ impl Part {
         let weight = step.curvature * (self.block.lipschitz() + noise)
             + step.coupling * outline.gain
             + step.distance;
-        let model = Model {
+        let model = Subproblem {
             keeps_smooth,
             start: &self.points[Current],
             slope,

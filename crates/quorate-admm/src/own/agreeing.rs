@@ -1,10 +1,11 @@
 //! A block that agrees with the others on x, as the function that consensus and graph methods need.
 
-use quorate_core::composite::{Certificate, Model, Prepared};
-use quorate_core::linalg::{distance, dot, norm};
+use quorate_core::composite::{Certificate, Prepared, Subproblem};
+use quorate_core::linalg::{difference, dot, norm};
 use quorate_core::{Function, FunctionError, Metric, Prox, Separable, Smooth};
 
-use super::auditor::{Auditor, Evidence, Filing};
+use super::auditor::{Auditor, Filing};
+use super::evidence::{Evidence, worst};
 
 pub(super) struct Agreeing {
     pub(super) block: Prepared,
@@ -30,14 +31,15 @@ impl Agreeing {
     }
 
     /// A smooth block is certified at z. Any other is at its own last point, whose distance from z
-    /// then counts too. Writes a subgradient there.
+    /// then counts too. Writes a subgradient there, and then the sizes of its entries.
     pub(super) fn audit(
         &mut self,
         auditor: &mut Auditor,
         z: &[f64],
         filing: Filing,
-        subgradient: &mut [f64],
+        vectors: &mut [f64],
     ) -> Evidence {
+        let (subgradient, sizes) = vectors.split_at_mut(z.len());
         let [own, shown] = self
             .last
             .clone()
@@ -72,12 +74,15 @@ impl Agreeing {
                 subgradient,
             )
         };
-        let (mut evidence, gap) = (Evidence::of(found, &x), distance(&x, z).powi(2));
+        let (mut evidence, gap) = (Evidence::of(found, &x), difference(&x, z));
         evidence.pull = dot(subgradient, subgradient);
         evidence.terms = evidence.size;
-        evidence.breach += gap;
-        evidence.misplacement += gap;
-        evidence.moves = auditor.file(filing, z, [&own, &shown]);
+        evidence.breach += dot(&gap, &gap);
+        evidence.misplacement += dot(&gap, &gap);
+        evidence.worst[1] += worst(&gap, z.iter().map(|z| 1.0 + z.abs())).powi(2);
+        let floor = self.share + evidence.rounding(self.block.lipschitz());
+        (sizes.iter_mut().zip(&*subgradient)).for_each(|(size, g)| *size = floor + g.abs());
+        evidence.moves = auditor.file(filing, &x, [&own, &shown]);
         evidence
     }
 }
@@ -125,7 +130,7 @@ impl Prox for Agreeing {
     fn prox(&mut self, pull: &[f64], x: &mut [f64]) -> Result<(), FunctionError> {
         let (beta, start) = (self.beta, x.to_vec());
         let anchor = Vec::from_iter(pull.iter().map(|pull| pull / beta));
-        let model = Model {
+        let model = Subproblem {
             keeps_smooth: true,
             start: &start,
             slope: (0.0, pull),

@@ -1,98 +1,11 @@
 //! A block's evidence about its point, and the points that it keeps until one is chosen.
 
-use quorate_core::composite::{Certificate, Prepared};
+use quorate_core::composite::Prepared;
 use quorate_core::linalg::{axpy, distance, dot};
 
+use super::evidence::{Evidence, worst};
 use crate::blocks::Part;
 use crate::wire::Register;
-
-/// Sums over blocks. All but the cost are squares of lengths.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Evidence {
-    pub(super) cost: f64,
-    /// A subgradient of the Lagrangian.
-    pub(super) unbalanced: f64,
-    /// ∇f.
-    pub(super) slope: f64,
-    /// The pull of the prices on the block.
-    pub(super) pull: f64,
-    /// The terms of the constraint.
-    pub(super) terms: f64,
-    pub(super) size: f64,
-    pub(super) breach: f64,
-    /// The distance from the inequalities, and from the agreed x.
-    pub(super) misplacement: f64,
-    /// How far quantities, and prices, have moved since the last mark.
-    pub(super) moves: [f64; 2],
-}
-
-impl Evidence {
-    pub(super) const LENGTH: usize = 10;
-
-    pub(super) fn pack(&self) -> [f64; Self::LENGTH] {
-        let Self {
-            cost,
-            unbalanced,
-            slope,
-            pull,
-            terms,
-            size,
-            breach,
-            misplacement,
-            moves: [a, b],
-        } = *self;
-        [
-            cost,
-            unbalanced,
-            slope,
-            pull,
-            terms,
-            size,
-            breach,
-            misplacement,
-            a,
-            b,
-        ]
-    }
-
-    pub(super) fn unpack(numbers: [f64; Self::LENGTH]) -> Self {
-        let [cost, squares @ ..] = numbers;
-        let [
-            unbalanced,
-            slope,
-            pull,
-            terms,
-            size,
-            breach,
-            misplacement,
-            a,
-            b,
-        ] = squares.map(f64::abs);
-        Self {
-            cost,
-            unbalanced,
-            slope,
-            pull,
-            terms,
-            size,
-            breach,
-            misplacement,
-            moves: [a, b],
-        }
-    }
-
-    pub(super) fn of(found: Certificate, x: &[f64]) -> Self {
-        Self {
-            cost: found.value,
-            unbalanced: found.doubt.powi(2),
-            slope: found.slope.powi(2),
-            size: dot(x, x),
-            breach: found.breach.powi(2),
-            misplacement: found.misplacement.powi(2),
-            ..Self::default()
-        }
-    }
-}
 
 /// What to do with an audited point.
 #[derive(Clone, Copy)]
@@ -130,15 +43,16 @@ impl Auditor {
     }
 
     /// Certifies a coupled block one proximal gradient step from its answer, which restores the
-    /// exact zeros that averaging loses. Writes the excess there.
+    /// exact zeros that averaging loses. Writes the excess there, and then the rows' sizes.
     pub(super) fn audit(
         &mut self,
         part: &mut Part,
         answer: Register,
         multiplier: &[f64],
         filing: Filing,
-        excess: &mut [f64],
+        vectors: &mut [f64],
     ) -> Evidence {
+        let (excess, sizes) = vectors.split_at_mut(multiplier.len());
         let mut x = std::mem::take(&mut self.x);
         x.copy_from_slice(part.point(answer));
         let block = &mut part.block;
@@ -150,7 +64,13 @@ impl Auditor {
         let mut evidence = Evidence::of(found, &x);
         evidence.unbalanced += dot(&self.subgradient, &self.subgradient);
         evidence.pull = dot(&self.tilt, &self.tilt);
-        evidence.terms = dot(excess, excess) + block.right_size().powi(2);
+        evidence.terms = block.gauge_rows(excess, sizes);
+        let floor = 1.0 + evidence.rounding(block.lipschitz());
+        evidence.worst[0] = worst(
+            &self.subgradient,
+            self.tilt.iter().map(|pull| floor + pull.abs()),
+        )
+        .powi(2);
         evidence.moves = self.file(filing, &x, [excess, multiplier]);
         self.x = x;
         evidence

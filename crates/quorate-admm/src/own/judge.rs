@@ -1,13 +1,18 @@
 //! The stop for users' own blocks: the KKT residuals of the whole problem, relative to their terms.
+//!
+//! Each is measured twice: as a vector, which no choice of units changes, and entry by entry, so that
+//! a large row or variable cannot hide a small one.
 
 use quorate_core::composite::Outline;
+use quorate_core::linalg::norm;
 
-use super::auditor::{Evidence, Filing};
+use super::auditor::Filing;
+use super::evidence::{Evidence, worst};
 use crate::Status;
+use crate::balance::Balance;
 use crate::blocks::Audit;
-use crate::sharing::Balance;
 
-pub(crate) struct Judge {
+pub(super) struct Judge {
     pub(super) tolerance: f64,
     pub(super) is_convex: bool,
     pub(super) balance: Balance,
@@ -15,7 +20,7 @@ pub(crate) struct Judge {
     scales: [Scale; 2],
     audits: u64,
     next_mark: u64,
-    pub(crate) latest: Audit,
+    pub(super) latest: Audit,
     pub(super) best: Finding,
 }
 
@@ -29,7 +34,8 @@ pub(super) struct Finding {
 }
 
 /// A residual counts against the size of its terms. Those may vanish at the answer, so they count
-/// as at least a thousandth of the first, or a millionth of the largest and at most of 1.
+/// as at least a thousandth of the first, or a millionth of the largest. Neither counts as more than
+/// 1 here, so that a far start does not loosen the stop.
 #[derive(Default)]
 struct Scale {
     first: Option<f64>,
@@ -40,12 +46,15 @@ impl Scale {
     fn relative(&mut self, residual: f64, size: f64) -> f64 {
         self.largest = self.largest.max(size);
         let floor = f64::max(
-            1e-3 * *self.first.get_or_insert(size),
+            1e-3 * self.first.get_or_insert(size).min(1.0),
             1e-6 * self.largest.min(1.0),
         );
         (residual / size.max(floor).max(f64::MIN_POSITIVE)).min(1e30)
     }
 }
+
+/// A vector, and what each of its entries counts against.
+type Gauged<'a> = (&'a [f64], &'a [f64]);
 
 impl Judge {
     /// `weight` is what the first penalty is multiplied by in the balance's metric.
@@ -77,12 +86,12 @@ impl Judge {
         }
     }
 
-    /// `residual` is the constraint's, and `unbalanced` any stationarity residual that only the sum shows.
+    /// Takes the constraint's residual, and any stationarity residual that only the sum shows.
     pub(super) fn weigh(
         &mut self,
         evidence: &Evidence,
-        residual: &[f64],
-        unbalanced: f64,
+        (residual, row_sizes): Gauged,
+        (unbalanced, force_sizes): Gauged,
     ) -> Audit {
         let filing = self.filing();
         self.audits = filing.serial;
@@ -92,14 +101,21 @@ impl Judge {
         }
         let [forces, terms] = &mut self.scales;
         let stationarity = forces.relative(
-            evidence.unbalanced.sqrt() + unbalanced,
+            evidence.unbalanced.sqrt() + norm(unbalanced),
             evidence.slope.max(evidence.pull).sqrt(),
         );
-        let infeasibility =
-            terms.relative(quorate_core::linalg::norm(residual), evidence.terms.sqrt());
+        let stationarity = stationarity
+            .max(evidence.worst[0].sqrt())
+            .max(worst(unbalanced, force_sizes.iter().copied()));
+        let infeasibility = terms
+            .relative(norm(residual), evidence.terms.sqrt())
+            .max(worst(residual, row_sizes.iter().copied()));
         let size = evidence.size.sqrt().max(1e-6 * terms.largest.min(1.0));
         let misplacement = (evidence.misplacement.sqrt() / size.max(f64::MIN_POSITIVE)).min(1e30);
-        let error = stationarity.max(infeasibility).max(misplacement);
+        let error = stationarity
+            .max(infeasibility)
+            .max(misplacement)
+            .max(evidence.worst[1].sqrt());
 
         let solved = if self.is_convex {
             Status::Converged

@@ -6,13 +6,15 @@
 
 mod agreeing;
 mod auditor;
+mod choice;
+mod evidence;
 mod judge;
 mod outline;
 mod problem;
 mod site;
 mod solver;
 
-pub use problem::{Equalities, OwnProblem, Solved, solve};
+pub use problem::{Solved, solve};
 pub use site::OwnSite;
 pub use solver::{Error, Solution, Solver};
 

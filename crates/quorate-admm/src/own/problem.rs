@@ -3,60 +3,26 @@
 use async_trait::async_trait;
 use quorate_core::Separable;
 use quorate_core::composite::{Outline, Proximal};
-use quorate_core::linalg::{dot, norm};
+use quorate_core::linalg::dot;
 use quorate_core::prox::Affine;
-use serde::{Deserialize, Serialize};
 
-use super::auditor::Evidence;
+use super::evidence::Evidence;
 use super::judge::Judge;
-use super::{TOLERANCE, outline};
-use crate::blocks::{Plan, roll_call};
+use super::{TOLERANCE, choice, outline};
+use crate::blocks::{Audit, Coupled, Plan, roll_call};
 use crate::driver::{self, Outcome};
 use crate::methods::{Preset, Settings};
 use crate::net::Collective;
 use crate::wire::{Ask, AuditBlock, Deliver, Enrol, Register, Tally, Task};
-use crate::{Curvature, Fault, Halt, Problem, Reading, Status};
-
-/// Ax = b, on the x that all blocks agree on.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Equalities {
-    /// The rows of A.
-    pub matrix: Vec<Vec<f64>>,
-    /// b.
-    pub right: Vec<f64>,
-}
-
-impl Equalities {
-    pub(crate) fn residual(&self, x: &[f64]) -> Vec<f64> {
-        self.matrix
-            .iter()
-            .zip(&self.right)
-            .map(|(row, b)| dot(row, x) - b)
-            .collect()
-    }
-
-    /// The projection on A's null space.
-    fn null_space(&self, dimension: usize) -> Result<Option<Affine>, Fault> {
-        let (matrix, zeros) = (self.matrix.concat(), vec![0.0; self.right.len()]);
-        let fits = self.matrix.len() == zeros.len()
-            && self.matrix.iter().all(|row| row.len() == dimension);
-        match fits && (zeros.is_empty() || Affine::new(&matrix, &self.right).accepts(dimension)) {
-            true => Ok((!zeros.is_empty()).then(|| Affine::new(&matrix, &zeros))),
-            false => Err(Fault::new(format!(
-                "--equalities needs rows of {dimension} numbers, one right side for each, and no contradiction."
-            ))),
-        }
-    }
-}
+use crate::{Curvature, Equalities, Fault, Halt, Problem, Reading, Status};
 
 /// Users' own blocks, one at each worker.
-pub struct OwnProblem {
-    pub(crate) blocks: Vec<(String, Outline)>,
-    pub(crate) judge: Judge,
+struct OwnProblem {
+    blocks: Vec<(String, Outline)>,
+    judge: Judge,
     /// The register that audits look at.
-    pub(crate) answer: Register,
-    pub(crate) equalities: Equalities,
+    answer: Register,
+    equalities: Equalities,
     null_space: Option<Affine>,
     free: Separable,
 }
@@ -86,7 +52,7 @@ pub async fn solve(
             .ok_or_else(|| Fault::protocol("a block's outline is not valid").at(&name))?;
         blocks.push((name, outline));
     }
-    outline::check(&blocks).map_err(Fault::new)?;
+    choice::check(&blocks).map_err(Fault::new)?;
     let outlines = Vec::from_iter(blocks.iter().map(|block| block.1));
     let Outline {
         rows, is_coupled, ..
@@ -126,7 +92,7 @@ pub async fn solve(
 }
 
 impl OwnProblem {
-    pub(crate) fn is_coupled(&self) -> bool {
+    fn is_coupled(&self) -> bool {
         self.blocks[0].1.is_coupled
     }
 
@@ -172,7 +138,7 @@ impl Problem for OwnProblem {
             keep: filing.keep,
             mark: filing.mark,
         };
-        Ask::summing(Evidence::LENGTH + point.len(), Task::AuditBlock(task))
+        Ask::summing(Evidence::LENGTH + 2 * point.len(), Task::AuditBlock(task))
     }
 
     async fn judge(
@@ -181,35 +147,26 @@ impl Problem for OwnProblem {
         audit: Ask,
         tally: Tally,
     ) -> Result<Reading, Halt> {
-        let (Some(Task::AuditBlock(AuditBlock { point, .. })), Some((&head, vector))) =
+        let (Some(Task::AuditBlock(AuditBlock { point, .. })), Some((&head, vectors))) =
             (audit.task, tally.sums.split_first_chunk())
         else {
             return Err(Fault::protocol("an audit is of the wrong kind").into());
         };
-        let mut evidence = Evidence::unpack(head);
+        let (mut evidence, (vector, sizes)) =
+            (Evidence::unpack(head), vectors.split_at(point.len()));
         let audit = if self.is_coupled() {
-            self.judge.weigh(&evidence, vector, 0.0)
+            self.judge.weigh(&evidence, (vector, sizes), (&[], &[]))
         } else {
             // The equalities' best multiplier cancels all of the subgradient outside their null space.
-            let (mut subgradient, right) = (vector.to_vec(), &self.equalities.right);
-            self.null_space
-                .iter_mut()
-                .for_each(|space| _ = space.prox(1.0, &mut subgradient));
-            let terms = self
-                .equalities
-                .matrix
-                .iter()
-                .map(|row| dot(row, row) * dot(&point, &point));
-            evidence.terms = if right.is_empty() {
-                evidence.terms
-            } else {
-                dot(right, right) + terms.sum::<f64>()
-            };
-            self.judge.weigh(
-                &evidence,
-                &self.equalities.residual(&point),
-                norm(&subgradient),
-            )
+            let mut subgradient = vector.to_vec();
+            (self.null_space.iter_mut()).for_each(|space| _ = space.prox(1.0, &mut subgradient));
+            let (residual, row_sizes) = (
+                self.equalities.residual(&point),
+                self.equalities.sizes(&point),
+            );
+            evidence.terms += dot(&row_sizes, &row_sizes);
+            self.judge
+                .weigh(&evidence, (&residual, &row_sizes), (&subgradient, sizes))
         };
         let reading = Reading {
             point,
@@ -253,7 +210,7 @@ impl Problem for OwnProblem {
 
     fn suggestion(&self) -> Option<&'static str> {
         match self.is_coupled() {
-            true => Some(outline::suggest(&Vec::from_iter(self.outlines()))),
+            true => Some(choice::suggest(&Vec::from_iter(self.outlines()))),
             false if self.is_constrained() => Some("admm-gnc"),
             false => (!self.is_convex()).then_some("flex-consensus"),
         }
@@ -271,7 +228,25 @@ impl Problem for OwnProblem {
         }
     }
 
-    fn own(&mut self) -> Option<&mut OwnProblem> {
-        Some(self)
+    fn equalities(&self) -> Option<&Equalities> {
+        Some(&self.equalities)
+    }
+
+    fn coupled(&mut self) -> Option<&mut dyn Coupled> {
+        self.is_coupled().then_some(self)
+    }
+}
+
+impl Coupled for OwnProblem {
+    fn blocks(&self) -> &[(String, Outline)] {
+        &self.blocks
+    }
+
+    fn look_at(&mut self, answer: Register) {
+        self.answer = answer;
+    }
+
+    fn latest(&self) -> Audit {
+        self.judge.latest
     }
 }

@@ -5,9 +5,10 @@ use quorate_core::Function;
 use quorate_core::composite::{Block, Prepared};
 
 use super::agreeing::Agreeing;
-use super::auditor::{Auditor, Evidence, Filing};
+use super::auditor::{Auditor, Filing};
+use super::evidence::Evidence;
 use super::outline;
-use crate::blocks::{Own, Part, Weights};
+use crate::blocks::{LocalOracle, Part, Weights};
 use crate::wire::{AuditBlock, Fact, MoveBlock, Tally, Task, check_vector};
 use crate::worker::Site;
 use crate::{Fault, Halt};
@@ -24,7 +25,7 @@ pub struct OwnSite {
 }
 
 enum Role {
-    Coupled(Box<Part>, Own),
+    Coupled(Box<Part>, LocalOracle),
     Agreeing(Box<Agreeing>),
 }
 
@@ -34,7 +35,7 @@ impl OwnSite {
         let block = Prepared::new(block).map_err(|what| Fault::new(format!("its block {what}")))?;
         let auditor = Auditor::new(&block);
         let role = match block.outline.is_coupled {
-            true => Role::Coupled(Box::new(Part::new(block)), Own::default()),
+            true => Role::Coupled(Box::new(Part::new(block)), LocalOracle::default()),
             false => Role::Agreeing(Box::new(Agreeing::new(block))),
         };
         Ok(Self {
@@ -59,7 +60,7 @@ impl OwnSite {
             keep: task.keep,
             mark: task.mark,
         };
-        let mut sums = vec![0.0; Evidence::LENGTH + task.point.len()];
+        let mut sums = vec![0.0; Evidence::LENGTH + 2 * task.point.len()];
         let (head, vector) = sums.split_at_mut(Evidence::LENGTH);
         let evidence = match &mut self.role {
             Role::Coupled(part, _) => {
@@ -77,7 +78,7 @@ impl OwnSite {
 
 fn take_step(
     part: &mut Part,
-    own: &mut Own,
+    own: &mut LocalOracle,
     name: &str,
     task: &MoveBlock,
 ) -> Result<Vec<f64>, Fault> {

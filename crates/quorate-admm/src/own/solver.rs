@@ -6,10 +6,11 @@ use futures::FutureExt;
 use quorate_core::composite::{Block, Prepared};
 use quorate_core::linalg::axpy;
 
-use super::auditor::{Auditor, Evidence};
+use super::auditor::Auditor;
+use super::evidence::Evidence;
 use super::judge::Judge;
-use super::{TOLERANCE, outline};
-use crate::blocks::{Audit, Own, Part, Plan, Run, System, Weights};
+use super::{TOLERANCE, choice};
+use crate::blocks::{Audit, LocalOracle, Part, Plan, Run, System, Weights};
 use crate::methods::{Preset, Settings};
 use crate::wire::{Register, Step};
 use crate::{Fault, Halt, Status};
@@ -52,15 +53,17 @@ pub struct Solver {
     run: Run,
     blocks: Local,
     method: &'static str,
-    verdict: Option<Status>,
+    /// The audit of the present point, if it had one.
+    audit: Option<Audit>,
 }
 
 struct Local {
     parts: Vec<(Part, Auditor)>,
-    own: Own,
+    own: LocalOracle,
     judge: Judge,
     best_multiplier: Vec<f64>,
-    residual: Vec<f64>,
+    /// The residual at the last audit, and then the rows' sizes.
+    rows: Vec<f64>,
     spare: Vec<f64>,
 }
 
@@ -73,6 +76,9 @@ impl Solver {
             match name {
                 "rho" | "tol" if !(1e-30..=1e30).contains(&value) => {
                     return Err(Error(format!("give {name} a number from 1e-30 to 1e30.")));
+                }
+                "seed" if value as u64 as f64 != value => {
+                    return Err(Error("give seed a whole number, 0 or more.".into()));
                 }
                 "rho" => settings.rho = Some(value),
                 "tol" => tolerance = Some(value),
@@ -89,7 +95,7 @@ impl Solver {
             .map(prepare)
             .collect::<Result<Vec<_>, _>>()?;
         let outlines = Vec::from_iter(blocks.iter().map(|block| block.outline));
-        outline::check(&Vec::from_iter(
+        choice::check(&Vec::from_iter(
             (0..)
                 .map(|k: usize| k.to_string())
                 .zip(outlines.iter().copied()),
@@ -104,7 +110,7 @@ impl Solver {
             settings
                 .method
                 .as_deref()
-                .unwrap_or(outline::suggest(&outlines)),
+                .unwrap_or(choice::suggest(&outlines)),
         )
         .map_err(Error)?;
         let plan = Plan::new(
@@ -119,34 +125,39 @@ impl Solver {
         };
         let mut blocks = Local {
             parts: blocks.into_iter().map(seat).collect(),
-            own: Own::default(),
+            own: LocalOracle::default(),
             judge: Judge::new(&plan.blocks, plan.tolerance, plan.natural_penalty(), 1.0),
             best_multiplier: zeros.clone(),
-            residual: zeros.clone(),
-            spare: zeros.clone(),
+            rows: zeros.repeat(2),
+            spare: zeros.repeat(2),
         };
         let run = Run::new(preset, &plan, zeros.clone())?;
-        let verdict = finish(blocks.audit(Register::Current, &zeros))?.verdict;
+        let audit = Some(finish(blocks.audit(Register::Current, &zeros))?);
         Ok(Self {
             run,
             blocks,
             method: preset.name,
-            verdict,
+            audit,
         })
     }
 
-    /// Takes one iteration. Gives a status if its point was judged, and that ends the run.
+    /// Takes one iteration. Gives a status if its point was judged, and would end the run.
     pub fn step(&mut self) -> Result<Option<Status>, Error> {
-        self.verdict = finish(self.run.iterate(&mut self.blocks))?.and_then(|audit| audit.verdict);
-        Ok(self.verdict)
+        self.audit = finish(self.run.iterate(&mut self.blocks))?;
+        Ok(self.verdict())
+    }
+
+    fn verdict(&self) -> Option<Status> {
+        self.audit?.verdict
     }
 
     /// Iterates until there is a status, or `limit` iterations have been taken in all.
     pub fn solve(&mut self, limit: u64) -> Result<Solution, Error> {
-        while self.verdict.is_none() && self.run.iterations < limit {
-            if self.step()?.is_none() && self.run.iterations == limit {
-                self.verdict = finish(self.run.audit(&mut self.blocks))?.verdict;
-            }
+        while self.verdict().is_none() && self.run.iterations < limit {
+            self.step()?;
+        }
+        if self.audit.is_none() {
+            self.audit = Some(finish(self.run.audit(&mut self.blocks))?);
         }
         let best = self.blocks.judge.best;
         let mut points = Vec::new();
@@ -155,7 +166,7 @@ impl Solver {
             points.push(auditor.saved(best.serial).to_vec());
         }
         Ok(Solution {
-            status: self.verdict.unwrap_or(Status::MaxRounds),
+            status: self.verdict().unwrap_or(Status::MaxRounds),
             method: self.method,
             points,
             multiplier: self.blocks.best_multiplier.clone(),
@@ -210,9 +221,9 @@ impl System for Local {
             .step(&mut self.own, step, price, answer)
             .await?;
         for (part, _) in &mut self.parts[group.start + 1..group.end] {
-            part.step(&mut self.own, step, price, &mut self.spare)
-                .await?;
-            axpy(1.0, &self.spare, answer);
+            let excess = &mut self.spare[..answer.len()];
+            part.step(&mut self.own, step, price, excess).await?;
+            axpy(1.0, excess, answer);
         }
         Ok(())
     }
@@ -225,7 +236,7 @@ impl System for Local {
 
     async fn audit(&mut self, answer: Register, multiplier: &[f64]) -> Result<Audit, Halt> {
         let (filing, mut sums) = (self.judge.filing(), [0.0; Evidence::LENGTH]);
-        self.residual.fill(0.0);
+        self.rows.fill(0.0);
         for (k, (part, auditor)) in self.parts.iter_mut().enumerate() {
             let evidence = auditor
                 .audit(part, answer, multiplier, filing, &mut self.spare)
@@ -234,11 +245,13 @@ impl System for Local {
                 return Err(Fault::new(format!("block {k}'s function gave NaN.")).into());
             }
             axpy(1.0, &evidence, &mut sums);
-            axpy(1.0, &self.spare, &mut self.residual);
+            axpy(1.0, &self.spare, &mut self.rows);
         }
-        let audit = self
-            .judge
-            .weigh(&Evidence::unpack(sums), &self.residual, 0.0);
+        let audit = self.judge.weigh(
+            &Evidence::unpack(sums),
+            self.rows.split_at(multiplier.len()),
+            (&[], &[]),
+        );
         if self.judge.best.serial == filing.serial {
             self.best_multiplier.copy_from_slice(multiplier);
         }

@@ -6,7 +6,6 @@
 //! solve. So the hub, graph and asynchronous loops serve as they are. [`Party`] is the worker's
 //! side, and [`SharingProblem`] the coordinator's.
 
-mod balance;
 mod ceiling;
 mod certificates;
 mod evidence;
@@ -17,7 +16,6 @@ mod problem;
 mod programs;
 mod splitting;
 
-pub(crate) use balance::Balance;
 pub(crate) use interior::InteriorPoint;
 pub use loads::{Goal, Loads};
 pub use party::{Party, PortPlan};

@@ -4,10 +4,10 @@ use async_trait::async_trait;
 use quorate_core::{Metric, Separable};
 use serde::{Deserialize, Serialize};
 
-use super::balance::Balance;
 use super::evidence::{Evidence, Layout};
 use super::interior::MOST_COORDINATES;
 use super::{Loads, Programs};
+use crate::balance::Balance;
 use crate::net::Collective;
 use crate::wire::{Ask, AuditShare, Deliver, MeasureBreaches, Tally, Task};
 use crate::{Curvature, Fault, Halt, Problem, Reading, Status};

@@ -1,10 +1,12 @@
 //! A model whose loss or penalty is not convex, and the stop that calls its point stationary.
 //!
 //! The measure is the least subgradient of the whole objective, relative to the gradient at the
-//! model with no features. Columns are scaled, so it does not depend on their units.
+//! model with no features. Columns are scaled, so it does not depend on their units. One column may
+//! explain nearly all of that gradient, so what single coordinates could still gain counts too,
+//! relative to the objective.
 
 use async_trait::async_trait;
-use quorate_core::linalg::norm;
+use quorate_core::linalg::{norm, sum_over};
 use quorate_core::prox::Folded;
 use quorate_core::{Separable, Term};
 
@@ -82,8 +84,12 @@ impl NonconvexProblem {
                 .zip(&here.gradient)
                 .map(least),
         );
-        let error = norm(&subgradient) / self.first_slope;
         let objective = self.objective(&here);
+        let gain = sum_over(&subgradient, self.smooth.model.diagonal(), |g, h| {
+            g * g / h.max(1e-100)
+        });
+        let scale = objective.abs() + self.smooth.rounding(&here) / self.tolerance;
+        let error = f64::max(norm(&subgradient) / self.first_slope, gain / scale);
         let verdict = match self.unbounded_below {
             Some(bound) if objective < bound => Some(Status::Unbounded),
             _ => (error <= self.tolerance).then_some(Status::Stationary),

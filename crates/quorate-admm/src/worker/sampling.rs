@@ -10,12 +10,18 @@ use super::derivatives::smooth;
 use crate::Fault;
 use crate::wire::{EvaluateBatch, check_vector, stream};
 
-/// The gradient of one row is a multiple of that row, so no batch is smaller than this.
+/// The gradient of one row is a multiple of that row, so no batch is smaller than this. Nor is
+/// what a batch leaves out, which the full gradient would show.
 const LEAST_BATCH: usize = 10;
 
 pub(super) fn describe(f: &mut dyn Function) -> Result<Vec<f64>, Fault> {
     let (rows, steepest) = f.sampled().map_or((0, 0.0), |f| (f.count(), f.steepest()));
-    Ok(vec![smooth(f)?.lipschitz(), rows as f64, steepest])
+    // It is one row's squared length, so only its power of two is told.
+    Ok(vec![
+        smooth(f)?.lipschitz(),
+        rows as f64,
+        steepest.log2().ceil().exp2(),
+    ])
 }
 
 pub(super) fn evaluate(
@@ -27,10 +33,12 @@ pub(super) fn evaluate(
     let (mut total, mut gradient) = (vec![0.0; f.dimension()], vec![0.0; f.dimension()]);
     let unsampled = || Fault::protocol("a batch was asked of a function that has no rows");
     let count = f.sampled().ok_or_else(unsampled)?.count();
-    let size = (task.size as usize).max(least_rows).max(LEAST_BATCH);
+    let least = least_rows.max(LEAST_BATCH);
+    let size = (task.size as usize).max(least);
     let mut rng = ChaCha8Rng::seed_from_u64(task.seed);
     rng.set_stream(stream(name));
-    let rows = (size < count).then(|| index::sample(&mut rng, count, size).into_vec());
+    let rows = (size.saturating_add(least) <= count)
+        .then(|| index::sample(&mut rng, count, size).into_vec());
     for (x, sign) in [(&task.point, 1.0), (&task.baseline, -1.0)] {
         if sign < 0.0 && x.is_empty() {
             break;

@@ -8,6 +8,10 @@ use super::{Unexplained, breach};
 use crate::composite::{Proximal, Smooth};
 use crate::linalg::{axpy, distance, norm};
 use crate::prox::Orthonormal;
+use crate::solvers::Momentum;
+
+/// A step of a unit vector that is no longer than this is rounding.
+const ROUNDING: f64 = 1e-14;
 
 /// Where the steps ended.
 pub struct Polished {
@@ -15,7 +19,7 @@ pub struct Polished {
     pub loadings: Vec<f64>,
     /// The objective there.
     pub objective: f64,
-    /// The stationarity residual over the size of its terms, or |VᵀV − I| if that is more.
+    /// The worst stationarity residual of a component, over the size of its terms, or |VᵀV − I| if that is more.
     pub error: f64,
     /// The steps taken.
     pub steps: u64,
@@ -35,7 +39,7 @@ pub fn polish(
         vec![0.0; (ahead.len() / rows).pow(2)],
         Orthonormal::new(rows),
     );
-    let (mut run, mut steps, mut error) = (0.0, 0, 1.0_f64);
+    let (mut momentum, mut steps, mut stride) = (Momentum::default(), 0, 1.0_f64);
     loop {
         orthonormal.prox(1.0, &mut ahead);
         loss.gradient(&ahead, &mut gradient);
@@ -47,10 +51,17 @@ pub fn polish(
             target: &target,
             cut: l1 / stiffness,
         };
-        let next = tangent.prox(&mut multiplier, (1e-3 * error * error).clamp(1e-14, 1e-8));
-        let residual = stiffness * distance(&next, &ahead) / (norm(&gradient) + l1);
-        (error, steps) = (residual.max(breach(&next, rows)), steps + 1);
-        if error <= tolerance || steps >= limit || error.is_nan() {
+        let next = tangent.prox(&mut multiplier, (1e-3 * stride * stride).clamp(1e-15, 1e-8));
+        let components = next
+            .chunks(rows)
+            .zip(ahead.chunks(rows))
+            .zip(gradient.chunks(rows));
+        let residuals = components.map(|((w, v), slope)| {
+            stiffness * (distance(w, v) - ROUNDING) / (norm(slope) + l1).max(f64::MIN_POSITIVE)
+        });
+        let error = residuals.fold(breach(&next, rows), f64::max);
+        (stride, steps) = (distance(&next, &ahead), steps + 1);
+        if error <= tolerance || steps >= limit || stride.is_nan() {
             let objective = loss.gradient(&next, &mut gradient)
                 + l1 * next.iter().map(|x| x.abs()).sum::<f64>();
             return Polished {
@@ -60,13 +71,6 @@ pub fn polish(
                 steps,
             };
         }
-        let uphill: f64 = (0..next.len())
-            .map(|k| (ahead[k] - next[k]) * (next[k] - last[k]))
-            .sum();
-        run = if uphill > 0.0 { 0.0 } else { run + 1.0 };
-        for k in 0..next.len() {
-            ahead[k] = next[k] + run / (run + 3.0) * (next[k] - last[k]);
-        }
-        last = next;
+        momentum.advance(&mut last, &next, &mut ahead);
     }
 }

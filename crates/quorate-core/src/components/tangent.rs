@@ -11,6 +11,7 @@ use faer::{Accum, Par};
 
 use super::{columns, columns_mut};
 use crate::linalg::{axpy, dot, norm};
+use crate::prox::shrink;
 
 const MOST_STEPS: usize = 100;
 
@@ -58,8 +59,7 @@ impl Tangent<'_> {
     fn point(&self, multiplier: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let mut w = self.target.to_vec();
         self.add_normal(-1.0, multiplier, &mut w);
-        w.iter_mut()
-            .for_each(|x| *x -= x.clamp(-self.cut, self.cut));
+        w.iter_mut().for_each(|x| *x = shrink(*x, self.cut));
         let excess = excess(self.at, &w, self.rows);
         (w, excess)
     }

@@ -11,6 +11,8 @@ pub(super) struct Measured {
     pub(super) f: Box<dyn Smooth>,
     pub(super) lipschitz: f64,
     pub(super) convexity: f64,
+    /// The largest entry of the gradient at the start, in size.
+    pub(super) first_slope: f64,
     /// The last point and gradient, unless L was given.
     last: Option<[Vec<f64>; 2]>,
 }
@@ -28,10 +30,15 @@ impl Measured {
         let is_noise = least.abs() < 1e-7 * lipschitz;
         Self {
             convexity: f.convexity().unwrap_or(if is_noise { 0.0 } else { least }),
+            first_slope: gradient.iter().fold(0.0, |most, g| g.abs().max(most)),
             last: given.is_none().then(|| [start.to_vec(), gradient]),
             lipschitz,
             f,
         }
+    }
+
+    pub(super) fn is_convex(&self) -> bool {
+        self.convexity >= 0.0 && self.f.is_convex()
     }
 
     pub(super) fn gradient(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {

@@ -4,8 +4,8 @@
 //! That term has a kink at c = 0. It equals the greatest μc − (μ − γ)₊²/(2β) over μ ≥ 0, so the
 //! solve takes proximal steps on μ, each of which is a smooth problem in x.
 
-use super::Smooth;
-use crate::linalg::{axpy, dot, norm};
+use super::{Certificate, Smooth};
+use crate::linalg::{axpy, dot, norm, sum_over};
 
 pub(super) struct Inequality {
     c: Box<dyn Smooth>,
@@ -57,9 +57,9 @@ impl Inequality {
         self.exact_weight += beta * self.c.gradient(x, &mut self.gradient).max(0.0);
     }
 
-    /// Adds μ∇c. Gives the breach, and about how far x is from where it should be: inside the
+    /// Adds μ∇c. Notes the breach, and about how far x is from where it should be: inside the
     /// set, and on its boundary if there is a price.
-    pub(super) fn certify(&mut self, x: &[f64], out: &mut [f64]) -> (f64, f64) {
+    pub(super) fn certify(&mut self, x: &[f64], out: &mut [f64], found: &mut Certificate) {
         let value = self.c.gradient(x, &mut self.gradient);
         axpy(self.price, &self.gradient, out);
         let miss = if self.price > 0.0 {
@@ -67,7 +67,12 @@ impl Inequality {
         } else {
             value.max(0.0)
         };
-        (value.max(0.0), miss / norm(&self.gradient).max(1e-100))
+        let reach = sum_over(&self.gradient, x, |slope, x| slope.abs() * (1.0 + x.abs()));
+        found.breach = found.breach.max(value);
+        found.misplacement = found
+            .misplacement
+            .max(miss / norm(&self.gradient).max(1e-100));
+        found.relative_misplacement = found.relative_misplacement.max(miss / reach.max(1e-100));
     }
 }
 

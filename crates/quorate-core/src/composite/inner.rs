@@ -3,6 +3,7 @@
 
 use super::Prepared;
 use crate::linalg::{axpy, distance, norm};
+use crate::solvers::Momentum;
 
 /// A solve stops when its step is this share of its first. Starts are warm, so the error shrinks
 /// along with the outer method's steps.
@@ -12,7 +13,7 @@ const MOST_REPRICINGS: usize = 200;
 
 /// Minimize f(x) + h(x) + slopeᵀx + penalty·‖A(x − x₀)‖²/2 + weight·‖x − anchor‖²/2, from x₀.
 #[derive(Clone, Copy)]
-pub struct Model<'a> {
+pub struct Subproblem<'a> {
     /// Whether f is there. If not, `slope` holds its gradient.
     pub keeps_smooth: bool,
     /// x₀.
@@ -29,7 +30,7 @@ pub struct Model<'a> {
     pub hinge: f64,
 }
 
-impl Model<'_> {
+impl Subproblem<'_> {
     /// If AᵀA = gain·I, the model is a prox. Writes its point, and gives its weight.
     pub fn as_prox(&self, gain: f64, x: &mut [f64]) -> f64 {
         let total = (self.weight + self.penalty * gain).max(1e-100);
@@ -51,7 +52,7 @@ pub(super) struct Room {
 
 impl Prepared {
     /// Writes the model's minimum, and then takes the inequalities' dual step.
-    pub fn minimize(&mut self, model: &Model, x: &mut [f64]) {
+    pub fn minimize(&mut self, model: &Subproblem, x: &mut [f64]) {
         let has_smooth = model.keeps_smooth && self.smooth.is_some();
         let is_prox =
             self.inequalities.is_empty() && (model.penalty == 0.0 || self.map.factor().is_some());
@@ -59,14 +60,12 @@ impl Prepared {
             let weight = model.as_prox(self.gain, x);
             return self.prox(weight, x);
         }
-        if let Some(f) = self
-            .smooth
-            .as_mut()
-            .filter(|_| is_prox && !self.outline.has_proximal)
+        if let Some(f) = &mut self.smooth
+            && is_prox
+            && !self.outline.has_proximal
+            && f.f.prox(model.as_prox(self.gain, x), x)
         {
-            if f.f.prox(model.as_prox(self.gain, x), x) {
-                return;
-            }
+            return;
         }
         let mut room = std::mem::take(&mut self.room);
         (room.columns.iter_mut()).for_each(|vector| vector.resize(x.len(), 0.0));
@@ -92,14 +91,14 @@ impl Prepared {
     /// False if it met a number that is not finite.
     fn descend(
         &mut self,
-        model: &Model,
+        model: &Subproblem,
         mut stiffness: f64,
         x: &mut [f64],
         room: &mut Room,
     ) -> bool {
         let [ahead, gradient, last_ahead, last_gradient, next, spare] = &mut room.columns;
         ahead.copy_from_slice(x);
-        let (mut run, mut first) = (0.0, None);
+        let (mut momentum, mut first) = (Momentum::default(), None);
         for count in 0..MOST_STEPS {
             match &mut self.smooth {
                 Some(f) if model.keeps_smooth => drop(f.gradient(ahead, gradient)),
@@ -124,7 +123,7 @@ impl Prepared {
                 && distance(gradient, last_gradient) > 1.01 * stiffness * moved
             {
                 // The last step was too long, so it is taken again.
-                (stiffness, run) = (2.0 * stiffness, 0.0);
+                (stiffness, momentum) = (2.0 * stiffness, Momentum::default());
                 ahead.copy_from_slice(last_ahead);
                 x.copy_from_slice(last_ahead);
                 gradient.copy_from_slice(last_gradient);
@@ -136,14 +135,7 @@ impl Prepared {
             self.prox(stiffness, next);
 
             let step = distance(next, ahead);
-            let uphill: f64 = (0..x.len())
-                .map(|k| (ahead[k] - next[k]) * (next[k] - x[k]))
-                .sum();
-            run = if uphill > 0.0 { 0.0 } else { run + 1.0 };
-            for k in 0..x.len() {
-                ahead[k] = next[k] + run / (run + 3.0) * (next[k] - x[k]);
-            }
-            x.copy_from_slice(next);
+            momentum.advance(x, next, ahead);
             let pull = stiffness * step;
             if !step.is_finite()
                 || pull <= ACCURACY * *first.get_or_insert(pull)

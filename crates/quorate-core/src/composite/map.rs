@@ -1,5 +1,6 @@
 //! The map from a block's variables to the constraint's rows.
 
+use super::{Quadratic, Smooth};
 use crate::linalg::{axpy, dot, largest_eigenvalue, norm};
 
 type Forward = Box<dyn FnMut(&[f64], &mut [f64])>;
@@ -80,6 +81,43 @@ impl Map {
                 Kind::Closures(Box::new(apply), Box::new(transpose)),
             )
         }
+    }
+
+    /// One quadratic function for each row.
+    pub fn quadratic(columns: usize, mut rows: Vec<Quadratic>) -> Self {
+        // A count of 0 has the block refused.
+        let count = rows.len() * usize::from(rows.iter().all(|row| row.accepts(columns)));
+        let (mut twins, mut unused, mut gradient) =
+            (rows.clone(), vec![0.0; columns], vec![0.0; columns]);
+        let apply = move |x: &[f64], out: &mut [f64]| {
+            (rows.iter_mut().zip(out)).for_each(|(row, out)| *out = row.gradient(x, &mut unused));
+        };
+        let transpose = move |x: &[f64], y: &[f64], out: &mut [f64]| {
+            out.fill(0.0);
+            for (row, &y) in twins.iter_mut().zip(y) {
+                row.gradient(x, &mut gradient);
+                axpy(y, &gradient, out);
+            }
+        };
+        Self::nonlinear(count, columns, apply, transpose)
+    }
+
+    /// About the length of each row, from three irregular probes. A nonlinear row counts as 1.
+    pub(super) fn row_sizes(&mut self) -> Vec<f64> {
+        let (mut sizes, mut image) = (
+            vec![f64::from(!self.is_linear); self.rows],
+            vec![0.0; self.rows],
+        );
+        for pace in [1.0, 2.0, 3.0]
+            .into_iter()
+            .take(3 * usize::from(self.is_linear))
+        {
+            let probe =
+                Vec::from_iter((1..=self.columns).map(|k| (pace * (k as f64).powi(2)).sin()));
+            self.apply(&probe, &mut image);
+            (sizes.iter_mut().zip(&image)).for_each(|(size, y)| *size = y.abs().max(*size));
+        }
+        sizes
     }
 
     pub(super) fn is_well_formed(&self) -> bool {

@@ -6,14 +6,16 @@ mod inequalities;
 mod inner;
 mod least_squares;
 mod map;
+mod outline;
 mod prepared;
 mod quadratic;
 
 pub use block::Block;
-pub use inner::Model;
+pub use inner::Subproblem;
 pub use least_squares::LeastSquares;
 pub use map::Map;
-pub use prepared::{Certificate, Outline, Prepared};
+pub use outline::Outline;
+pub use prepared::{Certificate, Prepared};
 pub use quadratic::Quadratic;
 
 /// A differentiable function f. Any closure with the signature of [`Smooth::gradient`] is one.

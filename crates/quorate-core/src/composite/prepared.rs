@@ -4,48 +4,8 @@ use super::block::Listener;
 use super::curvature::Measured;
 use super::inequalities::Inequality;
 use super::inner::Room;
-use super::{Block, Map, Proximal};
+use super::{Block, Map, Outline, Proximal};
 use crate::linalg::{axpy, norm};
-
-/// What methods need to know of a block to choose their parameters.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Outline {
-    /// The constraint's rows, or the agreed variables.
-    pub rows: usize,
-    /// L of f.
-    pub lipschitz: f64,
-    /// μ of f.
-    pub convexity: f64,
-    /// ‖A‖².
-    pub gain: f64,
-    /// How many rows f has to sample from, or 0.
-    pub samples: usize,
-    /// The greatest curvature of one of them.
-    pub sample_lipschitz: f64,
-    /// Whether there is an f.
-    pub has_smooth: bool,
-    /// Whether there is an h.
-    pub has_proximal: bool,
-    /// Whether there are inequalities.
-    pub has_inequalities: bool,
-    /// Whether f is convex.
-    pub is_smooth_convex: bool,
-    /// Whether h is convex.
-    pub is_proximal_convex: bool,
-    /// Whether there is an A.
-    pub is_coupled: bool,
-    /// Whether A is linear.
-    pub is_linear: bool,
-    /// Whether A is a multiple of I.
-    pub is_isometric: bool,
-}
-
-impl Outline {
-    /// Whether f and h are convex, and A is linear.
-    pub fn is_convex(&self) -> bool {
-        self.is_smooth_convex && self.is_proximal_convex && self.is_linear
-    }
-}
 
 /// What is known of a point, beside a subgradient there.
 #[derive(Clone, Copy, Default)]
@@ -60,6 +20,8 @@ pub struct Certificate {
     pub breach: f64,
     /// About how far the point is from meeting the inequalities and their prices.
     pub misplacement: f64,
+    /// The same, against the size of the variables in each inequality alone.
+    pub relative_misplacement: f64,
 }
 
 /// A [`Block`] that has been checked and measured.
@@ -75,6 +37,7 @@ pub struct Prepared {
     pub(super) map: Map,
     pub(super) gain: f64,
     right_side: Vec<f64>,
+    row_sizes: Vec<f64>,
     pub(super) inequalities: Vec<Inequality>,
     pub(super) room: Room,
     spare: [Vec<f64>; 3],
@@ -138,6 +101,21 @@ impl Prepared {
         if !(lipschitz + convexity + gain + sample_lipschitz).is_finite() || lipschitz < 0.0 {
             return Err("gives NaN or an infinity near its start, or a negative L.".into());
         }
+        let slope = smooth.as_ref().map_or(0.0, |f| f.first_slope);
+        if [lipschitz, slope, gain]
+            .iter()
+            .any(|&size| 0.0 < size && size < 1e-100)
+        {
+            return Err("has numbers below 1e-100, whose squares vanish. Change its units.".into());
+        }
+        let inequalities =
+            Vec::from_iter(inequalities.into_iter().map(|c| Measured::new(c, &start)));
+        if !inequalities.iter().all(Measured::is_convex) {
+            return Err(
+                "has an inequality that is not convex. Write it as a nonlinear map with a slack."
+                    .into(),
+            );
+        }
         let outline = Outline {
             rows: map.rows,
             lipschitz,
@@ -148,7 +126,7 @@ impl Prepared {
             has_smooth: smooth.is_some(),
             has_proximal: proximal.is_some(),
             has_inequalities: !inequalities.is_empty(),
-            is_smooth_convex: convexity >= 0.0 && smooth.iter().all(|f| f.f.is_convex()),
+            is_smooth_convex: smooth.iter().all(Measured::is_convex),
             is_proximal_convex: proximal.iter().all(|h| h.is_convex()),
             is_coupled,
             is_linear: map.is_linear,
@@ -158,11 +136,12 @@ impl Prepared {
             inequalities: Vec::from_iter(
                 inequalities
                     .into_iter()
-                    .map(|c| Inequality::new(c, dimension)),
+                    .map(|c| Inequality::new(c.f, dimension)),
             ),
             spare: [dimension, dimension, map.rows].map(|length| vec![0.0; length]),
             proximal_value: 0.0,
             room: Room::default(),
+            row_sizes: map.row_sizes(),
             start,
             outline,
             smooth,
@@ -230,6 +209,18 @@ impl Prepared {
         (out.iter_mut().zip(&self.right_side)).for_each(|(out, b)| *out -= b);
     }
 
+    /// Writes what each row's residual counts against: the row's value at x, its value at variables
+    /// of size 1, and the rounding of its right side. Gives ‖Ax‖².
+    pub fn gauge_rows(&self, excess: &[f64], sizes: &mut [f64]) -> f64 {
+        let mut square = 0.0;
+        for (k, size) in sizes.iter_mut().enumerate() {
+            let right = self.right_side.get(k).unwrap_or(&0.0);
+            *size = (excess[k] + right).abs() + self.row_sizes[k] + 1e-8 * right.abs();
+            square += (excess[k] + right).powi(2);
+        }
+        square
+    }
+
     /// ‖b‖.
     pub fn right_size(&self) -> f64 {
         norm(&self.right_side)
@@ -278,8 +269,9 @@ impl Prepared {
         subgradient.fill(0.0);
         if self.proximal.is_some() {
             self.gradient(x, gradient);
-            (self.inequalities.iter_mut())
-                .for_each(|inequality| _ = inequality.certify(x, gradient));
+            (self.inequalities.iter_mut()).for_each(|inequality| {
+                inequality.certify(x, gradient, &mut Certificate::default())
+            });
             axpy(1.0, tilt, gradient);
             axpy(-1.0 / weight, gradient, x);
             subgradient.copy_from_slice(x);
@@ -291,9 +283,7 @@ impl Prepared {
         found.slope = norm(gradient);
         axpy(1.0, gradient, subgradient);
         for inequality in &mut self.inequalities {
-            let (breach, misplacement) = inequality.certify(x, subgradient);
-            found.breach = found.breach.max(breach);
-            found.misplacement = found.misplacement.max(misplacement);
+            inequality.certify(x, subgradient, &mut found);
         }
         self.spare = spare;
         found

@@ -1,7 +1,12 @@
 //! A dense quadratic function.
 
+use std::sync::OnceLock;
+
 use super::Smooth;
-use crate::linalg::{Tiled, dot};
+use crate::linalg::{Symmetric, Tiled, dot};
+
+/// Past this many variables, the eigenvalues are left to be estimated.
+const MOST_DECOMPOSED: usize = 2000;
 
 /// xᵀQx/2 + cᵀx + a constant.
 #[derive(Clone, Debug)]
@@ -11,6 +16,8 @@ pub struct Quadratic {
     linear: Vec<f64>,
     constant: f64,
     is_square: bool,
+    /// The least and the greatest eigenvalue, once they are asked for.
+    extremes: OnceLock<Option<(f64, f64)>>,
 }
 
 impl Quadratic {
@@ -23,6 +30,7 @@ impl Quadratic {
             matrix: is_given.then(|| Tiled::new(size, entry)),
             linear,
             constant: 0.0,
+            extremes: OnceLock::new(),
             is_square: is_given || matrix.is_empty(),
         }
     }
@@ -30,6 +38,25 @@ impl Quadratic {
     /// Sets the constant, which is 0 at first.
     pub fn plus(self, constant: f64) -> Self {
         Self { constant, ..self }
+    }
+
+    fn extremes(&self) -> Option<(f64, f64)> {
+        let Some(matrix) = &self.matrix else {
+            return Some((0.0, 0.0));
+        };
+        *self.extremes.get_or_init(|| {
+            let size = Some(self.linear.len()).filter(|&size| size <= MOST_DECOMPOSED)?;
+            let values = Symmetric::from_fn(size, |i, j| matrix.entry(i, j)).eigenvalues();
+            let (least, greatest) = (*values.first()?, *values.last()?);
+            Some((
+                if least.abs() < 1e-13 * greatest {
+                    0.0
+                } else {
+                    least
+                },
+                greatest,
+            ))
+        })
     }
 }
 
@@ -42,6 +69,15 @@ impl Smooth for Quadratic {
         let product = matrix.apply(x);
         (gradient.iter_mut().zip(product).zip(&self.linear)).for_each(|((g, qx), c)| *g = qx + c);
         (dot(gradient, x) + dot(&self.linear, x)) / 2.0 + self.constant
+    }
+
+    fn lipschitz(&self) -> Option<f64> {
+        self.extremes()
+            .map(|(least, greatest)| greatest.max(-least))
+    }
+
+    fn convexity(&self) -> Option<f64> {
+        self.extremes().map(|(least, _)| least)
     }
 
     fn accepts(&self, dimension: usize) -> bool {

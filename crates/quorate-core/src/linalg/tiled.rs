@@ -32,6 +32,13 @@ impl Tiled {
         }
     }
 
+    /// For j ≤ i.
+    pub(crate) fn entry(&self, i: usize, j: usize) -> f64 {
+        let (row, column) = (i / SIDE, j / SIDE);
+        (1.0 + f64::from(row == column))
+            * self.tiles[row * (row + 1) / 2 + column][i % SIDE][j % SIDE]
+    }
+
     pub(crate) fn is_finite(&self) -> bool {
         self.tiles
             .as_flattened()

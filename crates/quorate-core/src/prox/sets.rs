@@ -79,6 +79,9 @@ impl Simplex {
 impl Proximal for Simplex {
     /// Raises the level until the entries above it stop changing (Michelot 1986).
     fn prox(&mut self, _: f64, point: &mut [f64]) -> f64 {
+        // A shift leaves the projection as it is, and keeps the total from being lost to rounding.
+        let top = point.iter().fold(f64::NEG_INFINITY, |top, &x| top.max(x));
+        point.iter_mut().for_each(|x| *x -= top);
         let mut level = f64::NEG_INFINITY;
         loop {
             let above = point.iter().filter(|&&x| x > level);

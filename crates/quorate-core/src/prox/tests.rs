@@ -185,3 +185,10 @@ fn the_short_cut_near_orthonormal_matrices_agrees_with_the_decomposition() {
         assert!(distance(&near, &far) < 1e-14);
     }
 }
+
+#[test]
+fn the_simplex_keeps_its_total_beside_a_huge_entry() {
+    let mut point = [1e17, 0.0];
+    Simplex::new(1.0).prox(1.0, &mut point);
+    assert_eq!(point, [1.0, 0.0]);
+}

@@ -1,12 +1,14 @@
 //! Solvers for the problems that one node solves alone.
 
 mod barrier;
+mod momentum;
 mod newton_prox;
 mod quadratic;
 mod ridge;
 mod truncated;
 
 pub use barrier::{Barrier, Move, STEPS};
+pub(crate) use momentum::Momentum;
 pub use newton_prox::NewtonProx;
 pub use quadratic::Quadratic;
 pub use ridge::Ridge;

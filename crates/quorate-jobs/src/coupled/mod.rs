@@ -12,7 +12,6 @@ use std::path::{Path, PathBuf};
 use quorate_admm::driver::Outcome;
 use quorate_admm::wire::Fact;
 use quorate_admm::{Fault, Status};
-use serde_json::{Map, Value};
 
 use crate::Source;
 
@@ -30,13 +29,6 @@ pub(crate) fn stated<'a>(facts: &'a [Fact], kind: &'a str) -> impl Iterator<Item
     parts
         .filter(move |(first, _)| *first == kind)
         .map(|(_, rest)| rest)
-}
-
-pub(crate) fn keys<const N: usize>(pairs: [(&str, Value); N]) -> Map<String, Value> {
-    pairs
-        .into_iter()
-        .map(|(key, value)| (key.to_owned(), value))
-        .collect()
 }
 
 /// Whether a run ended with a point that is worth writing out.

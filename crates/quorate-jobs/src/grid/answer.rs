@@ -6,7 +6,8 @@ use serde_json::{Map, Value, json};
 
 use crate::coupled::explain::explain;
 use crate::coupled::lead::Solved;
-use crate::coupled::{fact, has_point, keys, stated};
+use crate::coupled::{fact, has_point, stated};
+use crate::verb::keys;
 use crate::{Cell, Report, Sheet, listed};
 
 /// Per generator its output and bus; per branch its flow and ends; per bus its price, its number,

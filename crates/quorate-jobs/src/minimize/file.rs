@@ -2,10 +2,8 @@
 
 use std::path::Path;
 
-use quorate_admm::Fault;
-use quorate_admm::own::Equalities;
-use quorate_core::composite::{Block, LeastSquares, Map, Quadratic, Smooth};
-use quorate_core::linalg::axpy;
+use quorate_admm::{Equalities, Fault};
+use quorate_core::composite::{Block, LeastSquares, Map, Quadratic};
 use quorate_core::prox;
 use quorate_formats::read_text;
 use serde::Deserialize;
@@ -218,26 +216,12 @@ impl MapEntry {
             Self::Scaled(factor) => Map::scaled(size, factor),
             Self::Dense(Matrix(rows)) => Map::dense(rows.len(), rows[0].len(), rows.concat()),
             Self::Sparse { rows, entries } => Map::sparse(bounded("rows", rows)?, size, entries),
-            Self::Quadratic(rows) => {
-                let mut rows = rows
-                    .into_iter()
+            Self::Quadratic(rows) => Map::quadratic(
+                size,
+                rows.into_iter()
                     .map(|row| row.build(size))
-                    .collect::<Result<Vec<_>, _>>()?;
-                let (count, mut twins) = (rows.len(), rows.clone());
-                let (mut unused, mut gradient) = (vec![0.0; size], vec![0.0; size]);
-                let apply = move |x: &[f64], out: &mut [f64]| {
-                    (rows.iter_mut().zip(out))
-                        .for_each(|(row, out)| *out = row.gradient(x, &mut unused));
-                };
-                let transpose = move |x: &[f64], y: &[f64], out: &mut [f64]| {
-                    out.fill(0.0);
-                    for (row, &y) in twins.iter_mut().zip(y) {
-                        row.gradient(x, &mut gradient);
-                        axpy(y, &gradient, out);
-                    }
-                };
-                Map::nonlinear(count, size, apply, transpose)
-            }
+                    .collect::<Result<_, _>>()?,
+            ),
         })
     }
 }

@@ -10,16 +10,16 @@ use clap::Args;
 use maud::Markup;
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
-use quorate_admm::own::{self, Equalities, OwnSite};
+use quorate_admm::own::{self, OwnSite};
 use quorate_admm::worker::Site;
-use quorate_admm::{Fault, Halt};
+use quorate_admm::{Equalities, Fault, Halt};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::coupled::{PrivateTable, keys};
+use crate::coupled::PrivateTable;
 use crate::page::tables::values;
 use crate::page::{list, number, section};
-use crate::verb::{Answer, Verb};
+use crate::verb::{Answer, Verb, keys};
 use crate::{Cell, Held, Report, Sheet, Source};
 
 /// The options of `minimize`.

@@ -125,7 +125,7 @@ fn verdict(report: &Report) -> (&'static str, String) {
             "No best answer exists.",
             "The answer can grow without limit. The warnings say why.".into(),
         ),
-        Status::Diverged => (
+        _ => (
             "Not solved.",
             "The method's steps grew without limit. What follows is the best point before that."
                 .into(),

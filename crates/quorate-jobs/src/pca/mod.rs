@@ -3,8 +3,8 @@
 //! Three rounds give the pooled covariance, and the coordinator does the rest.
 
 mod components;
+pub(crate) mod examples;
 
-use std::fmt::Write;
 use std::path::PathBuf;
 
 use async_trait::async_trait;
@@ -17,20 +17,16 @@ use quorate_admm::worker::Site;
 use quorate_admm::{Fault, Halt};
 use quorate_core::components::breach;
 use quorate_core::linalg::{Symmetric, dot};
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::coupled::keys;
 use crate::fit::{Data, Fit};
 use crate::page::tables::values;
 use crate::page::{list, number, section, short};
-use crate::verb::{Answer, Verb};
+use crate::verb::{Answer, Verb, keys};
 use crate::{Cell, Report, Sheet, Source, not_negative};
 
-const TOLERANCE: f64 = 1e-8;
+const TOLERANCE: f64 = 1e-7;
 
 /// The options of `pca`.
 #[derive(Args, Clone, Debug, Serialize, Deserialize)]
@@ -86,7 +82,7 @@ impl Verb for Pca {
         settings: &Settings,
         tolerance: Option<f64>,
     ) -> Result<Answer, Halt> {
-        let pooled = self.rows().covariance(net).await?;
+        let mut pooled = self.rows().covariance(net).await?;
         let (size, rank) = (pooled.names.len(), self.rank as usize);
         if rank > size {
             return Err(Fault::new(format!(
@@ -111,6 +107,12 @@ impl Verb for Pca {
         let Outcome { reading, .. } = &outcome;
         net.report(reading.objective, reading.error);
 
+        if !outcome.status.is_success() && !self.standardize {
+            pooled.warnings.push(
+                "steps are slow when the components' variances are far apart. Try --standardize."
+                    .into(),
+            );
+        }
         let named = |numbers: &[f64]| {
             Value::from_iter(pooled.names.iter().cloned().zip(numbers.iter().copied()))
         };
@@ -201,21 +203,4 @@ fn upright(v: &[f64]) -> Vec<f64> {
     v.iter()
         .map(|x| x * largest.map_or(1.0, |x| x.signum()) + 0.0)
         .collect()
-}
-
-/// Twelve questions, of which each four measure one trait.
-pub(crate) fn example() -> Vec<(String, String)> {
-    let mut rng = ChaCha8Rng::seed_from_u64(8);
-    let file = |(name, people): (&str, usize)| {
-        let mut text = Vec::from_iter((1..=12).map(|k| format!("q{k}"))).join(",");
-        for _ in 0..people {
-            let mut normal = || rng.sample::<f64, _>(StandardNormal);
-            let traits = [2.0, 1.5, 1.0].map(|spread| spread * normal());
-            let answers =
-                Vec::from_iter((0..12).map(|k| format!("{:.0}", 10.0 + traits[k / 4] + normal())));
-            let _ = write!(text, "\n{}", answers.join(","));
-        }
-        (format!("{name}.csv"), text + "\n")
-    };
-    [("lyon", 300), ("porto", 200)].map(file).into()
 }

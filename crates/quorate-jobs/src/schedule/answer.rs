@@ -6,7 +6,8 @@ use quorate_admm::wire::Tally;
 use serde_json::{Map, Value, json};
 
 use super::{Objective, Schedule};
-use crate::coupled::{has_point, keys, stated};
+use crate::coupled::{has_point, stated};
+use crate::verb::keys;
 use crate::{Cell, Report, Sheet, listed};
 
 pub(super) fn result_keys(

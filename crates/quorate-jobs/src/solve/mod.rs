@@ -17,11 +17,11 @@ use serde_json::{Map, Value, json};
 
 use crate::coupled::explain::explain;
 use crate::coupled::site::ProgramSite;
-use crate::coupled::{TOLERANCE, has_point, keys, lead, stated};
+use crate::coupled::{TOLERANCE, has_point, lead, stated};
 use crate::page::tables::values;
 use crate::page::{number, section};
 use crate::source::file_fault;
-use crate::verb::{Answer, Verb};
+use crate::verb::{Answer, Verb, keys};
 use crate::{Cell, Report, Sheet, Source};
 
 /// The options of `solve`.

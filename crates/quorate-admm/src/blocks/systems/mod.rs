@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use super::{Audit, Plan, Run};
 use crate::methods::{Method, Preset, Settings};
 use crate::net::Collective;
-use crate::{Halt, Problem, Reading, Status};
+use crate::{Fault, Halt, Problem, Reading, Status};
 use pooled::Pooled;
 use remote::Remote;
 pub(crate) use remote::roll_call;
@@ -69,8 +69,13 @@ impl Networked {
             (Place::Remote(remote), outlines, multiplier)
         };
         let plan = Plan::new(outlines, settings, problem.tolerance());
+        let run = Run::new(preset, &plan, multiplier)?;
+        if net.is_masked() && matches!(place, Place::Remote(_)) && run.state.groups.len() > 1 {
+            let name = preset.name;
+            return Err(Fault::new(format!("{name} moves some blocks before others, whose answers --secure-sum cannot hide. Leave that out, or use --method ladmm-ps.")).into());
+        }
         Ok(Self {
-            run: Run::new(preset, &plan, multiplier)?,
+            run,
             place,
             reading: first.clone(),
         })

@@ -3,13 +3,13 @@
 
 use std::ops::Range;
 
-use quorate_core::composite::{Block, Map, Model, Outline, Prepared};
+use quorate_core::composite::{Block, Map, Outline, Prepared, Subproblem};
 use quorate_core::prox::Folded;
 use quorate_core::{Separable, Term};
 
 use super::Session;
-use crate::blocks::part::Oracle;
-use crate::blocks::{Audit, Own, Part, System, Weights};
+use crate::blocks::oracle::Oracle;
+use crate::blocks::{Audit, LocalOracle, Part, System, Weights};
 use crate::net::Collective;
 use crate::smooth::{Definition, SmoothProblem};
 use crate::wire::{Ask, DescribeFunction, Evaluate, EvaluateBatch, Register, Step, Task};
@@ -121,7 +121,7 @@ impl Oracle for Workers<'_, '_> {
     async fn minimize(
         &mut self,
         _: &mut Prepared,
-        model: &Model<'_>,
+        model: &Subproblem<'_>,
         x: &mut [f64],
     ) -> Result<(), Halt> {
         let start = model.start.to_vec();
@@ -188,7 +188,7 @@ impl System for Session<'_, '_, Pooled> {
         match group.start {
             0 => {
                 regularizer
-                    .step(&mut Own::default(), step, price, answer)
+                    .step(&mut LocalOracle::default(), step, price, answer)
                     .await
             }
             _ => loss.step(&mut workers, step, price, answer).await,

@@ -45,13 +45,8 @@ impl Remote {
         preset: &Preset,
         settings: &Settings,
     ) -> Result<(Self, Vec<Outline>), Halt> {
-        if net.is_masked() {
-            return Err(preset
-                .lacks("single workers' answers, which --secure-sum cannot hide")
-                .into());
-        }
-        if let Some(own) = problem.own().filter(|own| own.is_coupled()) {
-            let (names, outlines) = own.blocks.iter().cloned().unzip();
+        if let Some(coupled) = problem.coupled() {
+            let (names, outlines) = coupled.blocks().iter().cloned().unzip();
             return Ok((
                 Self {
                     names,
@@ -141,14 +136,14 @@ impl System for Session<'_, '_, Remote> {
 
     async fn audit(&mut self, answer: Register, multiplier: &[f64]) -> Result<Audit, Halt> {
         self.problem
-            .own()
+            .coupled()
             .into_iter()
-            .for_each(|own| own.answer = answer);
+            .for_each(|coupled| coupled.look_at(answer));
         let prices =
             Vec::from_iter((0..multiplier.len()).map(|k| multiplier[k] * self.place.scale(k)));
         let audit = self.judge(&prices).await?;
-        if let Some(own) = self.problem.own() {
-            return Ok(own.judge.latest);
+        if let Some(coupled) = self.problem.coupled() {
+            return Ok(coupled.latest());
         }
         if let Some(curvature) = self.problem.take_curvature() {
             let weight = curvature.pooled.diagonal()[0] * self.place.scale(0).powi(2);

@@ -6,8 +6,7 @@
 
 use quorate_core::linalg::{Cholesky, Symmetric, axpy};
 
-use crate::Fault;
-use crate::own::Equalities;
+use crate::{Equalities, Fault};
 
 pub(super) struct EqualityStep {
     equalities: Equalities,

@@ -107,7 +107,7 @@ impl Method for Consensus {
                         "admm-gnc is for `minimize`, with blocks that agree on x. Use --method auto.",
                     )
                 };
-                let equalities = problem.own().ok_or_else(lacking)?.equalities.clone();
+                let equalities = problem.equalities().ok_or_else(lacking)?.clone();
                 *step = Some((
                     Box::new(EqualityStep::new(equalities, self.z.len(), net.workers())?),
                     0.0,

@@ -103,8 +103,8 @@ impl Preset {
 
     /// The loop for agreeing workers, unless the problem has blocks that the recipe takes.
     pub(crate) fn build_for(&self, problem: &mut dyn Problem) -> Option<Build> {
-        let has_blocks = (self.takes_models && problem.smooth().is_some())
-            || problem.own().is_some_and(|own| own.is_coupled());
+        let has_blocks =
+            (self.takes_models && problem.smooth().is_some()) || problem.coupled().is_some();
         self.build.filter(|_| !has_blocks)
     }
 
