@@ -48,9 +48,7 @@ fn provide(scratch: &Scratch, commands: &str) {
     ];
     let described = described.map(|(name, text)| (name.into(), text.into()));
     for (name, text) in (example.files)().into_iter().chain(described) {
-        if !scratch.path(&name).exists() {
-            scratch.write(&name, text);
-        }
+        scratch.write(&name, text);
     }
 }
 

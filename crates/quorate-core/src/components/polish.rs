@@ -39,7 +39,7 @@ pub fn polish(
         vec![0.0; (ahead.len() / rows).pow(2)],
         Orthonormal::new(rows),
     );
-    let (mut momentum, mut steps, mut stride) = (Momentum::default(), 0, 1.0_f64);
+    let (mut momentum, mut steps, mut stride) = (Momentum::default(), 0, 0.0_f64);
     loop {
         orthonormal.prox(1.0, &mut ahead);
         loss.gradient(&ahead, &mut gradient);
@@ -51,7 +51,7 @@ pub fn polish(
             target: &target,
             cut: l1 / stiffness,
         };
-        let next = tangent.prox(&mut multiplier, (1e-3 * stride * stride).clamp(1e-15, 1e-8));
+        let next = tangent.prox(&mut multiplier, (1e-3 * stride * stride).clamp(1e-15, 1e-10));
         let components = next
             .chunks(rows)
             .zip(ahead.chunks(rows))
