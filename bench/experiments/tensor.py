@@ -41,7 +41,7 @@ def sdd_adaptive(given: dict[str, Any]) -> Iterator[Array]:
 
     def refit(product: Array, last: Array, first: Array, second: Array) -> Array:
         gram = (first.T @ first) * (second.T @ second) + 0.5 * np.eye(RANK)
-        return np.linalg.solve(gram, (product + 0.5 * last).T).T
+        return np.asarray(np.linalg.solve(gram, (product + 0.5 * last).T).T, dtype=np.float64)
 
     for k in range(1, 10**9):
         unfolded = z.reshape(-1, SHAPE[2])

@@ -5,6 +5,7 @@ use faer::linalg::solvers::Solve;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use quorate::prox::ElasticNet;
 use quorate::{Block, Map, Smooth};
+use quorate_core::linalg::{axpy, dot, update};
 
 use crate::Instance;
 
@@ -46,17 +47,13 @@ impl LowRank {
         let (mut for_a, mut for_b) = (Mat::zeros(ni, rank), Mat::zeros(nj, rank));
         for r in 0..rank {
             for (i, slab) in self.pairs.col_as_slice(r).chunks(nj).enumerate() {
-                for_a[(i, r)] = quorate_core::linalg::dot(slab, self.factors[1].col_as_slice(r));
+                for_a[(i, r)] = dot(slab, self.factors[1].col_as_slice(r));
             }
         }
         self.refit(0, for_a);
         for r in 0..rank {
             for (i, slab) in self.pairs.col_as_slice(r).chunks(nj).enumerate() {
-                quorate_core::linalg::axpy(
-                    self.factors[0][(i, r)],
-                    slab,
-                    for_b.col_as_slice_mut(r),
-                );
+                axpy(self.factors[0][(i, r)], slab, for_b.col_as_slice_mut(r));
             }
         }
         self.refit(1, for_b);
@@ -89,7 +86,7 @@ impl Smooth for LowRank {
     fn gradient(&mut self, z: &[f64], gradient: &mut [f64]) -> f64 {
         (gradient.iter_mut().zip(z).zip(&self.model))
             .for_each(|((g, z), model)| *g = 2.0 * (z - model));
-        quorate_core::linalg::dot(gradient, gradient) / 4.0
+        dot(gradient, gradient) / 4.0
     }
 
     fn lipschitz(&self) -> Option<f64> {
@@ -104,10 +101,10 @@ impl Smooth for LowRank {
     fn prox(&mut self, weight: f64, point: &mut [f64]) -> bool {
         self.sweep();
         let share = 1.0 / (3.0 + weight);
-        for ((z, last), model) in point.iter_mut().zip(&mut self.last).zip(&self.model) {
-            *z = share * (2.0 * model + *last + weight * *z);
-            *last = *z;
-        }
+        update(point, &self.model, &self.last, move |z, model, last| {
+            share * (2.0 * model + last + weight * z)
+        });
+        self.last.copy_from_slice(point);
         true
     }
 }

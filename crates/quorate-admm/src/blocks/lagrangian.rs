@@ -2,13 +2,16 @@
 
 use std::ops::Range;
 
-use quorate_core::linalg::axpy;
+use quorate_core::linalg::{axpy, update};
 
 use super::step::{Registers, Weights};
 use super::{Audit, System};
 use crate::Halt;
 use crate::wire::step::Rule;
 use crate::wire::{Register, Step};
+
+/// So many rows stay in the nearest cache between two passes.
+const STRETCH: usize = 512;
 
 pub(crate) struct Lagrangian {
     /// The blocks that move at once, in the order of a sweep.
@@ -119,13 +122,16 @@ impl Lagrangian {
                 &mut self.answer,
             )
             .await?;
-        let changes = self.answer.iter().zip(&self.images[group][self.base]);
-        if group == self.groups.len() - 1 {
-            (self.residual.iter_mut().zip(changes)).for_each(|(r, (new, old))| *r += new - old);
-        } else {
-            for ((r, q), (new, old)) in self.residual.iter_mut().zip(&mut self.price).zip(changes) {
-                *r += new - old;
-                *q += penalty * (new - old);
+        let (new, old) = (&self.answer, &self.images[group][self.base]);
+        let is_last = group == self.groups.len() - 1;
+        let stretches = self
+            .residual
+            .chunks_mut(STRETCH)
+            .zip(self.price.chunks_mut(STRETCH));
+        for ((r, q), (new, old)) in stretches.zip(new.chunks(STRETCH).zip(old.chunks(STRETCH))) {
+            update(r, new, old, |r, new, old| r + (new - old));
+            if !is_last {
+                update(q, new, old, move |q, new, old| q + penalty * (new - old));
             }
         }
         self.images[group].advance(&mut self.answer);
@@ -148,13 +154,27 @@ impl Lagrangian {
     }
 
     fn set_price(&mut self, penalty: f64) {
-        let terms = self.multiplier.iter().zip(&self.residual);
-        (self.price.iter_mut().zip(terms)).for_each(|(q, (lambda, r))| *q = lambda + penalty * r);
+        update(
+            &mut self.price,
+            &self.multiplier,
+            &self.residual,
+            move |_, lambda, r| lambda + penalty * r,
+        );
     }
 
     /// λ += step·r.
     pub(super) fn ascend(&mut self, step: f64) {
-        axpy(step, &self.residual, &mut self.multiplier);
+        self.fade_and_ascend(1.0, step);
+    }
+
+    /// λ = keep·λ + step·r.
+    pub(super) fn fade_and_ascend(&mut self, keep: f64, step: f64) {
+        update(
+            &mut self.multiplier,
+            &self.residual,
+            &self.residual,
+            move |lambda, r, _| keep * lambda + step * r,
+        );
     }
 
     /// target = Σ weight·register, at every block.

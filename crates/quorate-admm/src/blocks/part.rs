@@ -1,7 +1,7 @@
 //! A block's half of every method: it keeps its points, and takes the [`Step`]s that it is sent.
 
 use quorate_core::composite::{Prepared, Subproblem};
-use quorate_core::linalg::{axpy, dot, sum_over};
+use quorate_core::linalg::{axpy, dot, sum_over, update};
 
 use super::oracle::Oracle;
 use super::step::{Registers, Weights};
@@ -91,7 +91,13 @@ impl Part {
         }
         let slope = match self.block.factor() {
             Some(factor) if !linearizes => (factor, price),
-            _ => {
+            Some(factor) => {
+                update(&mut self.slope, price, &self.gradient, move |_, q, g| {
+                    factor * q + g
+                });
+                (1.0, &self.slope[..])
+            }
+            None => {
                 self.block
                     .pull_back(&self.points[Current], price, &mut self.slope);
                 if linearizes {
@@ -128,7 +134,9 @@ impl Part {
             sharp.copy_from_slice(&self.next);
             self.block.prox(1.0 / (width + 1.0 / c), sharp);
             let share = 1.0 / (1.0 + width * c);
-            (self.next.iter_mut().zip(sharp)).for_each(|(v, sharp)| *v += share * (*sharp - *v));
+            update(&mut self.next, sharp, sharp, move |v, sharp, _| {
+                v + share * (sharp - v)
+            });
         } else {
             oracle
                 .minimize(&mut self.block, &model, &mut self.next)
@@ -198,7 +206,7 @@ impl Part {
                 .map(|(change, q)| change * (q + step.penalty * change / 2.0))
                 .sum();
             let moves = &mut self.snapshot;
-            (moves.iter_mut().zip(&self.next).zip(x)).for_each(|((d, new), old)| *d = new - old);
+            update(moves, &self.next, x, |_, new, old| new - old);
             let allowed = sum_over(moves, &self.slope, |d, slope| {
                 d * (slope + search.bound * d / 2.0)
             });

@@ -51,7 +51,10 @@ pub fn polish(
             target: &target,
             cut: l1 / stiffness,
         };
-        let next = tangent.prox(&mut multiplier, (1e-3 * stride * stride).clamp(1e-15, 1e-10));
+        let next = tangent.prox(
+            &mut multiplier,
+            (1e-3 * stride * stride).clamp(1e-15, 1e-10),
+        );
         let components = next
             .chunks(rows)
             .zip(ahead.chunks(rows))

@@ -111,7 +111,9 @@ impl Tangent<'_> {
                 |next: &[f64]| dot(next, &direction) >= 0.0 || norm(next) <= norm(&excess) / 2.0;
             match trials.find(|((_, next), _)| gains(next)) {
                 // Only rounding is left.
-                Some(((_, next), _)) if (norm(&excess) / 2.0..1e-13).contains(&norm(&next)) => break,
+                Some(((_, next), _)) if (norm(&excess) / 2.0..1e-13).contains(&norm(&next)) => {
+                    break;
+                }
                 Some(better) => ((w, excess), *multiplier) = better,
                 None => break,
             }

@@ -2,7 +2,7 @@
 //! 2009; O'Donoghue and Candès 2015), unless one prox does it.
 
 use super::Prepared;
-use crate::linalg::{axpy, distance, norm};
+use crate::linalg::{axpy, distance, norm, update};
 use crate::solvers::Momentum;
 
 /// A solve stops when its step is this share of its first. Starts are warm, so the error shrinks
@@ -35,9 +35,15 @@ impl Subproblem<'_> {
     pub fn as_prox(&self, gain: f64, x: &mut [f64]) -> f64 {
         let total = (self.weight + self.penalty * gain).max(1e-100);
         let (share, reach) = (self.weight / total, self.slope.0 / total);
-        let inputs = self.start.iter().zip(self.anchor).zip(self.slope.1);
-        for (x, ((start, anchor), slope)) in x.iter_mut().zip(inputs) {
-            *x = start + share * (anchor - start) - reach * slope;
+        if std::ptr::eq(self.start, self.anchor) {
+            update(x, self.start, self.slope.1, move |_, start, slope| {
+                start - reach * slope
+            });
+        } else {
+            update(x, self.start, self.anchor, move |_, start, anchor| {
+                start + share * (anchor - start)
+            });
+            axpy(-reach, self.slope.1, x);
         }
         total
     }

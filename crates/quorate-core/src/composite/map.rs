@@ -1,7 +1,7 @@
 //! The map from a block's variables to the constraint's rows.
 
 use super::{Quadratic, Smooth};
-use crate::linalg::{axpy, dot, largest_eigenvalue, norm};
+use crate::linalg::{axpy, dot, largest_eigenvalue, norm, update};
 
 type Forward = Box<dyn FnMut(&[f64], &mut [f64])>;
 type Backward = Box<dyn FnMut(&[f64], &[f64], &mut [f64])>;
@@ -143,10 +143,7 @@ impl Map {
 
     pub(super) fn apply(&mut self, x: &[f64], out: &mut [f64]) {
         match &mut self.kind {
-            Kind::Scaled(factor) => out
-                .iter_mut()
-                .zip(x)
-                .for_each(|(out, x)| *out = *factor * x),
+            &mut Kind::Scaled(factor) => update(out, x, x, move |_, x, _| factor * x),
             Kind::Dense(entries) => {
                 let rows = out.iter_mut().zip(entries.chunks_exact(x.len()));
                 rows.for_each(|(out, row)| *out = dot(row, x));

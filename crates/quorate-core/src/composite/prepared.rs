@@ -5,7 +5,7 @@ use super::curvature::Measured;
 use super::inequalities::Inequality;
 use super::inner::Room;
 use super::{Block, Map, Outline, Proximal};
-use crate::linalg::{axpy, norm};
+use crate::linalg::{axpy, norm, update};
 
 /// What is known of a point, beside a subgradient there.
 #[derive(Clone, Copy, Default)]
@@ -202,8 +202,7 @@ impl Prepared {
     /// Writes Ax − b.
     pub fn excess(&mut self, x: &[f64], out: &mut [f64]) {
         if let Some(factor) = self.map.factor().filter(|_| !self.right_side.is_empty()) {
-            let terms = out.iter_mut().zip(x).zip(&self.right_side);
-            return terms.for_each(|((out, x), b)| *out = factor * x - b);
+            return update(out, x, &self.right_side, move |_, x, b| factor * x - b);
         }
         self.map.apply(x, out);
         (out.iter_mut().zip(&self.right_side)).for_each(|(out, b)| *out -= b);
@@ -212,12 +211,17 @@ impl Prepared {
     /// Writes what each row's residual counts against: the row's value at x, its value at variables
     /// of size 1, and the rounding of its right side. Gives ‖Ax‖².
     pub fn gauge_rows(&self, excess: &[f64], sizes: &mut [f64]) -> f64 {
-        let mut square = 0.0;
-        for (k, size) in sizes.iter_mut().enumerate() {
-            let right = self.right_side.get(k).unwrap_or(&0.0);
-            *size = (excess[k] + right).abs() + self.row_sizes[k] + 1e-8 * right.abs();
-            square += (excess[k] + right).powi(2);
-        }
+        sizes.copy_from_slice(excess);
+        update(sizes, &self.right_side, &self.right_side, |excess, b, _| {
+            excess + b
+        });
+        let square = norm(sizes).powi(2);
+        update(sizes, &self.row_sizes, &self.row_sizes, |value, size, _| {
+            value.abs() + size
+        });
+        update(sizes, &self.right_side, &self.right_side, |size, b, _| {
+            size + 1e-8 * b.abs()
+        });
         square
     }
 

@@ -10,4 +10,4 @@ pub use cholesky::{Cholesky, dependent_columns};
 pub use spectrum::largest_eigenvalue;
 pub use symmetric::Symmetric;
 pub(crate) use tiled::Tiled;
-pub use vector::{axpy, difference, distance, dot, norm, sum_over};
+pub use vector::{axpy, difference, distance, dot, norm, sum_over, update, wide};

@@ -50,3 +50,23 @@ pub fn norm(a: &[f64]) -> f64 {
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     sum_over(a, b, |a, b| (a - b) * (a - b)).sqrt()
 }
+
+/// Runs `work` with the widest vector instructions. Mark the closure `#[inline(always)]`.
+#[inline(always)]
+pub fn wide<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// yₖ = rule(yₖ, aₖ, bₖ).
+#[inline]
+pub fn update(y: &mut [f64], a: &[f64], b: &[f64], rule: impl Fn(f64, f64, f64) -> f64 + Copy) {
+    // As arguments, the slices are known not to overlap.
+    #[inline(always)]
+    fn pass(y: &mut [f64], a: &[f64], b: &[f64], rule: impl Fn(f64, f64, f64) -> f64) {
+        (y.iter_mut().zip(a).zip(b)).for_each(|((y, &a), &b)| *y = rule(*y, a, b));
+    }
+    wide(
+        #[inline(always)]
+        move || pass(y, a, b, rule),
+    );
+}

@@ -20,6 +20,7 @@ fn is_weight(weight: f64) -> bool {
 }
 
 /// Moves x towards 0 by `cut`. `max` would turn NaN into 0 and hide a diverged run.
+#[inline(always)]
 pub(crate) fn shrink(x: f64, cut: f64) -> f64 {
     let above = if x < -cut { -cut } else { x };
     x - if above > cut { cut } else { above }

@@ -2,7 +2,7 @@
 
 use super::{is_weight, shrink};
 use crate::composite::Proximal;
-use crate::linalg::norm;
+use crate::linalg::{norm, sum_over, wide};
 
 /// l1·‖x‖₁ + l2·‖x‖²/2.
 #[derive(Clone, Copy, Debug)]
@@ -26,16 +26,20 @@ impl ElasticNet {
 impl Proximal for ElasticNet {
     fn prox(&mut self, weight: f64, point: &mut [f64]) -> f64 {
         let (cut, factor) = (self.l1 / weight, weight / (weight + self.l2));
-        let (mut lanes, (blocks, rest)) = ([0.0; 4], point.as_chunks_mut::<4>());
-        let mut pass = |entries: &mut [f64]| {
-            for (x, total) in entries.iter_mut().zip(&mut lanes) {
-                *x = factor * shrink(*x, cut);
-                *total += self.l1 * x.abs() + self.l2 / 2.0 * *x * *x;
-            }
+        let Self { l1, l2 } = *self;
+        // Each stretch is still in the nearest cache when its value is taken.
+        let shrink_and_value = |stretch: &mut [f64]| {
+            wide(
+                #[inline(always)]
+                move || {
+                    stretch
+                        .iter_mut()
+                        .for_each(|x| *x = factor * shrink(*x, cut));
+                    sum_over(stretch, stretch, |x, _| l1 * x.abs() + l2 / 2.0 * x * x)
+                },
+            )
         };
-        blocks.iter_mut().for_each(|block| pass(block));
-        pass(rest);
-        lanes.iter().sum()
+        point.chunks_mut(2048).map(shrink_and_value).sum()
     }
 
     fn accepts(&self, _: usize) -> bool {

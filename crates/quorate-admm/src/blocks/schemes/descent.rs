@@ -138,9 +138,7 @@ impl Descent {
                     },
                 };
                 state.sweep(system, beta, step, step).await?;
-                let terms = state.multiplier.iter_mut().zip(&state.residual);
-                let (keep, descent) = (tau / (1.0 + tau), beta / omega / (1.0 + tau));
-                terms.for_each(|(lambda, r)| *lambda = keep * *lambda - descent * r);
+                state.fade_and_ascend(tau / (1.0 + tau), -beta / omega / (1.0 + tau));
                 if let &Raise::Every {
                     iterations,
                     factor,
