@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._columns import is_sparse
+from ._columns import is_a, is_sparse
 from ._errors import RunError, UsageError
 
 Vector: TypeAlias = NDArray[np.float64]
@@ -70,6 +70,11 @@ class Described:
         self.error: BaseException | None = None
         self.lacks_value = False
         block = block if isinstance(block, Block) else Block(block)
+        if not is_block(block.function):
+            advice = "Give an object with a method gradient or prox."
+            if is_a(block.function, "cvxpy", "Problem"):
+                advice = "Pass it to quorate.cvxpy.agree or quorate.cvxpy.share."
+            raise self._refuse(f"a {type(block.function).__name__} is not a function. {advice}")
         self._own = block.function
         self.start = self._start(block).tolist()
         self.smooth, self.proximal = None, None
@@ -79,7 +84,7 @@ class Described:
         elif _has(block.function, "gradient"):
             self.smooth = self._function(block.function, "a function", "gradient")
         else:
-            self.proximal = self._function(block.function, "a function with no gradient", "prox")
+            self.proximal = self._function(block.function, "a function", "prox")
         self.inequalities = [
             self._function(c, "an inequality", "gradient", "value") for c in block.inequalities
         ]
@@ -155,7 +160,9 @@ class Described:
     def _function(self, f: Any, role: str, *needs: str) -> _Function:
         for method in needs:
             if not _has(f, method):
-                raise self._refuse(f"{role} needs the method {method}, but {f!r} has none.")
+                raise self._refuse(
+                    f"{role} needs the method {method}, but a {type(f).__name__} has none."
+                )
         self.lacks_value |= not _has(f, "value")
 
         def value(x: Vector) -> float:

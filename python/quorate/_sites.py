@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
@@ -43,6 +43,7 @@ def is_labelled(site: object) -> bool:
 
 def named(sites: Sites) -> list[tuple[str, Site]]:
     """A file is named by its stem, and anything else by its position: site-1, site-2 and so on."""
+    sites = list(sites) if isinstance(sites, Iterator | ValuesView) else sites
     if isinstance(sites, Mapping):
         pairs = [(str(name), site) for name, site in sites.items()]
     else:

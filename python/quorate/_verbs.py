@@ -41,7 +41,7 @@ def pca(sites: Sites, /, **options: Any) -> Result:
     return announce(launch("pca", _read_in_place(pairs, options), options, _is_named(sites)))
 
 
-def minimize(functions: Sequence[Any] | Mapping[str, Any], /, **options: Any) -> Result:
+def minimize(functions: Iterable[Any] | Mapping[str, Any], /, **options: Any) -> Result:
     """Minimizes a sum of functions, one per worker.
 
     Each is an object with `gradient` or `prox`, a `Block`, or the path of a block file.

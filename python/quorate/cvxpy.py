@@ -7,6 +7,7 @@ solver the cost's units.
 """
 
 import math
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,6 +64,8 @@ class _Prox:
             raise UsageError(f"a {type(problem).__name__} is not a CVXPY problem.")
         point = _flat(terms)
         self.size, self._terms = point.size, terms
+        # One block may stand for several workers.
+        self._lock, self._last = threading.RLock(), threading.local()
         self._root = cp.Parameter(nonneg=True, value=1.0)
         self._shift = cp.Parameter(self.size, value=np.zeros(self.size))
         self._gap = cp.Variable(self.size)
@@ -83,16 +86,19 @@ class _Prox:
             raise UsageError(f"CVXPY cannot compile the problem: {error}") from error
 
     def prox(self, v: Vector, weight: float) -> Vector:
-        scale = 1.0
-        if isinstance(self._scale, cp.Parameter):
-            scale = self._scale.value = 1 / weight
-        root = math.sqrt(weight * scale)
-        self._root.value, self._shift.value = root, root * v
-        self._solution = self._solve()
-        values = self._solution.primal_vars
-        self._point = np.concatenate([values[term.id].ravel() for term in self._terms])
-        self._weight, self._slope = weight, weight * (v - self._point)
-        return self._point
+        with self._lock:
+            scale = 1.0
+            if isinstance(self._scale, cp.Parameter):
+                scale = self._scale.value = 1 / weight
+            root = math.sqrt(weight * scale)
+            self._root.value, self._shift.value = root, root * v
+            self._solution = self._solve()
+            values = self._solution.primal_vars
+            gap = values[self._gap.id]
+            self._last.value = (self._solution.opt_val - gap @ gap / 2) / scale
+            self._point = np.concatenate([values[term.id].ravel() for term in self._terms])
+            self._weight, self._slope = weight, weight * (v - self._point)
+            return self._point
 
     def _solve(self) -> Any:
         """CVXPY's `solve` would write to variables which a worker on another thread may share."""
@@ -107,13 +113,13 @@ class _Prox:
         raise cp.SolverError(f"this worker's CVXPY problem ended as {solution.status}.")
 
     def value(self, _: Vector) -> float:
-        """At the last prox, which is the only place where it is asked for."""
-        gap = self._solution.primal_vars[self._gap.id]
-        return float((self._solution.opt_val - gap @ gap / 2) / self._scale.value)
+        """At this thread's last prox, which is the only place where it is asked for."""
+        return self._last.value
 
     def finish(self, x: Vector) -> None:
         """Gives every variable of the problem its value at the answer."""
-        if not np.array_equal(x, self._point):
-            # x may lie just outside the constraints, so it cannot be imposed.
-            self.prox(x + self._slope / (100 * self._weight), 100 * self._weight)
-        self._problem.unpack(self._solution)
+        with self._lock:
+            if not np.array_equal(x, self._point):
+                # x may lie just outside the constraints, so it cannot be imposed.
+                self.prox(x + self._slope / (100 * self._weight), 100 * self._weight)
+            self._problem.unpack(self._solution)

@@ -86,6 +86,13 @@ def test_a_problem_is_compiled_once_and_follows_its_own_parameters(monkeypatch):
     assert len(compilations) == 2
 
 
+def test_one_block_may_stand_for_several_workers():
+    x = cp.Variable()
+    wishes = [share(cp.Problem(cp.Minimize(cp.square(x - wish))), x) for wish in (1, 6)]
+    result = quorate.minimize([wishes[0]] * 4 + [wishes[1]])
+    assert [result.objective, *result.prices] == pytest.approx([20, -4], rel=1e-5)
+
+
 def test_a_problem_joins_a_master_beside_a_block_file(master, start, tmp_path):
     _, address = master(2, "minimize")
     file = tmp_path / "square.json"
@@ -108,6 +115,8 @@ def test_what_cannot_be_solved_is_named():
     ]:
         with pytest.raises(quorate.UsageError, match=message):
             agree(problem, variables)
+    with pytest.raises(quorate.UsageError, match="quorate.cvxpy.agree"):
+        quorate.minimize([sound])
     with pytest.raises(quorate.RunError, match="worker odd.*infeasible"):
         odd = cp.Problem(sound.objective, [x >= 1, x <= 0])
         quorate.minimize({"good": agree(sound, x), "odd": agree(odd, x)})

@@ -79,8 +79,8 @@ def test_objects_agree_by_any_method_whose_needs_they_meet(method, transport):
 
 
 def test_a_method_says_what_an_object_lacks():
-    with pytest.raises(quorate.RunError, match="gradient"):
-        quorate.minimize([Squares(0), Squares(1, "prox")], method="cladmm")
+    with pytest.raises(quorate.RunError, match="needs.*gradient"):
+        quorate.minimize((Squares(0, own) for own in ("gradient", "prox")), method="cladmm")
 
 
 MATRICES = np.random.default_rng(9).normal(size=(3, 2, SIZE))
@@ -288,7 +288,7 @@ def test_a_wrong_answer_is_named(answer, message):
     ("block", "message"),
     [
         (L1(), "number of variables is None"),
-        (Block(np.sum, size=3), "needs the method prox"),
+        (np.sum, "not a function. Give an object"),
         (Block(L1(), size=2), "has 3 variables, but block site-2 has 2"),
         (Block(L1(), size=3, start=[1, 2]), "start has 2 numbers"),
         (Block(L1(), size=3, penalty=L1()), "needs the method gradient"),
