@@ -131,6 +131,13 @@ fn every_nonconvex_method_makes_the_sigmoid_loss_stationary() {
 }
 
 #[test]
+fn a_loss_that_flattens_out_under_a_flat_penalty_still_ends() {
+    let command =
+        "quorate example mislabelled --l2 0 --penalty mcp --l1 0.01 --json --max-rounds 500";
+    Scratch::new().run(command).result("stationary");
+}
+
+#[test]
 fn a_convex_method_or_analysis_refuses_a_nonconvex_model() {
     let scratch = Scratch::new();
     scratch

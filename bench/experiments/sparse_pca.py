@@ -123,15 +123,18 @@ def run(panels: Sequence[Axes]) -> list[list[str]]:
         curves = {name: objectives(given, notes) for name, notes in runs.items()}
         for name, curve in curves.items():
             axes.plot([note.seconds for note in runs[name]], curve, label=name)
-        low = min(map(min, curves.values()))
+        ends = [curve[-1] for curve in curves.values()]
+        low, spread = min(ends), max(ends) - min(ends)
         axes.set(
-            title=label, xlabel="seconds", ylabel="objective", ylim=(low * 0.9998, low * 1.005)
+            title=label,
+            xlabel="seconds",
+            ylabel="objective",
+            ylim=(low - spread / 10, low + 3 * spread),
         )
         pd.DataFrame(table).add_prefix("x").to_parquet(FOLDER / "table.parquet")
         verb = quorate(
             ["pca", FOLDER / "table.parquet", "--split", 4, "--rank", RANK, "--l1", given["l1"]]
         )
-        ends = [curve[-1] for curve in curves.values()]
         rows.append(
             [
                 label,

@@ -25,6 +25,8 @@ pub struct NonconvexProblem {
     tolerance: f64,
     unbounded_below: Option<f64>,
     first_slope: f64,
+    /// The Hessian's diagonal at the start. Later it may vanish, where a loss flattens out.
+    curvatures: Vec<f64>,
     /// The point last judged.
     here: Evaluation,
     /// Whether Newton steps have reached a stationary point, which only single moves may improve.
@@ -55,6 +57,7 @@ impl NonconvexProblem {
             tolerance,
             unbounded_below,
             first_slope: 0.0,
+            curvatures: Vec::new(),
             here: Evaluation::default(),
             is_stationary: false,
         }
@@ -85,9 +88,7 @@ impl NonconvexProblem {
                 .map(least),
         );
         let objective = self.objective(&here);
-        let gain = sum_over(&subgradient, self.smooth.model.diagonal(), |g, h| {
-            g * g / h.max(1e-100)
-        });
+        let gain = sum_over(&subgradient, &self.curvatures, |g, h| g * g / h.max(1e-100));
         let scale = objective.abs() + self.smooth.rounding(&here) / self.tolerance;
         let error = f64::max(norm(&subgradient) / self.first_slope, gain / scale);
         let verdict = match self.unbounded_below {
@@ -191,11 +192,11 @@ impl Problem for NonconvexProblem {
         self.smooth.begin(net).await?;
         (self.smooth.dependent.iter()).for_each(|&k| self.regularizer.convex.terms[k] = Term::ZERO);
         let mut here = self.smooth.model.opening.clone();
-        let rounding =
-            1e-6 * (here.value.abs() * self.smooth.model.diagonal().iter().sum::<f64>()).sqrt();
+        self.curvatures = self.smooth.model.diagonal().to_vec();
+        let rounding = 1e-6 * (here.value.abs() * self.curvatures.iter().sum::<f64>()).sqrt();
         self.first_slope = norm(&here.gradient).max(rounding).max(f64::MIN_POSITIVE);
         if self.regularizer.counts() {
-            let lasso = self.regularizer.relaxation(self.smooth.model.diagonal());
+            let lasso = self.regularizer.relaxation(&self.curvatures);
             for _ in 0..if self.smooth.is_quadratic() {
                 1
             } else {
