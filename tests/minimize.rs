@@ -278,7 +278,7 @@ fn no_scale_or_start_makes_a_wrong_point_pass() {
     for (what, first, second, answer) in cases {
         let scratch = Scratch::new();
         for (name, mut block) in [("a.json", first), ("b.json", second)] {
-            (block["format"], block["variables"]) = (json!(1), json!(2));
+            (block["format"], block["variables"]) = (json!(1.0), json!(2.0));
             scratch.write(name, block.to_string());
         }
         let finished = scratch.run(

@@ -9,18 +9,17 @@ use quorate_formats::read_text;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use super::values::{Count, Matrix, Version, bounded};
 use crate::source::file_fault;
 
-const FORMAT: u32 = 1;
 const MOST_BYTES: u64 = 1 << 30;
-const MOST_VARIABLES: usize = 10_000_000;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct BlockFile {
     #[serde(rename = "format")]
     _format: Version,
-    variables: usize,
+    variables: Count,
     start: Option<Vec<f64>>,
     quadratic: Option<QuadraticEntry>,
     least_squares: Option<System>,
@@ -38,45 +37,6 @@ struct EqualitiesFile {
     _format: Version,
     matrix: Matrix,
     right: Vec<f64>,
-}
-
-#[derive(Deserialize)]
-#[serde(try_from = "u32")]
-struct Version;
-
-impl TryFrom<u32> for Version {
-    type Error = String;
-
-    fn try_from(format: u32) -> Result<Self, String> {
-        let refusal =
-            || format!("this release reads format {FORMAT}. Upgrade Quorate for a later one");
-        (format == FORMAT).then_some(Self).ok_or_else(refusal)
-    }
-}
-
-/// A count that memory is set aside for.
-fn bounded(key: &str, size: usize) -> Result<usize, String> {
-    let refusal = || format!("give `{key}` a number from 1 to {MOST_VARIABLES}.");
-    (1..=MOST_VARIABLES)
-        .contains(&size)
-        .then_some(size)
-        .ok_or_else(refusal)
-}
-
-#[derive(Deserialize)]
-#[serde(try_from = "Vec<Vec<f64>>")]
-struct Matrix(Vec<Vec<f64>>);
-
-impl TryFrom<Vec<Vec<f64>>> for Matrix {
-    type Error = String;
-
-    fn try_from(rows: Vec<Vec<f64>>) -> Result<Self, String> {
-        match rows.iter().position(|row| row.len() != rows[0].len()) {
-            Some(k) => Err(format!("row {k} of this matrix is not as long as row 0")),
-            None if rows.first().is_none_or(Vec::is_empty) => Err("this matrix is empty".into()),
-            None => Ok(Self(rows)),
-        }
-    }
 }
 
 #[derive(Deserialize)]
@@ -135,10 +95,10 @@ enum ProximalEntry {
     },
     GroupL2 {
         weight: f64,
-        sizes: Vec<usize>,
+        sizes: Vec<Count>,
     },
     L0(f64),
-    TopK(usize),
+    TopK(Count),
     Mcp {
         weight: f64,
         concavity: f64,
@@ -160,10 +120,10 @@ enum ProximalEntry {
     Affine(System),
     Nuclear {
         weight: f64,
-        rows: usize,
+        rows: Count,
     },
     Orthonormal {
-        rows: usize,
+        rows: Count,
     },
 }
 
@@ -174,9 +134,12 @@ impl ProximalEntry {
         match self {
             Self::L1(weight) => block.proximal(prox::ElasticNet::l1(weight)),
             Self::ElasticNet { l1, l2 } => block.proximal(prox::ElasticNet::new(l1, l2)),
-            Self::GroupL2 { weight, sizes } => block.proximal(prox::GroupL2::new(weight, sizes)),
+            Self::GroupL2 { weight, sizes } => block.proximal(prox::GroupL2::new(
+                weight,
+                sizes.iter().map(|size| size.0).collect(),
+            )),
             Self::L0(weight) => block.proximal(prox::Concave::l0(weight)),
-            Self::TopK(count) => block.proximal(prox::TopK::new(count)),
+            Self::TopK(count) => block.proximal(prox::TopK::new(count.0)),
             Self::Mcp { weight, concavity } => {
                 block.proximal(prox::Concave::mcp(weight, concavity))
             }
@@ -192,8 +155,8 @@ impl ProximalEntry {
             Self::Affine(system) => {
                 block.proximal(prox::Affine::new(&system.entries(), &system.right))
             }
-            Self::Nuclear { weight, rows } => block.proximal(prox::Nuclear::new(weight, rows)),
-            Self::Orthonormal { rows } => block.proximal(prox::Orthonormal::new(rows)),
+            Self::Nuclear { weight, rows } => block.proximal(prox::Nuclear::new(weight, rows.0)),
+            Self::Orthonormal { rows } => block.proximal(prox::Orthonormal::new(rows.0)),
         }
     }
 }
@@ -204,8 +167,8 @@ enum MapEntry {
     Scaled(f64),
     Dense(Matrix),
     Sparse {
-        rows: usize,
-        entries: Vec<(usize, usize, f64)>,
+        rows: Count,
+        entries: Vec<(Count, Count, f64)>,
     },
     Quadratic(Vec<QuadraticEntry>),
 }
@@ -215,7 +178,11 @@ impl MapEntry {
         Ok(match self {
             Self::Scaled(factor) => Map::scaled(size, factor),
             Self::Dense(Matrix(rows)) => Map::dense(rows.len(), rows[0].len(), rows.concat()),
-            Self::Sparse { rows, entries } => Map::sparse(bounded("rows", rows)?, size, entries),
+            Self::Sparse { rows, entries } => Map::sparse(
+                bounded("rows", rows)?,
+                size,
+                entries.iter().map(|(i, j, a)| (i.0, j.0, *a)).collect(),
+            ),
             Self::Quadratic(rows) => Map::quadratic(
                 size,
                 rows.into_iter()

@@ -2,6 +2,7 @@
 
 pub(crate) mod examples;
 mod file;
+mod values;
 
 use std::path::PathBuf;
 

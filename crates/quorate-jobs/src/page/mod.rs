@@ -151,7 +151,7 @@ fn duration(seconds: f64) -> String {
 }
 
 fn convergence(report: &Report, trace: &[(f64, f64)]) -> Markup {
-    if trace.is_empty() {
+    if trace.len() < 2 {
         return html! {};
     }
     let floor = report.tolerance / 1e3;
