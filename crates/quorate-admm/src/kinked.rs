@@ -10,9 +10,9 @@ use quorate_core::solvers::{Barrier, Move, NARROW};
 use quorate_core::{Metric, Separable, Term};
 
 use crate::net::{Collective, Sums};
-use crate::smooth::{Definition, MOST_FACTORED};
+use crate::smooth::Definition;
 use crate::wire::barrier_move::Phase;
-use crate::wire::{Ask, BarrierMove, BoundBelow, MeasureGram, Tally, Task};
+use crate::wire::{Ask, BarrierMove, BoundBelow, MOST_FACTORED, MeasureGram, Tally, Task};
 use crate::{Curvature, Fault, Halt, Newtonian, Problem, Reading, Status};
 
 /// The coordinator's side of a kinked problem.

@@ -18,6 +18,9 @@ pub use generated::ask::Task;
 pub use generated::frame::Body;
 pub use generated::*;
 
+/// The most columns whose Hessian is sent and factored. Past this, Newton steps use products.
+pub const MOST_FACTORED: usize = 1500;
+
 impl Ask {
     /// A task whose tally has this many sums and no maxima.
     pub fn summing(sums: usize, task: Task) -> Self {

@@ -24,9 +24,6 @@ pub(crate) use evaluation::Evaluation;
 use model::Model;
 pub use nonconvex::NonconvexProblem;
 
-/// The most columns whose Hessian is sent and factored. Past this, Newton steps use products.
-pub const MOST_FACTORED: usize = 1500;
-
 /// The coordinator's side of a smooth problem.
 pub struct SmoothProblem {
     definition: Definition,

@@ -7,11 +7,10 @@ use quorate_core::linalg::Symmetric;
 use quorate_core::solvers::{NARROW, Quadratic, Ridge, Step};
 use quorate_core::{Metric, Separable, Term};
 
-use super::MOST_FACTORED;
 use super::evaluation::{self, Evaluation, SecondOrder};
 use super::products::{ridge_step, truncated_step};
 use crate::net::Sums;
-use crate::wire::{Ask, Tally};
+use crate::wire::{Ask, MOST_FACTORED, Tally};
 use crate::{Curvature, Fault, Halt};
 
 pub(super) struct Model {

@@ -5,9 +5,9 @@ use quorate_core::Separable;
 use quorate_core::linalg::{axpy, difference};
 use quorate_core::solvers::NARROW;
 
-use super::{MOST_FACTORED, SmoothProblem, evaluation};
+use super::{SmoothProblem, evaluation};
 use crate::net::Sums;
-use crate::wire::{Ask, EvaluateAlong, Task};
+use crate::wire::{Ask, EvaluateAlong, MOST_FACTORED, Task};
 use crate::{Halt, Newtonian, Problem, Reading};
 
 #[async_trait(?Send)]

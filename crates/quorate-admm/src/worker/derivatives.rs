@@ -3,8 +3,7 @@
 use quorate_core::{Curved, Function, Metric, Smooth};
 
 use crate::Fault;
-use crate::smooth::MOST_FACTORED;
-use crate::wire::{Evaluate, EvaluateAlong, MultiplyHessian, Tally, check_vector};
+use crate::wire::{Evaluate, EvaluateAlong, MOST_FACTORED, MultiplyHessian, Tally, check_vector};
 
 pub(super) fn smooth(f: &mut dyn Function) -> Result<&mut dyn Smooth, Fault> {
     let lacking = || {

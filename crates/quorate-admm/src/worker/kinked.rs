@@ -4,9 +4,8 @@ use quorate_core::solvers::Move;
 use quorate_core::{Function, Kinked, Metric};
 
 use crate::Fault;
-use crate::smooth::MOST_FACTORED;
 use crate::wire::barrier_move::Phase;
-use crate::wire::{BarrierMove, BoundBelow, MeasureGram, check_vector};
+use crate::wire::{BarrierMove, BoundBelow, MOST_FACTORED, MeasureGram, check_vector};
 
 fn kinked(f: &mut dyn Function, factored: bool) -> Result<&mut dyn Kinked, Fault> {
     let fits = !factored || f.dimension() <= MOST_FACTORED;

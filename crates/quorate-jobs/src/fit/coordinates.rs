@@ -1,8 +1,8 @@
 //! The centred and scaled coordinates θ that methods work in, and the way back to the file's units.
 
 use quorate_admm::Fault;
-use quorate_admm::smooth::{Definition, MOST_FACTORED};
-use quorate_admm::wire::FitPrepare;
+use quorate_admm::smooth::Definition;
+use quorate_admm::wire::{FitPrepare, MOST_FACTORED};
 use quorate_core::prox::Folded;
 use quorate_core::{Separable, Term};
 

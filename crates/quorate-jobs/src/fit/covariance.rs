@@ -3,8 +3,7 @@
 
 use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
-use quorate_admm::smooth::MOST_FACTORED;
-use quorate_admm::wire::{Ask, Evaluate, Task};
+use quorate_admm::wire::{Ask, Evaluate, MOST_FACTORED, Task};
 use quorate_admm::{Fault, Halt};
 use quorate_core::linalg::Symmetric;
 

@@ -88,9 +88,9 @@ pub fn serve(arguments: Vec<OsString>, held: Option<Held>, host: &Host) -> Resul
 /// The whole of the program `name`, for a process that does nothing else. Gives its exit status.
 pub fn program(name: &str, arguments: Vec<OsString>) -> u8 {
     let status = match name {
-        "quorate-master" => master::main(arguments),
-        "quorate-worker" => worker::main(arguments),
-        _ => launcher::main(arguments),
+        "quorate-master" => master::main_with(arguments),
+        "quorate-worker" => worker::main_with(arguments),
+        _ => launcher::main_with(arguments),
     };
     (0..=u8::MAX)
         .find(|&code| ExitCode::from(code) == status)

@@ -19,7 +19,11 @@ use crate::nodes::{Host, in_process, launcher};
 use crate::output::{Output, OutputOptions, log};
 
 /// Runs the program.
-pub fn main(arguments: Vec<OsString>) -> ExitCode {
+pub fn main() -> ExitCode {
+    main_with(super::arguments())
+}
+
+pub(super) fn main_with(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::WARN);
     if arguments == [WORKER_MODE] {
         return exit(

@@ -31,7 +31,11 @@ struct MasterOptions {
 }
 
 /// Runs the program.
-pub fn main(arguments: Vec<OsString>) -> ExitCode {
+pub fn main() -> ExitCode {
+    main_with(super::arguments())
+}
+
+pub(super) fn main_with(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::INFO);
     let on_listening = |address| tracing::info!("listening on {address}");
     exit(run(arguments, &Host::default(), on_listening).and_then(Ended::print))

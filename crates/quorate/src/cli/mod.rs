@@ -36,6 +36,11 @@ impl Ended {
     }
 }
 
+/// The arguments of this process.
+fn arguments() -> Vec<OsString> {
+    std::env::args_os().skip(1).collect()
+}
+
 /// What clap parses: the program's name, and then its arguments.
 fn named(program: &str, arguments: Vec<OsString>) -> impl Iterator<Item = OsString> {
     [OsString::from(program)].into_iter().chain(arguments)

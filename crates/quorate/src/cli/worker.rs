@@ -98,7 +98,11 @@ struct WorkerOptions {
 }
 
 /// Runs the program.
-pub fn main(arguments: Vec<OsString>) -> ExitCode {
+pub fn main() -> ExitCode {
+    main_with(super::arguments())
+}
+
+pub(super) fn main_with(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::INFO);
     exit(run(arguments, None, &Host::default()).and_then(Ended::print))
 }
@@ -125,8 +129,7 @@ pub fn with_block(
     let held = Held::Block(Arc::new(move |path| {
         make(path).map_err(|error| error.to_string())
     }));
-    let arguments = std::env::args_os().skip(1).collect();
-    exit(run(arguments, Some(held), &Host::default()).and_then(Ended::print))
+    exit(run(super::arguments(), Some(held), &Host::default()).and_then(Ended::print))
 }
 
 pub(super) fn run(
