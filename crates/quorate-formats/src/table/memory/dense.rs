@@ -135,8 +135,6 @@ fn copy(memory: &Memory, columns: &[(usize, Numbers)]) -> (Vec<f64>, bool) {
     let width = columns.len();
     // The spare room lets a model add its intercept's column in place.
     let mut numbers = vec![0.0; memory.rows() * (width + 1)];
-    #[cfg(target_os = "linux")]
-    prefer_huge_pages(&mut numbers);
     numbers.truncate(memory.rows() * width);
     if width == 0 {
         return (numbers, true);
@@ -158,21 +156,6 @@ fn copy(memory: &Memory, columns: &[(usize, Numbers)]) -> (Vec<f64>, bool) {
     let tiles = numbers.par_chunks_mut(tile * width).enumerate();
     let is_finite = tiles.map(fill).reduce(|| true, |a, b| a && b);
     (numbers, is_finite)
-}
-
-/// As NumPy does. Faults on small pages cost more than the copy itself: 0.2 s for 400 MB.
-#[cfg(target_os = "linux")]
-#[allow(unsafe_code)]
-fn prefer_huge_pages(numbers: &mut [f64]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let skip = numbers.as_ptr().align_offset(HUGE_PAGE);
-    let aligned = numbers.get_mut(skip..).unwrap_or_default();
-    let length = size_of_val(aligned) / HUGE_PAGE * HUGE_PAGE;
-    if length > 0 {
-        // SAFETY: the range lies within the slice, and this advice changes no contents. If it is
-        // refused, the pages stay small.
-        unsafe { libc::madvise(aligned.as_mut_ptr().cast(), length, libc::MADV_HUGEPAGE) };
-    }
 }
 
 /// Which rows have all their values. An infinite one is an error.
