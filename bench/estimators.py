@@ -43,7 +43,7 @@ def main() -> None:
     X = rng.standard_normal((rows, 100))
     y = X @ rng.normal(0, 0.2, 100) + rng.logistic(size=rows)
     labels, sites = (y > 0).astype(int), rng.integers(0, 4, rows)
-    wide = sparse.random_array((rows, 1000), density=0.05, format="csr", rng=rng)
+    wide = sparse.random_array((rows, 1000), density=0.01, format="csr", rng=rng)
     wide_labels = wide @ rng.normal(size=1000) + rng.logistic(size=rows) > 0
     cases: dict[str, tuple[Any, ...]] = {
         "Classifier, C order": (Classifier(), X, labels, None, X.nbytes),

@@ -109,7 +109,7 @@ def real(name: str) -> Callable[[], Path]:
 
 
 TARGET = ["--target", "y"]
-WIDE = [read_by_numpy, read_by_pyarrow]
+WIDE: list[Callable[[Path], Pooled]] = [read_by_numpy, read_by_pyarrow]
 PROBLEMS = {
     "tall": Problem(partial(generated.dense, 400_000, 100), [read_by_pyarrow], TARGET, l2=1e-4),
     "a9a": Problem(real("a9a/a9a"), [read_libsvm], l2=1e-4),

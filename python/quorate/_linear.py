@@ -203,14 +203,21 @@ def _weights(sample_weight: ArrayLike) -> NDArray[np.float64]:
 def _group(sites: ArrayLike) -> list[tuple[str, NDArray[np.uintp]]]:
     """Each site's name and rows."""
     labels = column_or_1d(sites)
+    if labels.dtype.kind in "iu" and 0 <= labels.min() <= labels.max() < 256:
+        codes, counts = labels.astype(np.uint8), np.bincount(labels.astype(np.intp, copy=False))
+        groups = _split(codes, counts)
+        return [(str(name), rows) for name, rows in enumerate(groups) if len(rows)]
     has_none = labels.dtype == object and any(label is None for label in labels)
     if has_none or np.not_equal(labels, labels).any():
         raise ValueError("sites has a missing value. Give every row its site.")
     names = np.unique(labels)
     if len(names) > 1000:
         raise ValueError(f"sites has {len(names)} values, but there may be 1000 workers at most.")
-    # NumPy sorts numbers of 16 bits in linear time.
     codes = np.searchsorted(names, labels).astype(np.uint16)
-    order = np.argsort(codes, kind="stable").view(np.uintp)
-    groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    groups = _split(codes, np.bincount(codes))
     return [(str(name) or "''", rows) for name, rows in zip(names, groups, strict=True)]
+
+
+def _split(codes: NDArray[Any], counts: NDArray[Any]) -> list[NDArray[np.uintp]]:
+    """The rows of each code. NumPy sorts numbers of up to 16 bits in linear time."""
+    return np.split(np.argsort(codes, kind="stable").view(np.uintp), np.cumsum(counts)[:-1])

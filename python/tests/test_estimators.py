@@ -101,6 +101,15 @@ def test_a_result_becomes_an_estimator(patients):
         Classifier.from_result(quorate.fit(patients, target="ill", loss="logistic"))
 
 
+@pytest.mark.parametrize("names", [[0, 7, 255], [-1, 7, 256], ["a", "b", "c"]])
+def test_each_site_gets_its_own_rows(names):
+    X, y = datasets.make_regression(60, 2, noise=1, random_state=0)
+    sites = np.random.default_rng(0).permutation(np.repeat(names, [10, 20, 30]))
+    result = Regressor(options={"per_site": True}).fit(X, y, sites=sites).result_
+    found = {site["name"]: site["rows"] for site in result.sites}
+    assert found == dict(zip(map(str, names), [10, 20, 30], strict=True))
+
+
 @pytest.mark.parametrize("sites", [[1, 2], [1, np.nan, 2], ["a", None, "b"]])
 def test_every_row_needs_a_site(sites):
     with pytest.raises(ValueError, match="inconsistent|missing"):
