@@ -1,12 +1,19 @@
 //! The statistics of a generalized linear model (McCullagh and Nelder 1989; White 1980).
 
 use super::gram::gram;
-use super::{Evidence, Glm, Model};
+use super::{Evidence, Glm, Model, Summary};
 use crate::Smooth;
 
 impl Model for Glm {
     fn value(&mut self, x: &[f64]) -> f64 {
-        self.values_along(x, &[], &[0.0])[0]
+        match self.summary.as_ref().and_then(|summary| summary.at(x)) {
+            Some((value, _)) => value,
+            None => self.values_along(x, &[], &[0.0])[0],
+        }
+    }
+
+    fn summarize(&mut self) {
+        self.summary = Summary::of(self);
     }
 
     fn evidence(&mut self, x: &[f64], sandwich: bool) -> Option<Evidence> {

@@ -12,6 +12,7 @@ pub mod loss;
 mod model;
 mod multinomial;
 mod observations;
+mod summary;
 #[cfg(test)]
 mod tests;
 
@@ -26,6 +27,7 @@ use crate::linalg::{Symmetric, axpy, largest_eigenvalue};
 use crate::{Curved, Function, Smooth};
 use lanes::BLOCK;
 use loss::Loss;
+use summary::Summary;
 
 /// Where curvature has no bound, gradient methods allow for this many times that at the start.
 const HEADROOM: f64 = 3.0;
@@ -40,6 +42,7 @@ pub struct Glm {
     /// A quadratic loss has one Hessian, so the last columns asked for are remembered.
     constant_hessian: Option<(Vec<usize>, Symmetric)>,
     lipschitz: Option<f64>,
+    summary: Option<Summary>,
 }
 
 impl Glm {
@@ -52,6 +55,7 @@ impl Glm {
             curvature_at: None,
             constant_hessian: None,
             lipschitz: None,
+            summary: None,
         }
     }
 
@@ -112,6 +116,10 @@ impl Function for Glm {
 
 impl Smooth for Glm {
     fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        if let Some((value, slopes)) = self.summary.as_ref().and_then(|summary| summary.at(x)) {
+            gradient.copy_from_slice(&slopes);
+            return value;
+        }
         let (data, design, loss) = (&self.data, self.data.design(), &*self.loss);
         let add = |lane, curvature: &mut [f64], sums: &mut [f64]| {
             let (value, gradient) = sums.split_at_mut(1);

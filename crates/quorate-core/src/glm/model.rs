@@ -8,6 +8,9 @@ pub trait Model: Function {
     /// f(x).
     fn value(&mut self, x: &[f64]) -> f64;
 
+    /// Lets values and gradients lose up to three digits, if that spares passes over the rows.
+    fn summarize(&mut self) {}
+
     /// The sums behind standard errors, if the model has them.
     fn evidence(&mut self, _x: &[f64], _sandwich: bool) -> Option<Evidence> {
         None

@@ -117,3 +117,25 @@ fn the_newton_prox_is_optimal_on_narrow_and_wide_rows() {
         assert!(x.contains(&0.0) && x.iter().any(|&x| x != 0.0));
     }
 }
+
+#[test]
+fn a_summary_agrees_with_the_rows_and_yields_to_them_near_an_exact_fit() {
+    let ((logistic, full, _), truth) = (model(400, 5, 14), point(14));
+    let mut data = logistic.data;
+    let rows = std::sync::Arc::get_mut(&mut data.rows).unwrap();
+    rows.targets = (full.dot(&Array1::from(truth.clone())) + 1e-9).to_vec();
+    let [mut plain, mut quick] = [(); 2].map(|()| Glm::new(data.clone(), Box::new(loss::Squared)));
+    quick.summarize();
+    for (share, is_summarized) in [(0.0, true), (0.5, true), (-2.0, true), (1.0, false)] {
+        let x = Vec::from_iter(truth.iter().map(|x| share * x));
+        assert_eq!(
+            quick.summary.as_ref().unwrap().at(&x).is_some(),
+            is_summarized
+        );
+        let (mut want, mut got) = (vec![0.0; 14], vec![0.0; 14]);
+        let value = plain.evaluate(&x, &mut want);
+        let found = [quick.evaluate(&x, &mut got), quick.value(&x)];
+        assert_close(&found, &[value; 2], 1e-13 * value);
+        assert_close(&got, &want, 1e-13 * value.sqrt());
+    }
+}

@@ -31,6 +31,8 @@ pub(super) struct Prepared {
     sharp: bool,
     /// Each keeps its own curvature and slopes, but all share the rows.
     models: HashMap<HeldOut, Box<dyn Model>>,
+    /// All rows, for scoring the folds' points.
+    scorer: Option<Box<dyn Model>>,
     selected: HeldOut,
     left_out_sites: Vec<String>,
 }
@@ -39,6 +41,7 @@ impl Prepared {
     pub(super) fn new(fit: Fit, name: String, rows: Weighted, classes: usize, sharp: bool) -> Self {
         let mut site = Self {
             models: HashMap::new(),
+            scorer: None,
             selected: HeldOut::Nothing,
             left_out_sites: Vec::new(),
             fit,
@@ -61,6 +64,13 @@ impl Prepared {
         sharpened
             .unwrap_or(self.fit.family().engine)
             .build(rows, self.classes)
+    }
+
+    /// Folds and their scores only choose l1, so they need fewer digits than the answer.
+    fn rough_model(&self, rows: Weighted) -> Box<dyn Model> {
+        let mut model = self.model(rows, self.sharp);
+        model.summarize();
+        model
     }
 
     pub(super) fn function(&mut self) -> Option<&mut dyn Function> {
@@ -136,15 +146,16 @@ impl Prepared {
                 _ if fold.site == self.name => self.rows.without(|_| true),
                 _ => self.rows.clone(),
             };
-            self.models
-                .insert(self.selected, self.model(rows, self.sharp));
+            self.models.insert(self.selected, self.rough_model(rows));
         }
         Some(Tally::of(vec![self.function()?.share()]))
     }
 
     fn score(&mut self, task: &FitScore) -> Result<Tally, Fault> {
         let dimension = self.function().map_or(0, |f| f.dimension());
-        let mut sums = Vec::new();
+        let known = self.scorer.take();
+        let scorer = known.unwrap_or_else(|| self.rough_model(self.rows.clone()));
+        let (scorer, mut sums) = (self.scorer.insert(scorer), Vec::new());
         for sparse in &task.points {
             let mut point = vec![0.0; dimension];
             for (&k, &x) in sparse.indices.iter().zip(&sparse.values) {
@@ -152,7 +163,8 @@ impl Prepared {
                     .get_mut(k as usize)
                     .ok_or_else(|| Fault::protocol("a point is too long"))? = x;
             }
-            sums.push(self.whole(&point)?.value(&point));
+            check_vector(&point, dimension)?;
+            sums.push(scorer.value(&point));
         }
         Ok(Tally::of(sums))
     }
