@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Times `fit` with 50 ms of round-trip delay between the master and its 4 workers.
 
-The time runs from the start of the first worker to the master's exit, so it includes joining and
-leaving. Compute is the same run through the same proxy with no delay. Medians of 5.
+One clock is the result's `seconds`. The other runs from the start of the first worker to the
+master's exit. Compute is the same run through the same proxy with no delay. Medians of 5.
 """
 
 from statistics import median
@@ -26,13 +26,15 @@ def main() -> None:
     rows = []
     for name, (job, files) in runs.items():
         pairs = [[through_proxy(job, files, delay) for delay in (0, ROUND_TRIP)] for _ in range(5)]
-        compute, delayed = (median(pair[k]["wall"] for pair in pairs) for k in (0, 1))
         rounds = pairs[0][1]["rounds"]
-        ideal = rounds * ROUND_TRIP + compute
-        times = (f"{seconds:.3f}" for seconds in (compute, ideal, delayed))
-        rows.append([name, rounds, *times, f"{delayed / ideal:.2f}"])
-    header = ["problem", "rounds", "compute, s", "rounds x delay + compute", "measured"]
-    print_table([*header, "ratio (target: 1.2)"], rows)
+        row = [name, rounds]
+        for clock in ("seconds", "wall"):
+            compute, delayed = (median(pair[k][clock] for pair in pairs) for k in (0, 1))
+            ideal = rounds * ROUND_TRIP + compute
+            row.append(f"{delayed:.3f} / {ideal:.3f} = {delayed / ideal:.2f}")
+        rows.append(row)
+    print("Seconds over rounds x delay + compute (target: 1.2)\n")
+    print_table(["problem", "rounds", "once all are ready", "with joining and leaving"], rows)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from flwr.common import Code, FitRes, Status, ndarrays_to_parameters, parameters
 from flwr.server.strategy import FedAvg
 
 MOST_ROUNDS = 2000
-STEPS = [0.5, 1, 1.5, 2, 3, 4, 6]
+STEPS = [0.5, 1, 1.5, 2, 3, 4, 6, 8]
 LOCAL_STEPS = [1, 2, 5, 20]
 
 
@@ -40,7 +40,7 @@ def heart() -> Study:
     files = sorted((DATA.parent / "inputs" / "heart").glob("*.csv"))
     frames = [pd.read_csv(file, na_values="?").dropna() for file in files]
     x = pd.get_dummies(pd.concat(frames), drop_first=True, prefix_sep="=").astype(float)
-    y = x.pop("disease").to_numpy()
+    y = x.pop("disease=yes").to_numpy()
     sites = np.split(np.arange(len(y)), np.cumsum([len(frame) for frame in frames])[:-1])
     arguments = ["fit", *files, "--target", "disease", "--loss", "logistic"]
     problem = replace(PROBLEMS["adult"], l2=0)

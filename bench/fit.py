@@ -30,9 +30,7 @@ def compare(name: str, problem: Problem, repeats: int, limit: float) -> list[obj
     error_of = partial(problem.error, pooled, best)
     trials = {peer: calibrate(solve, error_of, limit) for peer, solve in peers.items()}
     accurate = {peer: trial for peer, trial in trials.items() if trial.is_accurate()}
-    if not accurate:
-        raise SystemExit(f"no peer solves {name} within --limit: {trials}")
-    fastest = min(trial.seconds[0] for trial in accurate.values())
+    fastest = min((trial.seconds[0] for trial in accurate.values()), default=limit)
     ours, readings = [], []
     for _ in range(repeats):
         time.sleep(SETTLING_SECONDS)
@@ -55,7 +53,8 @@ def compare(name: str, problem: Problem, repeats: int, limit: float) -> list[obj
         rows.append([peer, f"{trial.error:.0e}", *times])
     print_table([name, "error", "solve, s", "file to answer, s", "times Quorate's"], rows)
 
-    solve, peer = min((median(trial.seconds), peer) for peer, trial in accurate.items())
+    finishers = [(median(trial.seconds), peer) for peer, trial in accurate.items()]
+    solve, peer = min(finishers, default=(limit, "none within the limit, so a lower bound"))
     shape = "{:,} x {:,}".format(*pooled.x.shape)
     memory = "{:.0f}, {:.0f}".format(*peak_megabytes(problem.arguments()))
     times = [f"{wall:.3f}", peer, f"{reading:.3f} + {solve:.3f}"]

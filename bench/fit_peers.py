@@ -15,7 +15,7 @@ from scipy import sparse
 from sklearn.linear_model import Lasso, LogisticRegression, Ridge
 
 ACCURACY = 1e-6
-TOLERANCES = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8]
+TOLERANCES = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]
 # Solvers that form the whole Hessian are not tried on more columns than this.
 NARROW = 1000
 
@@ -85,11 +85,13 @@ def expire(*_: object) -> None:
     raise TimeoutError
 
 
-def calibrate(solve: Solver, error: Callable[[float, Any], float], limit: float) -> Trial:
+def calibrate(
+    solve: Solver, error: Callable[[float, Any], float], limit: float, loosest: float = 1
+) -> Trial:
     """The loosest tolerance that is accurate enough, or the last one tried within the limit."""
     signal.signal(signal.SIGALRM, expire)
     trial = Trial(0, float("inf"))
-    for tol in TOLERANCES:
+    for tol in (tol for tol in TOLERANCES if tol <= loosest):
         started = time.perf_counter()
         signal.setitimer(signal.ITIMER_REAL, limit)
         try:

@@ -26,10 +26,10 @@ THREADS = sorted({1, os.cpu_count() or 1})
 
 
 def race(arguments: list[object], peers: list[Callable[[], object]], threads: int) -> list[float]:
-    """The seconds of Quorate and of the fastest peer: medians of 3 interleaved medians of 3."""
+    """The seconds of Quorate and of the fastest peer: medians of 7 interleaved medians of 3."""
     environment = {**os.environ, "RAYON_NUM_THREADS": str(threads)}
     ours, theirs = [], []
-    for _ in range(3):
+    for _ in range(7):
         command = [str(KERNELS), *map(str, arguments)]
         ours.append(float(subprocess.check_output(command, env=environment)))
         theirs.append(min(median(seconds_of(peer) for _ in range(3)) for peer in peers))

@@ -18,6 +18,7 @@ import generated
 import numpy as np
 import pandas as pd
 import skglm
+from fit_peers import calibrate
 from generated import CLAIM_FEATURES
 from glum import GeneralizedLinearRegressor, TweedieDistribution
 from harness import DATA, print_table, quorate
@@ -27,6 +28,8 @@ from sklearn.model_selection import KFold
 
 A9A = DATA / "a9a" / "a9a"
 POLICIES = 1_000_000
+# Seconds for one run of a peer.
+LIMIT = 30
 
 # A peer takes a tolerance, and gives its seconds and its objectives.
 Peer = Callable[[float], tuple[float, Any]]
@@ -82,15 +85,16 @@ def validated(path: Any, loss: str, l1: Any, tol: float) -> tuple[float, Any]:
 
 
 def race(name: str, arguments: list[object], peer: Peer, best: Any, repeats: int) -> list[object]:
-    for tol in 10.0 ** -np.arange(3, 10):
-        seconds, objectives = peer(tol)
-        error = np.max(objectives / best - 1)
-        if error <= 1e-6:
-            break
-    runs = [(quorate(arguments), peer(tol)[0] if k else seconds) for k in range(repeats)]
+    trial = calibrate(peer, lambda _, objectives: np.max(objectives / best - 1), LIMIT, 1e-3)
+    # A peer that was stopped gives only a lower bound.
+    over = "" if trial.is_accurate() else "over "
+    runs = [
+        (quorate(arguments), trial.seconds[0] if over else peer(trial.tol)[0])
+        for _ in range(repeats)
+    ]
     ours, theirs = median(run["wall"] for run, _ in runs), median(s for _, s in runs)
-    times = [f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
-    return [name, runs[0][0]["rounds"], *times, f"{error:.0e}"]
+    times = [f"{ours:.2f}", f"{over}{theirs:.2f}", f"{over}{theirs / ours:.2f}"]
+    return [name, runs[0][0]["rounds"], *times, f"{trial.error:.0e}"]
 
 
 def claims(repeats: int) -> list[list[object]]:
@@ -108,9 +112,11 @@ def claims(repeats: int) -> list[list[object]]:
 
 def paths(repeats: int) -> list[list[object]]:
     rows = []
+    skglm_path(*load_svmlight_file(A9A), [0.01, 0.005], 1e-6)  # Compiles it.
     for loss, name, path in [
         ("squared", "scikit-learn", gram_path),
         ("logistic", "glum", partial(glum_path, "binomial")),
+        ("logistic", "skglm", skglm_path),
     ]:
         arguments: list[object] = ["fit", A9A, "--split", 4, "--loss", loss, "--cv", 5]
         stations = quorate(arguments)["path"]
@@ -126,7 +132,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    header = ["Problem, peer", "Rounds", "Quorate, s", "Peer, s", "Ratio", "Peer's error"]
+    header = ["Problem, peer", "Rounds", "Quorate, s", "Peer, s", "Times Quorate's", "Peer's error"]
     for part in options.parts or ["claims", "paths"]:
         print_table(header, {"claims": claims, "paths": paths}[part](options.repeats))
 
