@@ -5,6 +5,8 @@ One clock is the result's `seconds`. The other runs from the start of the first 
 master's exit. Compute is the same run through the same proxy with no delay. Medians of 5.
 """
 
+from collections.abc import Sequence
+from pathlib import Path
 from statistics import median
 
 import generated
@@ -17,7 +19,7 @@ ROUND_TRIP = 0.05
 def main() -> None:
     logistic = ["fit", "--loss", "logistic", "--target"]
     heart = sorted((DATA.parent / "inputs" / "heart").glob("*.csv"))
-    runs = {
+    runs: dict[str, tuple[Sequence[object], list[Path]]] = {
         "heart": ([*logistic, "disease"], heart),
         "heart, cadmm": ([*logistic, "disease", "--method", "cadmm"], heart),
         "400,000 x 100": ([*logistic, "y"], generated.sites(4, 100_000, 100)),

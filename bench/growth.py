@@ -24,7 +24,8 @@ def sized(name: str, *shape: int) -> Problem:
 def excess(problem: Problem, result: dict[str, object]) -> float:
     """How far a result's objective lies above the pooled solver's."""
     pooled = problem.read()
-    answer = pooled_peers(problem, pooled)["scikit-learn newton-cg"](1e-8)
+    peers = pooled_peers(problem, pooled)
+    answer = peers.get("scikit-learn newton-cholesky", peers["scikit-learn newton-cg"])(1e-8)
     return problem.score(pooled, result) / problem.objective(pooled, *answer) - 1
 
 

@@ -112,7 +112,8 @@ def claims(repeats: int) -> list[list[object]]:
 
 def paths(repeats: int) -> list[list[object]]:
     rows = []
-    skglm_path(*load_svmlight_file(A9A), [0.01, 0.005], 1e-6)  # Compiles it.
+    x, y = load_svmlight_file(A9A)
+    skglm_path(x, y, [0.01, 0.005], 1e-6)  # Compiles it.
     for loss, name, path in [
         ("squared", "scikit-learn", gram_path),
         ("logistic", "glum", partial(glum_path, "binomial")),
