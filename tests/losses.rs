@@ -23,8 +23,9 @@ fn every_loss_is_minimized_with_weights_offsets_and_both_penalties() {
 #[test]
 fn every_loss_works_with_the_methods_whose_needs_it_meets() {
     for cohort in LOSSES.map(Cohort::new) {
-        let by_gradient = ["cladmm", "acc-dladmm"]
+        let by_gradient = ["cladmm", "acc-dladmm", "bregman-admm", "acc-ladmm-2"]
             .into_iter()
+            .chain((cohort.loss != "cox").then_some("svrg-admm"))
             .filter(|_| !is_kinked(cohort.loss));
         for method in ["cadmm", "dadmm-s", "async-cadmm"]
             .into_iter()
