@@ -13,7 +13,7 @@ use quorate_admm::methods::Settings;
 use quorate_admm::net::Collective;
 use quorate_admm::own::{self, OwnSite};
 use quorate_admm::worker::Site;
-use quorate_admm::{Equalities, Fault, Halt};
+use quorate_admm::{Equalities, Fault, Halt, Status};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -97,6 +97,9 @@ impl Verb for Minimize {
             ("variables", 1.0)
         };
         let shown = solved.outcome.reading.point.iter().map(|x| sign * x + 0.0);
+        let doubt = "`minimize` cannot prove a problem infeasible or unbounded, so check that too if the error has stopped falling.";
+        let warnings =
+            Vec::from_iter((solved.outcome.status == Status::MaxRounds).then(|| doubt.into()));
         Ok(Answer {
             keys: keys([
                 (key, shown.collect()),
@@ -104,7 +107,7 @@ impl Verb for Minimize {
             ]),
             outcome: solved.outcome,
             tolerance: solved.tolerance,
-            warnings: Vec::new(),
+            warnings,
         })
     }
 
