@@ -15,10 +15,10 @@ DATA = Path(os.environ.get("QUORATE_DATA", ROOT.parent / "shared" / "data"))
 QUORATE = os.environ.get("QUORATE", str(ROOT / "target" / "release" / "quorate"))
 
 
-def quorate(arguments: Sequence[object]) -> dict[str, Any]:
+def quorate(arguments: Sequence[object], program: str = QUORATE) -> dict[str, Any]:
     """The result of one run, with `wall`: the seconds from start to exit."""
     started = time.perf_counter()
-    command = [QUORATE, *map(str, arguments), "--json"]
+    command = [program, *map(str, arguments), "--json"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     wall = time.perf_counter() - started
     if done.returncode not in (0, 3):

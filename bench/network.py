@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Checks the model in `docs/scale.md` of the time and bytes of one Newton step.
+"""Checks the model in `docs/internals/performance.md` of one Newton step's time and bytes.
 
 A step's cost is the median difference between lines of `trace.csv`, after the set-up.
 """

@@ -129,6 +129,82 @@ fn crashes_in_the_simulator_resume_in_every_shape() {
 }
 
 #[test]
+fn a_cross_validation_that_saves_ends_at_any_round_limit() {
+    let scratch = Scratch::new();
+    let command = study().write(&scratch) + " --path 5 --cv 3 --transport sim --json";
+    let whole = scratch.run(&command).result("converged");
+    for limit in (10..whole["rounds"].as_u64().unwrap()).take(30) {
+        let command = format!("{command} --checkpoint saves-{limit}");
+        let cut = scratch.run(&format!("{command} --max-rounds {limit}"));
+        assert!(cut.code.is_some(), "{limit}: {cut:#?}");
+        let resumed = scratch.run(&command).result("converged");
+        assert_eq!(resumed["coefficients"], whole["coefficients"], "{limit}");
+    }
+}
+
+#[test]
+fn a_trace_has_each_round_once_after_a_resume() {
+    let scratch = Scratch::new();
+    let command = study().write(&scratch) + " --transport sim --sim-latency 40 --out out";
+    // The round, the objective and the optimality of each line.
+    let trace = || {
+        let point = |line: &str| Vec::from_iter(line.split(',').take(3)).join(",");
+        Vec::from_iter(scratch.read("out/trace.csv").lines().map(point))
+    };
+    for method in ["cladmm", "dadmm"] {
+        let command = format!("{command} --method {method}");
+        scratch.run(&command).result("converged");
+        let (calm, mut resumes) = (trace(), 0);
+        for seed in 0..8 {
+            let finished = scratch.run(&format!(
+                "{command} --sim-faults 6 --sim-fault-span 4000 --seed {seed} --checkpoint {method}-{seed}"
+            ));
+            if finished.code == Some(0) {
+                assert_eq!(trace(), calm, "{method}, seed {seed}");
+                resumes += finished.stderr.matches("resuming from").count();
+            }
+        }
+        assert!(resumes > 0, "{method} never resumed");
+    }
+}
+
+#[test]
+fn but_for_the_trace_a_checkpoint_does_not_grow_with_the_rounds() {
+    let scratch = Scratch::new();
+    let fit = study().write(&scratch) + " --tol 1e-30";
+    // Each is kept from converging, by its tolerance or by its penalty.
+    let commands = [
+        format!("{fit} --method cladmm --rho 1e4"),
+        format!("{fit} --method ladmm-2 --rho 1e4"),
+        format!("{fit} --method async-cadmm --rho 1e4"),
+        format!("{fit} --method dadmm-s --rho 1e4"),
+        format!("{fit} --method async-dadmm --rho 1e4"),
+        format!("{fit} --loss hinge --l2 0.1 --method cadmm --rho 1e4")
+            .replace("--loss logistic", ""),
+        "quorate example markets --method ladmm-ps --rho 1e6".into(),
+        "quorate example discs --rho 1e6".into(),
+        "quorate example factories --method admm --rho 1e-7".into(),
+        "quorate example depots --method cladmm-ps --rho 1e6".into(),
+    ];
+    for (k, command) in commands.iter().enumerate() {
+        let [early, late] = [100, 1500].map(|rounds| {
+            let saves = format!("saves-{k}-{rounds}");
+            let options = format!("--transport sim --sim-latency 100 --max-rounds {rounds} --checkpoint {saves} --json");
+            scratch.run(&format!("{command} {options}")).result("max_rounds");
+            let list = |folder| std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap());
+            let files = list(scratch.path(&saves)).flat_map(|node| list(node.path()));
+            let saved = files.filter(|file| !file.file_name().to_str().unwrap().starts_with("trace"));
+            saved.map(|file| file.metadata().unwrap().len()).sum::<u64>()
+        });
+        // Counts take more bytes as they rise.
+        assert!(
+            late <= early + early / 20,
+            "{command}: {early} bytes, then {late}"
+        );
+    }
+}
+
+#[test]
 fn a_damaged_checkpoint_falls_back_to_the_one_before() {
     for (node, kind) in [
         ("master", "state"),

@@ -2,6 +2,8 @@
 
 use crate::support::Scratch;
 use crate::support::study::{Study, csv, number, timeless, warnings};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 fn study(logistic: bool) -> Study {
     Study::new(logistic, &[80, 120, 60], 1)
@@ -32,6 +34,40 @@ fn columns_from_tiny_to_huge_need_no_scaling() {
         by_both_methods(&study);
         (study.l1, study.l2) = (1e-6, 1e-8);
         by_both_methods(&study);
+    }
+}
+
+#[test]
+fn no_unit_of_a_column_or_of_the_target_changes_a_fit() {
+    for seed in 0..4 {
+        let (mut rng, plain) = (
+            ChaCha8Rng::seed_from_u64(seed),
+            Study::new(seed % 2 == 1, &[60, 90, 40], seed),
+        );
+        let mut unit = || 10_f64.powf(rng.random_range(-6.0..6.0));
+        let units = [("a", unit()), ("b", unit()), ("c", unit())];
+        let target_unit = if plain.logistic { 1.0 } else { unit() };
+        let mut scaled = Study {
+            sites: plain.sites.clone(),
+            ..plain
+        };
+        for (name, unit) in units.into_iter().chain([("y", target_unit)]) {
+            scaled.set(name, |_, row| unit * number(row, name));
+        }
+        let wanted = plain.fit("--transport sim");
+        for options in ["", "--method admm", "--method dadmm --graph ring"] {
+            let scratch = Scratch::new();
+            let command = format!("{} {options} --transport sim", scaled.write(&scratch));
+            let found = scratch.run(&command).result("converged");
+            for (name, unit) in units {
+                let [found, wanted] =
+                    [&found, &wanted].map(|result| result["coefficients"][name].as_f64().unwrap());
+                assert!(
+                    (found * unit / target_unit - wanted).abs() < 1e-3,
+                    "seed {seed}, {options}: {name}"
+                );
+            }
+        }
     }
 }
 

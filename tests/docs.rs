@@ -1,7 +1,7 @@
 //! The manual's commands run as they are printed, and its links lead somewhere.
 
 use std::net::TcpListener;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use quorate_jobs::examples::EXAMPLES;
 
@@ -10,10 +10,22 @@ use crate::support::{Scratch, project};
 /// Stands in for every host that a page names. No other test listens there.
 const HOST: &str = "127.0.0.77";
 
+/// The files in a folder and in all folders below it.
+fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    for entry in std::fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            files.extend(files_in(&path));
+        } else {
+            files.push(path);
+        }
+    }
+    files
+}
+
 fn pages() -> impl Iterator<Item = (PathBuf, String)> {
-    let docs = std::fs::read_dir(project().join("docs"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
+    let docs = files_in(&project().join("docs")).into_iter();
     let paths = docs.chain(["README.md", "CONTRIBUTING.md"].map(|name| project().join(name)));
     let paths = paths.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
     paths.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
@@ -148,11 +160,11 @@ fn every_link_leads_to_a_file_and_a_heading() {
 
 #[test]
 fn every_method_and_parameter_has_its_formula() {
-    let read = |name| std::fs::read_to_string(project().join("docs").join(name)).unwrap();
-    let manual = ["methods.md", "sharing.md", "formulas.md", "fit.md"]
+    let read = |name| std::fs::read_to_string(project().join("docs/reference").join(name)).unwrap();
+    let manual = ["methods.md", "block-methods.md", "verbs.md"]
         .map(read)
         .concat();
-    for preset in quorate_admm::methods::Preset::all() {
+    for preset in quorate_admm::registry::Preset::all() {
         for name in preset.parameters.iter().chain([&preset.name]) {
             assert!(manual.contains(&format!("`{name}`")), "{name}");
         }

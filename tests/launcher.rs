@@ -2,6 +2,9 @@
 #![cfg(target_os = "linux")]
 
 use std::process::Command;
+use std::sync::Arc;
+
+use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::support::study::Study;
 use crate::support::{Running, Scratch, eventually};
@@ -37,8 +40,21 @@ pub fn signal(name: &str, id: u32) {
     );
 }
 
+/// A shell has its background jobs ignore SIGINT. Children inherit that, but not a handler, so one
+/// that does nothing keeps this process as it was, and gives them the default.
+fn keep_children_from_ignoring(signal: i32) {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored = u128::from_str_radix(ignored.unwrap().trim(), 16).unwrap();
+    if ignored & (1 << (signal - 1)) != 0 {
+        signal_hook::flag::register(signal, Arc::default()).unwrap();
+    }
+}
+
 #[test]
 fn no_worker_outlives_an_interrupted_or_killed_launcher() {
+    keep_children_from_ignoring(SIGINT);
+    keep_children_from_ignoring(SIGTERM);
     for name in ["INT", "TERM", "KILL"] {
         let scratch = Scratch::new();
         let (launcher, _) = endless(&scratch);

@@ -3,6 +3,7 @@
 //! Those marked `ignore` need the reference data or Docker. Run them with `-- --ignored`.
 
 mod analysis;
+mod architecture;
 mod by_hand;
 mod checkpoints;
 mod command_line;
@@ -10,14 +11,17 @@ mod compose;
 mod data_across_sites;
 mod docs;
 mod graphs;
+mod job_lists;
 mod launcher;
 mod losses;
 mod minimize;
+mod minimize_units;
 mod networks;
 mod nonconvex;
 mod pca;
 mod pooled_answer;
 mod reference_cases;
+mod released;
 mod report;
 mod secure_sums;
 mod sharing;

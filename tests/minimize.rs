@@ -109,6 +109,29 @@ fn mb_admm_reports_that_it_diverges_on_three_blocks() {
 }
 
 #[test]
+fn advice_names_only_options_that_were_given() {
+    for (options, advice, absent) in [
+        ("three-blocks --method mb-admm", "another --method", "--rho"),
+        (
+            "three-blocks --method mb-admm --rho 1",
+            "Change --rho",
+            "another --method",
+        ),
+        ("markets --max-rounds 5", "Raise --max-rounds.", "--tol"),
+        (
+            "markets --max-delay 3",
+            "Leave out --max-delay.",
+            "--min-arrivals",
+        ),
+        ("sparse-signal --secure-sum", "Leave that out.", "ladmm-ps"),
+    ] {
+        let finished = Scratch::new().run(&format!("quorate example {options} --transport sim"));
+        finished.mentions(&[advice]);
+        assert!(!finished.stderr.contains(absent), "{}", finished.stderr);
+    }
+}
+
+#[test]
 fn admm_gnc_meets_each_worker_s_inequalities_and_the_shared_equations() {
     // On the line x = y, the western disc ends where (t + 1)² + t² = 9.
     let result = Scratch::new()

@@ -11,6 +11,10 @@ const COLUMNS: usize = 9;
 
 /// Writes three sites' files, of which the last lists its columns backwards.
 fn write(scratch: &Scratch, seed: u64) -> Symmetric {
+    write_in_units(scratch, seed, [1.0; COLUMNS])
+}
+
+fn write_in_units(scratch: &Scratch, seed: u64, units: [f64; COLUMNS]) -> Symmetric {
     let (mut rng, mut pooled) = (ChaCha8Rng::seed_from_u64(seed), Vec::new());
     for (site, count) in [40, 150, 70].into_iter().enumerate() {
         let order =
@@ -24,7 +28,7 @@ fn write(scratch: &Scratch, seed: u64) -> Symmetric {
                     + 0.3 * traits[k % 3]
                     + rng.random_range(-1.0..1.0)
             };
-            let row = Vec::from_iter((0..COLUMNS).map(cell));
+            let row = Vec::from_iter((0..COLUMNS).map(cell).zip(units).map(|(x, unit)| x * unit));
             lines.push(Vec::from_iter(order.iter().map(|&k| row[k].to_string())).join(","));
             pooled.push(row);
         }
@@ -83,6 +87,36 @@ fn without_l1_the_loadings_are_the_pooled_eigenvectors() {
                 norm(&residual) < 1e-9 && (reported.as_f64().unwrap() - value).abs() < 1e-9,
                 "{options}"
             );
+        }
+    }
+}
+
+#[test]
+fn no_unit_changes_the_loadings() {
+    for seed in 0..3 {
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        let units = [0; COLUMNS].map(|_| 10_f64.powf(rng.random_range(-6.0..6.0)));
+        // Columns in different units have the same components only once they are standardized.
+        for (units, options) in [
+            ([units[0]; COLUMNS], "--graph ring"),
+            (units, "--standardize"),
+        ] {
+            let [wanted, found] = [[1.0; COLUMNS], units].map(|units| {
+                let scratch = Scratch::new();
+                write_in_units(&scratch, seed, units);
+                run(
+                    &scratch,
+                    &format!("--rank 3 --l1 0 --transport sim {options}"),
+                    "converged",
+                )
+                .1
+            });
+            for (wanted, found) in wanted.iter().zip(&found) {
+                assert!(
+                    1.0 - dot(wanted, found).abs() < 1e-8,
+                    "seed {seed}, {options}"
+                );
+            }
         }
     }
 }

@@ -5,7 +5,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let descriptors = protox::compile(["link.proto"], ["proto"])?;
     tonic_prost_build::configure()
         .bytes(".")
-        .extern_path(".quorate.v1", "::quorate_admm::wire")
+        .extern_path(".quorate.v1", "::quorate_net::wire")
         .compile_fds(descriptors)?;
     Ok(())
 }

@@ -1,4 +1,4 @@
-# A master and four workers, with mutual TLS. docs/operating.md has the steps around it.
+# A master and four workers, with mutual TLS. docs/guide/cluster.md has the steps around it.
 # Worker R reads part-R.csv from the claim quorate-data.
 apiVersion: v1
 kind: Service

@@ -23,7 +23,7 @@ class Block:
     """One worker's variables x, and their cost function(x) + penalty(x).
 
     A function is an object with `gradient(x)`, `prox(v, weight)` or both, and `value(x)`. The
-    prox is argmin f(x) + weight·‖x − v‖²/2. See docs/python-functions.md for the optional attributes.
+    prox is argmin f(x) + weight·‖x − v‖²/2. See docs/reference/python.md for the optional attributes.
 
     Blocks with a `matrix` meet in Σ matrix·x = Σ right. Blocks without one agree on x.
     """
@@ -59,6 +59,11 @@ class _Function(NamedTuple):
     convexity: float | None
     rows: tuple[int, float] | None
     is_convex: bool
+    takes_weights: bool
+
+
+class _NotFiniteError(ValueError):
+    """A number that is not finite. From a gradient, it may only mean that a step went too far."""
 
 
 class Described:
@@ -68,6 +73,7 @@ class Described:
         self.name = name
         self.answer: Vector | None = None
         self.error: BaseException | None = None
+        self._not_finite: _NotFiniteError | None = None
         self.lacks_value = False
         block = block if isinstance(block, Block) else Block(block)
         if not is_block(block.function):
@@ -98,6 +104,12 @@ class Described:
             raise RunError(message, self.name) from self.error
         if self.error is not None:
             raise self.error
+
+    def explain(self, failure: RunError) -> None:
+        """Raises the last number that was not finite, if this worker's failure may be due to it."""
+        if failure.worker == self.name:
+            self.error = self._not_finite
+            self.raise_error()
 
     def _refuse(self, what: str) -> UsageError:
         return UsageError(f"worker {self.name}: {what}")
@@ -164,18 +176,26 @@ class Described:
                     f"{role} needs the method {method}, but a {type(f).__name__} has none."
                 )
         self.lacks_value |= not _has(f, "value")
+        takes_weights = bool(getattr(f, "takes_weights", False))
 
         def value(x: Vector) -> float:
             found = float(f.value(x.copy())) if _has(f, "value") else 0.0
             if not math.isfinite(found):
-                raise ValueError(f"value gave {found}. A constraint's value is 0 after its prox.")
+                raise _NotFiniteError(
+                    f"value gave {found}. A constraint's value is 0 after its prox."
+                )
             return found
 
         def gradient(x: Vector, _: None) -> tuple[float, Vector]:
-            return value(x), _checked("gradient", f.gradient(x), len(x))
+            try:
+                return value(x), _checked("gradient", f.gradient(x), len(x))
+            except _NotFiniteError as error:
+                self._not_finite = error
+                return math.nan, np.full(len(x), math.nan)
 
-        def prox(v: Vector, weight: float) -> tuple[float, Vector]:
-            x = _checked("prox", f.prox(v, weight), len(v))
+        def prox(v: Vector, weight: float | list[float]) -> tuple[float, Vector]:
+            weights = np.full(len(v), weight) if takes_weights else weight
+            x = _checked("prox", f.prox(v, weights), len(v))
             return value(x), x
 
         def batch_gradient(x: Vector, rows: list[int]) -> tuple[float, Vector]:
@@ -195,7 +215,14 @@ class Described:
         first, second, third = (self._guard(m) if _has(f, m.__name__) else None for m in methods)
         is_convex = bool(getattr(f, "convex", True))
         return _Function(
-            first, second, third, constant("lipschitz"), constant("convexity"), rows, is_convex
+            first,
+            second,
+            third,
+            constant("lipschitz"),
+            constant("convexity"),
+            rows,
+            is_convex,
+            takes_weights,
         )
 
     def _keep(self, x: Vector, _: None) -> tuple[float, Vector]:
@@ -223,5 +250,5 @@ def _checked(method: str, result: Any, size: int) -> Vector:
         what = f"{vector.dtype} of shape {vector.shape}" if vector.ndim else repr(result)
         raise ValueError(f"{method} must give a vector of {size} real numbers, but gave {what}.")
     if not np.isfinite(vector).all():
-        raise ValueError(f"{method} gave NaN or an infinity.")
+        raise _NotFiniteError(f"{method} gave NaN or an infinity.")
     return vector.astype(np.float64, copy=False)

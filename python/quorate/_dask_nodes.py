@@ -14,7 +14,7 @@ import numpy as np
 from . import _native, _sites
 from ._columns import Column, column, is_sparse, join, table_columns
 from ._errors import RunError, UsageError
-from ._running import arguments, pass_on_messages
+from ._running import Settings, pass_on_messages, settings
 
 # A run that its client has not asked about for this many seconds is stopped.
 _LEASE = 120.0
@@ -59,11 +59,11 @@ def _host(dask_worker: Any) -> str:
 
 
 async def lead(
-    run_id: str, secret: bytes, workers: int, port: int, words: list[str], dask_worker: Any
+    run_id: str, secret: bytes, workers: int, port: int, job: Settings, dask_worker: Any
 ) -> str:
     """Starts the master, and gives its address."""
     own = {"listen": f"{_host(dask_worker)}:{port}", "workers": workers, "insecure": True}
-    run = _native.lead([*arguments(own), "fit", *words], secret)
+    run = _native.lead(settings(own), "fit", job, secret)
     address = await asyncio.to_thread(run.address)
     if address is None:
         run.outcome()
@@ -117,7 +117,7 @@ async def serve(
     rows = await asyncio.to_thread(_rows, name, partitions)
     own = {"master": master, "data": name, "name": name, "wait": 30, "insecure": True}
     own["listen"] = f"{_host(dask_worker)}:0"
-    run = _native.serve(arguments(own), rows, dask_worker.state.nthreads, secret)
+    run = _native.serve(settings(own), rows, dask_worker.state.nthreads, secret)
     _renew((run_id, dask_worker.address)).runs["worker"] = run
 
 

@@ -12,12 +12,6 @@ class QuorateError(Exception):
 class UsageError(QuorateError, ValueError):
     """An option or an argument is not valid. The programs exit with 2."""
 
-    def __init__(self, message: str) -> None:
-        # The command line's usage and its pointer to --help mean nothing here.
-        message = message.partition("\nUsage:")[0].partition("\nFor more information")[0]
-        lines = message.removeprefix("error: ").splitlines()
-        super().__init__("\n".join(line for line in lines if line and "to pass '" not in line))
-
 
 class RunError(QuorateError, ValueError):
     """The input cannot be used, or the run failed. The programs exit with 1."""

@@ -1,41 +1,40 @@
-"""Turns keywords into a command line, and waits for a run."""
+"""Turns keywords into settings, and waits for a run."""
 
 import logging
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from . import _native
 from ._blocks import Described
-from ._errors import UsageError
+from ._errors import RunError, UsageError
 
 LOG = logging.getLogger("quorate")
 
 # Python handles signals between two waits.
 _SPELL = 0.05
 
+Settings: TypeAlias = list[tuple[str, bool | list[str]]]
 
-def arguments(options: Mapping[str, Any]) -> list[str]:
+
+def settings(options: Mapping[str, Any]) -> Settings:
     """Flags are booleans, lists repeat their option, and a mapping gives NAME=VALUE pairs."""
-    words = []
-    for keyword, value in options.items():
-        option = "--" + keyword.replace("_", "-")
-        if isinstance(value, bool | np.bool_):
-            if keyword == "positive":  # A label, and a column of booleans is read as 0 and 1.
-                words.append(f"{option}={int(value)}")
-            elif value:
-                words.append(option)
-        elif isinstance(value, Mapping):
-            words += [f"{option}={name}={item}" for name, item in value.items()]
-        elif isinstance(value, os.PathLike):
-            words.append(f"{option}={os.fspath(value)}")
-        elif isinstance(value, Iterable) and not isinstance(value, str):
-            words += [f"{option}={item}" for item in value]
-        elif value is not None:
-            words.append(f"{option}={value}")
-    return words
+    return [(key, _setting(key, value)) for key, value in options.items() if value is not None]
+
+
+def _setting(keyword: str, value: Any) -> bool | list[str]:
+    if isinstance(value, bool | np.bool_):
+        # `positive` is a label, and a column of booleans is read as 0 and 1.
+        return [str(int(value))] if keyword == "positive" else bool(value)
+    if isinstance(value, Mapping):
+        return [f"{name}={item}" for name, item in value.items()]
+    if isinstance(value, os.PathLike):
+        return [os.fspath(value)]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [f"{item}" for item in value]
+    return [f"{value}"]
 
 
 def thread_count(threads: int | None) -> int | None:
@@ -55,8 +54,11 @@ def _wait(run: _native.Run) -> None:
     pass_on_messages()
 
 
-def finish(run: _native.Run, data: Iterable[object] = ()) -> _native.Outcome:
-    """Ctrl-C stops the run and waits for its threads. A second one does not wait."""
+def finish(run: _native.Run, data: Iterable[object] = ()) -> Any:
+    """Gives `run.outcome()`.
+
+    Ctrl-C stops the run and waits for its threads. A second one does not wait.
+    """
     blocks = [item for item in data if isinstance(item, Described)]
     try:
         _wait(run)
@@ -68,4 +70,9 @@ def finish(run: _native.Run, data: Iterable[object] = ()) -> _native.Outcome:
         raise
     for block in blocks:
         block.raise_error()
-    return run.outcome()
+    try:
+        return run.outcome()
+    except RunError as failure:
+        for block in blocks:
+            block.explain(failure)
+        raise

@@ -10,13 +10,16 @@ from typing import Any
 
 from . import _native, _sites
 from ._blocks import Described, is_block
-from ._errors import UsageError, warn
+from ._errors import QuorateError, UsageError, warn
 from ._programs import let_workers_start
 from ._result import Result, Table, announce, read_csv
-from ._running import arguments, finish, thread_count
+from ._running import finish, settings, thread_count
 from ._sites import Site, Sites
 
 FilePath = str | os.PathLike[str]
+
+Results = dict[str, Result | QuorateError]
+"""Each job of a list, in order and by name."""
 
 
 def fit(sites: Sites, /, **options: Any) -> Result:
@@ -82,11 +85,15 @@ def grid(case: FilePath, /, **options: Any) -> Result:
     return announce(launch("grid", [("case", _path(case))], options, is_named=False))
 
 
-def run(job: FilePath, /, *, threads: int | None = None, **options: Any) -> Result:
-    """Runs a job file. The keywords take precedence over its options."""
+def run(job: FilePath, /, *, threads: int | None = None, **options: Any) -> Result | Results:
+    """Runs a job file. The keywords take precedence over its options.
+
+    A file of `[[jobs]]` gives a dict by name. A job that fails warns, and has its error there.
+    """
     let_workers_start()
-    words = ["run", os.path.abspath(_path(job)), *arguments(options)]
-    return announce(Result(finish(_native.launch(words, [], thread_count(threads)))))
+    path = os.path.abspath(_path(job))
+    ending = finish(_native.run_file(path, settings(options), thread_count(threads)))
+    return _results(ending, lambda outcome, _: Result(outcome))
 
 
 def work(
@@ -98,10 +105,11 @@ def work(
     threads: int | None = None,
     columns: Sequence[str] | None = None,
     **options: Any,
-) -> Result:
+) -> Result | Results:
     """Takes part in the run of the `quorate-master` at HOST:PORT, as `quorate-worker` does.
 
-    `site` is what one worker of the master's verb takes: rows, a path, or a function.
+    `site` is what one worker of the master's verb takes: rows, a path, or a function. If the
+    master has a list of jobs, this gives a dict, as `run` does.
     """
     if _sites.is_labelled(site) and not _sites.is_sparse(site[0]):
         raise UsageError("the master names the target, so give a table that has that column.")
@@ -110,9 +118,13 @@ def work(
     data = Described(name or "", site) if is_block(site) else _sites.data(name or "", site, columns)
     own = {"master": master, "data": data if isinstance(data, str) else name, "name": name}
     with _private_tables(options) as collect:
-        words = arguments(own | options)
-        outcome = finish(_native.serve(words, data, thread_count(threads), None), [data])
-        return announce(Result(outcome, collect(outcome), _points([data])))
+        started = _native.serve(settings(own | options), data, thread_count(threads), None)
+
+        def result(outcome: _native.Outcome, job: str) -> Result:
+            # A block holds only its last answer, which need not be this job's.
+            return Result(outcome, collect(outcome, job), {} if job else _points([data]))
+
+        return _results(finish(started, [data]), result)
 
 
 def predict(result: Result | FilePath, site: Site, /, *, columns: Sequence[str] = ()) -> Table:
@@ -147,10 +159,22 @@ def _launch(
         let_workers_start()
     files = [data if isinstance(data, str) else name for name, data in workers]
     is_plain = not is_named and all(isinstance(data, str) for _, data in workers)
-    words = [verb, *arguments(options), "--", *files]
-    return finish(
-        _native.launch(words, [] if is_plain else workers, threads), (d for _, d in workers)
-    )
+    started = _native.launch(verb, settings(options), files, [] if is_plain else workers, threads)
+    return finish(started, (data for _, data in workers))
+
+
+def _results(ending: Any, result: Callable[[_native.Outcome, str], Result]) -> Result | Results:
+    """`result` is given an outcome and its job's name, which is empty for a lone job."""
+    if isinstance(ending, _native.Outcome):
+        return announce(result(ending, ""))
+    results: Results = {}
+    for name, outcome in ending:
+        if isinstance(outcome, QuorateError):
+            warn(f"job {name} failed: {outcome}")
+            results[name] = outcome
+        else:
+            results[name] = announce(result(outcome, name))
+    return results
 
 
 def _launch_with_tables(
@@ -158,7 +182,7 @@ def _launch_with_tables(
 ) -> Result:
     with _private_tables(options) as collect:
         outcome = _launch(verb, workers, options, is_named)
-        return announce(Result(outcome, collect(outcome), _points(d for _, d in workers)))
+        return announce(Result(outcome, collect(outcome, ""), _points(d for _, d in workers)))
 
 
 def _points(data: Iterable[object]) -> dict[str, Any]:
@@ -171,15 +195,16 @@ def _points(data: Iterable[object]) -> dict[str, Any]:
 @contextmanager
 def _private_tables(
     options: dict[str, Any],
-) -> Iterator[Callable[[_native.Outcome], dict[str, Table]]]:
+) -> Iterator[Callable[[_native.Outcome, str], dict[str, Table]]]:
     """Workers give their private answers only as files, so this makes sure of a folder."""
     with TemporaryDirectory(prefix="quorate-") as spare:
         folder = options["out"] = Path(options.get("out") or spare)
-        earlier = {path: path.stat().st_mtime_ns for path in folder.glob("*.csv")}
+        paths = [*folder.glob("*.csv"), *folder.glob("*/*.csv")]
+        earlier = {path: path.stat().st_mtime_ns for path in paths}
 
-        def collect(outcome: _native.Outcome) -> dict[str, Table]:
+        def collect(outcome: _native.Outcome, job: str) -> dict[str, Table]:
             shared, tables = {"trace.csv", *(name for name, _, _ in outcome.tables())}, {}
-            for path in sorted(folder.glob("*.csv")):
+            for path in sorted((folder / job).glob("*.csv")):
                 if path.name not in shared and path.stat().st_mtime_ns != earlier.get(path):
                     with path.open(newline="", encoding="utf-8") as file:
                         tables[path.stem] = read_csv(file)

@@ -1,20 +1,21 @@
 """A CVXPY problem as one worker's part of `quorate.minimize`.
 
 Its function is the problem's optimal value, given the agreed variables or the shared expression s.
-The prox minimizes scale·cost + ‖root·s − root·v‖²/2, where root² = scale·weight. The factors and
-root·v are parameters, so that CVXPY compiles the problem once. A scale of 1/weight spares the
-solver the cost's units.
+The prox minimizes scale·cost + ‖root·s − root·v‖²/2, where root² = scale·weight for each entry of
+s. The factors and root·v are parameters, so that CVXPY compiles the problem once. A scale of one
+over the greatest weight spares the solver the cost's units.
 """
 
-import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from ._blocks import Block, Vector
+from ._conic import is_accurate, solve_near
 from ._errors import UsageError
 
 __all__ = ["agree", "share"]
@@ -22,32 +23,75 @@ __all__ = ["agree", "share"]
 # The stop trusts each prox, so Clarabel tries for these in turn. The last is its own default.
 _TOLERANCES = (1e-12, 1e-10, 1e-8)
 
+# At each tolerance it takes these settings in turn. Its fixed regularization biases variables that
+# are far from 1, and its long steps stall at the edge of an exponential cone.
+_SETTINGS: tuple[dict[str, Any], ...] = (
+    {"static_regularization_enable": False, "max_step_fraction": 0.8},
+    {"max_step_fraction": 0.8},
+    {},
+    {"max_step_fraction": 0.5, "equilibrate_enable": False},
+)
 
-def agree(problem: cp.Problem, variables: cp.Expression | Sequence[cp.Expression], /) -> Block:
+# An entry that the prox brings within this share of 0 is 0, as far as a solver can tell.
+_NOISE = 1e-10
+
+# A limit does not bind if it is slack by this share of the largest variable. A solver's error is
+# relative to that, and reaches a tenth of this where costs are nearly flat.
+_CLEAR_SLACK = 1e-4
+
+# Each try is repeated up to so many times, in the units of its last answer.
+_CHANGES_OF_UNITS = 2
+# A first answer with a larger entry is only rough, since the small ones share its error.
+_LARGE = 1e4
+
+# If all of those fail, the objective is multiplied by each of these.
+_RESCALINGS = (1.0, 1e-3, 1e3, 1e-6, 1e6)
+
+
+def agree(
+    problem: cp.Problem,
+    variables: cp.Expression | Sequence[cp.Expression],
+    /,
+    *,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+) -> Block:
     """A worker whose `variables` must equal the other workers', in this order.
 
-    A matrix counts row by row. The problem's other variables are private.
+    A matrix counts row by row. The problem's other variables are private. `solver` is one of
+    CVXPY's, by default Clarabel, and `solver_options` go to it.
     """
     agreed = _flat([variables] if isinstance(variables, cp.Expression) else variables)
     if not agreed.is_affine():
         raise UsageError("the agreed variables must be variables, or affine in them.")
     point = cp.Variable(agreed.size)
-    return Block(_Prox(problem, [point], [agreed == point]))
+    return Block(_Prox(problem, [point], [agreed == point], {}, solver, solver_options))
 
 
-def share(problem: cp.Problem, shared: Any, /) -> Block:
+def share(
+    problem: cp.Problem,
+    shared: Any,
+    /,
+    *,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+) -> Block:
     """A worker with a part in `shared`: a constraint with == or <=, or a list of them.
 
     All workers' left sides add up, and so do their right sides. An expression e stands for e == 0.
+    `solver` is one of CVXPY's, by default Clarabel, and `solver_options` go to it.
     """
-    terms, links = [], []
+    terms, links, floors = [], [], {}
     for row in shared if isinstance(shared, list | tuple) else [shared]:
         is_limit = isinstance(row, cp.constraints.Inequality)
         is_constraint = is_limit or isinstance(row, cp.constraints.Equality)
         expression = _flat([row.expr if is_constraint else row])
         terms.append(cp.Variable(expression.size))
         links.append(expression <= terms[-1] if is_limit else expression == terms[-1])
-    return Block(_Prox(problem, terms, links), matrix=1)
+        if is_limit and expression.is_affine():
+            floors[terms[-1].id] = cp.Variable(expression.size)
+            links.append(expression == floors[terms[-1].id])
+    return Block(_Prox(problem, terms, links, floors, solver, solver_options), matrix=1)
 
 
 def _flat(expressions: Sequence[Any]) -> cp.Expression:
@@ -59,14 +103,25 @@ def _flat(expressions: Sequence[Any]) -> cp.Expression:
 
 
 class _Prox:
-    def __init__(self, problem: cp.Problem, terms: list[cp.Variable], links: list[Any]) -> None:
+    takes_weights = True
+
+    def __init__(
+        self,
+        problem: cp.Problem,
+        terms: list[cp.Variable],
+        links: list[Any],
+        floors: dict[int, cp.Variable],
+        solver: str | None,
+        options: Mapping[str, Any] | None,
+    ) -> None:
         if not isinstance(problem, cp.Problem):
             raise UsageError(f"a {type(problem).__name__} is not a CVXPY problem.")
+        self._solver, self._options = str(solver or cp.CLARABEL).upper(), dict(options or {})
         point = _flat(terms)
-        self.size, self._terms = point.size, terms
+        self.size, self._terms, self._floors = point.size, terms, floors
         # One block may stand for several workers.
         self._lock, self._last = threading.RLock(), threading.local()
-        self._root = cp.Parameter(nonneg=True, value=1.0)
+        self._root = cp.Parameter(self.size, nonneg=True, value=np.ones(self.size))
         self._shift = cp.Parameter(self.size, value=np.zeros(self.size))
         self._gap = cp.Variable(self.size)
         cost = problem.objective.expr * (1 if isinstance(problem.objective, cp.Minimize) else -1)
@@ -74,43 +129,98 @@ class _Prox:
         self._scale = cp.Constant(1.0) if cost.parameters() else cp.Parameter(nonneg=True, value=1)
         self._problem = cp.Problem(
             cp.Minimize(self._scale * cost + cp.sum_squares(self._gap) / 2),
-            [*problem.constraints, *links, self._gap == self._root * point - self._shift],
+            [
+                *problem.constraints,
+                *links,
+                self._gap == cp.multiply(self._root, point) - self._shift,
+            ],
         )
         if self._problem.is_mixed_integer():
             raise UsageError("the problem has integer variables, so it is not convex. Relax them.")
         if unset := [p.name() for p in self._problem.parameters() if p.value is None]:
             raise UsageError(f"the parameter {unset[0]} has no value. Give it one.")
         try:
-            self._problem.get_problem_data(cp.CLARABEL, enforce_dpp=True, solver_opts={})
+            self._problem.get_problem_data(
+                self._solver, enforce_dpp=True, solver_opts=dict(self._options)
+            )
         except (cp.DCPError, cp.error.DPPError, cp.SolverError) as error:
             raise UsageError(f"CVXPY cannot compile the problem: {error}") from error
 
-    def prox(self, v: Vector, weight: float) -> Vector:
+    def prox(self, v: Vector, weight: Vector) -> Vector:
         with self._lock:
-            scale = 1.0
-            if isinstance(self._scale, cp.Parameter):
-                scale = self._scale.value = 1 / weight
-            root = math.sqrt(weight * scale)
-            self._root.value, self._shift.value = root, root * v
-            self._solution = self._solve()
+            self._solution, scale = self._solve(v, weight)
             values = self._solution.primal_vars
             gap = values[self._gap.id]
             self._last.value = (self._solution.opt_val - gap @ gap / 2) / scale
-            self._point = np.concatenate([values[term.id].ravel() for term in self._terms])
+            self._point = self._read(values, v)
             self._weight, self._slope = weight, weight * (v - self._point)
             return self._point
 
-    def _solve(self) -> Any:
+    def _read(self, values: Mapping[int, Any], v: Vector) -> Vector:
+        """The solver's s, without the noise that it leaves where a price or an entry is 0."""
+        point, start = np.concatenate([values[term.id].ravel() for term in self._terms]), 0
+        room = _CLEAR_SLACK * max(np.abs(value).max() for value in values.values())
+        for term in self._terms:
+            if term.id in self._floors:
+                # Nothing holds such a term but the expression below it.
+                part = slice(start, start + term.size)
+                is_slack = values[self._floors[term.id].id].ravel() + room < v[part]
+                point[part] = np.where(is_slack, v[part], point[part])
+            start += term.size
+        return np.where(np.abs(point) <= _NOISE * np.abs(v), 0.0, point)
+
+    def _solve(self, v: Vector, weight: Vector) -> tuple[Any, float]:
         """CVXPY's `solve` would write to variables which a worker on another thread may share."""
-        data, chain, inverse = self._problem.get_problem_data(cp.CLARABEL, solver_opts={})
+        statuses, is_scalable = [], isinstance(self._scale, cp.Parameter)
+        for factor in _RESCALINGS if is_scalable else _RESCALINGS[:1]:
+            scale = 1.0
+            if isinstance(self._scale, cp.Parameter):
+                scale = self._scale.value = factor / float(weight.max())
+            root = np.sqrt(weight * scale)
+            self._root.value, self._shift.value = root, root * v
+            data, chain, inverse = self._problem.get_problem_data(
+                self._solver, solver_opts=dict(self._options)
+            )
+            for options in self._attempts():
+                solve = partial(chain.solve_via_data, self._problem, solver_opts=options)
+                try:
+                    solution, status = self._attempt(
+                        solve, data, partial(chain.invert, inverse_data=inverse)
+                    )
+                except cp.SolverError:
+                    status = cp.SOLVER_ERROR
+                if status == cp.OPTIMAL:
+                    return solution, scale
+                statuses.append(status)
+        status = max(statuses, key=statuses.count)
+        raise cp.SolverError(f"this worker's CVXPY problem ended as {status}.")
+
+    def _attempt(
+        self, solve: Callable[[Any], Any], data: Any, invert: Callable[[Any], Any]
+    ) -> tuple[Any, str]:
+        if self._solver != cp.CLARABEL:
+            solution = invert(solve(data))
+            return solution, solution.status
+        raw = None
+        for changes in range(_CHANGES_OF_UNITS + 1):
+            raw = solve(data) if raw is None else solve_near(raw, data, solve)
+            solution = invert(raw)
+            # Clarabel has been told how inaccurate it may be.
+            is_solved = solution.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+            is_rough = changes == 0 and np.abs(raw.x).max() > _LARGE
+            if is_solved and not is_rough and is_accurate(raw, data):
+                return solution, cp.OPTIMAL
+        return solution, cp.OPTIMAL_INACCURATE if is_solved else solution.status
+
+    def _attempts(self) -> Iterator[dict[str, Any]]:
+        """The solver's options for each try. The user's own come before ours."""
+        if self._solver != cp.CLARABEL:
+            yield dict(self._options)
+            return
         for tolerance in _TOLERANCES:
             options = {f"tol_{name}": tolerance for name in ("gap_abs", "gap_rel", "feas")}
             options |= {f"reduced_{name}": _TOLERANCES[-1] for name in options}
-            raw = chain.solve_via_data(self._problem, data, solver_opts=options)
-            solution = chain.invert(raw, inverse)
-            if solution.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return solution
-        raise cp.SolverError(f"this worker's CVXPY problem ended as {solution.status}.")
+            yield from (options | settings | self._options for settings in _SETTINGS)
 
     def value(self, _: Vector) -> float:
         """At this thread's last prox, which is the only place where it is asked for."""

@@ -15,7 +15,7 @@ from . import _dask_nodes as nodes
 from ._columns import is_a
 from ._errors import RunError, UsageError, WorkerLostError
 from ._result import Result, announce
-from ._running import LOG, arguments
+from ._running import LOG, Settings, settings
 from ._sites import TARGET
 
 __all__ = ["fit"]
@@ -89,7 +89,7 @@ def solve(client: Client, partitions: list[Future], options: Mapping[str, Any]) 
         raise UsageError(f"retries is {retries!r}. Give a whole number, 0 or more.")
     while True:
         try:
-            result = _attempt(client, _plan(client, partitions), port, arguments(options))
+            result = _attempt(client, _plan(client, partitions), port, settings(options))
         except _Disturbed as reason:
             if retries == 0:
                 raise WorkerLostError(
@@ -163,14 +163,14 @@ def _plan(client: Client, partitions: list[Future]) -> _Plan:
     return {address: (f"dask-{k}", own) for k, (address, own) in enumerate(keys.items(), 1)}
 
 
-def _attempt(client: Client, plan: _Plan, port: int, words: list[str]) -> Result:
+def _attempt(client: Client, plan: _Plan, port: int, job: Settings) -> Result:
     run_id, secret, leader = secrets.token_hex(16), secrets.token_bytes(32), next(iter(plan))
 
     def call(addresses: Iterable[str], function: Callable[..., Any], *values: Any) -> Any:
         return _call(client, plan, list(addresses), function, (run_id, *values))
 
     try:
-        master = call([leader], nodes.lead, secret, len(plan), port, words)[leader]
+        master = call([leader], nodes.lead, secret, len(plan), port, job)[leader]
         call(plan, nodes.serve, secret, master, plan)
         while (outcome := call(plan, nodes.poll)[leader]) is None:
             pass

@@ -1,5 +1,5 @@
 """A worker for `fit --loss logistic` that shares no code with Quorate. It follows `proto/` and
-`docs/protocol.md`, and needs only gRPC and the modules that protoc makes.
+`docs/internals/protocol.md`, and needs only gRPC and the modules that protoc makes.
 
 Usage: plain_worker.py MASTER FILE.csv NAME
 

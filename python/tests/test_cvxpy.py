@@ -66,6 +66,37 @@ def test_problems_share_limits_and_learn_their_prices(cost, unit):
     np.testing.assert_allclose(found, [x.value for x in plans], atol=2e-3)
 
 
+@pytest.mark.parametrize("budget", [10, 1e9])
+def test_twenty_agents_with_log_utilities_share_budgets(budget):
+    weights = np.random.default_rng(2).uniform(0.5, 2, (20, 3))
+    plans, budgets = [cp.Variable(3) for _ in weights], budget * np.array([1, 2, 5])
+    result = quorate.minimize(
+        [
+            share(cp.Problem(cp.Maximize(w @ cp.log(x))), x <= budgets / 20)
+            for w, x in zip(weights, plans, strict=True)
+        ],
+        max_rounds=2000,
+    )
+    shares = budgets * weights / weights.sum(axis=0)
+    np.testing.assert_allclose([x.value for x in plans], shares, rtol=1e-4)
+    assert result.prices == pytest.approx(-weights.sum(axis=0) / budgets, rel=1e-4, abs=0)
+
+
+def test_a_user_chooses_the_solver_and_its_options():
+    x = cp.Variable()
+    problems = [cp.Problem(cp.Minimize(cp.square(x - wish))) for wish in (1, 5)]
+    options = {"eps_abs": 1e-10, "eps_rel": 1e-10}
+    result = quorate.minimize(
+        [agree(p, x, solver="osqp", solver_options=options) for p in problems]
+    )
+    assert result.variables == pytest.approx([3], rel=1e-5)
+    with pytest.raises(quorate.RunError, match="user_limit"):
+        curved = cp.Problem(cp.Minimize(cp.exp(x) - x))
+        quorate.minimize([agree(curved, x, solver_options={"max_iter": 1})])
+    with pytest.raises(quorate.UsageError, match="NOTHING"):
+        share(problems[0], x, solver="nothing")
+
+
 def test_a_problem_is_compiled_once_and_follows_its_own_parameters(monkeypatch):
     compilations, compile_ = [], SolvingChain.apply
 

@@ -13,7 +13,7 @@ import psutil
 import pytest
 import quorate
 from distributed import Client, LocalCluster, wait
-from quorate._running import arguments
+from quorate._running import settings
 from scipy import sparse
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -179,7 +179,7 @@ def test_ctrl_c_stops_the_nodes(client, patients):
 def test_a_lost_dask_worker_is_made_good(nodes, client, patients, assert_pooled, monkeypatch):
     # The first attempt cannot end before it is struck.
     attempts = iter([ENDLESS | LOGISTIC, LOGISTIC, LOGISTIC])
-    monkeypatch.setattr(quorate.dask, "arguments", lambda _: arguments(next(attempts)))
+    monkeypatch.setattr(quorate.dask, "settings", lambda _: settings(next(attempts)))
     with ThreadPoolExecutor() as pool:
         fit = pool.submit(quorate.dask.fit, client, dd.from_pandas(patients, npartitions=12))
         found = await_nodes(client, 4)

@@ -195,6 +195,46 @@ def test_a_function_that_is_not_convex_ends_stationary_near_its_start():
     assert (result.status, result.variables) == ("stationary", pytest.approx([1, -1], abs=1e-4))
 
 
+@pytest.mark.parametrize("budget", [10, 1e5, 1e9])
+@pytest.mark.parametrize("method", ["gradient", "prox"])
+def test_log_utilities_share_a_budget_of_any_size(method, budget):
+    class Utility:
+        def __init__(self, weight):
+            self.weight = weight
+            setattr(self, method, getattr(self, "_" + method))
+
+        def value(self, x):
+            with np.errstate(all="ignore"):
+                return -self.weight * np.log(x).sum()
+
+        def _gradient(self, x):
+            return -self.weight / x
+
+        def _prox(self, v, weight):
+            root = np.sqrt(v**2 + 4 * self.weight / weight) + np.abs(v)
+            return np.where(v > 0, root / 2, 2 * self.weight / weight / root)
+
+    class Unspent:
+        def value(self, x):
+            return 0
+
+        def prox(self, v, weight):
+            return v.clip(min=0)
+
+    blocks = [Block(Utility(weight), start=[1], matrix=1) for weight in (1, 2, 3, 4)]
+    blocks.append(Block(Unspent(), size=1, matrix=1, right=budget))
+    result = quorate.minimize(blocks, max_rounds=2000)
+    assert result.points["site-1"] == pytest.approx([budget / 10], rel=1e-4)
+    assert result.prices == pytest.approx([-10 / budget], rel=1e-4, abs=0)
+
+
+def test_a_gradient_that_is_never_finite_is_named():
+    faulty = Squares(1, "gradient")
+    faulty.gradient = lambda x: np.full(SIZE, np.nan)
+    with pytest.raises(quorate.RunError, match="worker site-2: .*gradient gave NaN"):
+        quorate.minimize([Squares(0), faulty])
+
+
 def test_an_object_with_nothing_but_a_prox_is_a_worker():
     class Floor:
         def prox(self, v, weight):
@@ -227,7 +267,7 @@ def test_objects_join_a_master(is_coupled, master):
 
 @pytest.mark.parametrize("transport", ["threads", "sim", "grpc"])
 @pytest.mark.parametrize("matrix", [None, 1])
-@pytest.mark.parametrize(("method", "call"), [("prox", 3), ("gradient", 1), ("gradient", 150)])
+@pytest.mark.parametrize(("method", "call"), [("prox", 3), ("gradient", 1), ("gradient", 50)])
 def test_an_exception_ends_the_run_with_its_traceback(method, call, matrix, transport):
     faulty = Squares(1, method)
     sound = getattr(faulty, method)

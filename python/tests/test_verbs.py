@@ -64,6 +64,37 @@ def test_a_job_file_runs_on_worker_processes(patients, assert_pooled, tmp_path):
     assert_pooled(quorate.run(tmp_path / "job.toml", loss="logistic", split=3), patients)
 
 
+JOBS = """
+verb = "fit"
+files = ["a.csv", "b.csv"]
+target = "ill"
+[[jobs]]
+name = "typo"
+target = "il"
+[[jobs]]
+name = "full"
+loss = "logistic"
+"""
+
+
+def test_a_list_of_jobs_gives_a_dict(master, start, patients, assert_pooled, tmp_path):
+    patients[:300].to_csv(tmp_path / "a.csv", index=False)
+    patients[300:].to_csv(tmp_path / "b.csv", index=False)
+    (tmp_path / "job.toml").write_text(JOBS)
+    _, address = master(2, "run", tmp_path / "job.toml")
+    start("quorate-worker", "--master", address, "--data", tmp_path / "b.csv")
+    for run in (
+        lambda: quorate.run(tmp_path / "job.toml"),
+        lambda: quorate.run(tmp_path / "job.toml", transport="threads"),
+        lambda: quorate.work(address, patients[:300], name="a"),
+    ):
+        with pytest.warns(quorate.QuorateWarning, match="job typo failed"):
+            results = run()
+        assert list(results) == ["typo", "full"]
+        assert isinstance(results["typo"], quorate.RunError)
+        assert_pooled(results["full"], patients)
+
+
 def test_a_frame_joins_a_master(master, start, patients, assert_pooled, tmp_path):
     process, address = master(2, "fit", "--target", "ill", "--loss", "logistic")
     patients[300:].to_csv(tmp_path / "b.csv", index=False)

@@ -9,12 +9,12 @@ use bytes::Bytes;
 use clap::Parser;
 use futures::FutureExt;
 use prost::encoding::{decode_varint, encode_varint};
-use quorate_admm::link::sim::{Conditions, SimLink, simulate};
-use quorate_admm::link::{Delivery, Link};
-use quorate_admm::net::{Responder, run_node};
-use quorate_admm::topology::Seating;
 use quorate_admm::worker::Worker;
 use quorate_jobs::{AnyVerb, Job, Options, Source};
+use quorate_net::collective::{Responder, run_node};
+use quorate_net::link::sim::{Conditions, SimLink, simulate};
+use quorate_net::link::{Delivery, Link};
+use quorate_net::topology::Placement;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -167,21 +167,21 @@ impl Case {
     fn run(&self, victim: usize, rng: ChaCha8Rng) -> (usize, Vec<String>) {
         let Self(job, sources) = self;
         let names = Vec::from_iter(sources.iter().map(|source| source.name.clone()));
-        let Seating { seats, peers } =
-            Seating::new(&names, job.graph(names.len()).unwrap().as_ref());
+        let Placement { positions, peers } =
+            Placement::new(&names, job.graph(names.len()).unwrap().as_ref());
         let plot = &Plot {
             frames: Cell::new(0),
             victim,
             rng: RefCell::new(rng),
         };
         let node = |node: usize, link| {
-            let (seat, mut link) = (seats[node].clone(), Saboteur(link, plot));
+            let (position, mut link) = (positions[node].clone(), Saboteur(link, plot));
             let mut worker = sources
                 .get(node)
                 .map(|source| Worker::new(job.open(source).unwrap()));
             async move {
                 let responder = worker.as_mut().map(|worker| worker as &mut dyn Responder);
-                run_node(&mut link, seat, None, responder, job, &mut |_| {}).await
+                run_node(&mut link, position, None, responder, job, &mut |_| {}).await
             }
             .boxed_local()
         };

@@ -1,12 +1,15 @@
 //! A worker written from `proto/` alone, which can say what a real one would not.
 
 use prost::Message;
-use quorate_admm::wire::piece::Kind as PieceKind;
-use quorate_admm::wire::{Body, Frame, Greeting, Piece, Reply, Tally};
+use quorate_net::wire::piece::Kind as PieceKind;
+use quorate_net::wire::{Body, Frame, Greeting, Piece, Reply, Tally};
 use tokio::runtime::{Builder, Runtime};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Streaming;
+
+use packets::link_client::LinkClient;
+use packets::{Packet, Ready};
 
 #[allow(clippy::all, dead_code)]
 mod packets {
@@ -14,9 +17,7 @@ mod packets {
 }
 
 pub use packets::Hello;
-use packets::link_client::LinkClient;
 pub use packets::packet::Kind;
-use packets::{Packet, Ready};
 
 pub fn runtime() -> Runtime {
     Builder::new_current_thread().enable_all().build().unwrap()
@@ -124,10 +125,10 @@ impl Impostor {
         let Some(Body::Call(call)) = Frame::decode(call).unwrap().body else {
             panic!("no call came");
         };
-        let tallies = call
-            .asks
-            .iter()
-            .map(|ask| Tally::of(make(ask.sums as usize)));
+        let tallies = call.asks.iter().map(|ask| Tally {
+            sums: make(ask.sums as usize),
+            ..Tally::default()
+        });
         let reply = Reply {
             tallies: tallies.collect(),
             ..Reply::default()

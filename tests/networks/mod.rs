@@ -4,6 +4,7 @@ mod cluster;
 mod fuzz;
 mod impostor;
 mod links;
+mod lists;
 mod operators;
 mod proxy;
 mod restarts;

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use quorate_admm::wire::{Piece, piece};
+use quorate_net::wire::{Piece, piece};
 
 use super::cluster::{Cluster, HUB};
 use super::impostor::{Hello, Impostor, Kind, hello};

@@ -4,6 +4,7 @@ mod grid;
 mod random_programs;
 mod schedule;
 mod solve;
+mod units;
 
 use serde_json::Value;
 

@@ -227,3 +227,42 @@ fn a_worker_keeps_its_variables_and_names_stay_text() {
     assert_eq!(table(&scratch, "own/a-variables.csv")[0][0], "'=secret");
     assert_eq!(table(&scratch, "hub/prices.csv")[0][0], "'=need");
 }
+
+#[test]
+fn large_terms_hide_no_contradiction_and_no_slope() {
+    let follower = "min\n 2 y\nst\n low: - y >= 0\n high: - y <= 0\nend";
+    let cases = [
+        (
+            "min\n - 3 x\nst\n low: x >= 10\n high: x <= 5\nend",
+            "infeasible",
+        ),
+        (
+            "min\n - 3 x\nst\n low: x >= 1\n high: x <= 0\nbounds\n x <= 1e9\nend",
+            "infeasible",
+        ),
+        (
+            "min\n - u + [ 2 u ^ 2 - 4 u * v + 2 v ^ 2 ] / 2\nst\n low: x >= 1\n high: x <= 2\nend",
+            "unbounded",
+        ),
+    ];
+    for (model, status) in cases {
+        for method in ["auto", "admm"] {
+            let options = format!("--share low --share high --transport sim --method {method}");
+            solve(&[model, follower], &options).1.result(status);
+        }
+    }
+}
+
+#[test]
+fn right_sides_that_cancel_leave_no_breach() {
+    let models = ["0.3", "-0.1", "-0.2"].map(|end| format!("min\n x\nst\n pool: x <= {end}\nend"));
+    let (_, finished) = solve(
+        &models.each_ref().map(String::as_str),
+        "--share pool --transport sim",
+    );
+    assert_near(
+        &[number(&finished.result("converged")["objective"])],
+        &[0.0],
+        1e-12,
+    );
+}

@@ -1,33 +1,29 @@
-//! Quorate's methods and the layers that carry them. Async, but with no runtime and no files.
+//! Quorate's problems and methods. Async, but with no runtime and no files.
 //!
-//! Each layer uses only those below it:
+//! Methods propose points, and problems judge them. Each module uses only those below it:
 //!
-//! - [`driver`] runs one of the [`methods`], some of which move `blocks`, on a [`Problem`]: a
-//!   [`smooth`], [`kinked`] or [`sharing`] one, or one of users' [`own`] functions;
-//! - [`worker`] is the other half of each method, beside a private function;
-//! - [`net`] turns frames into sums and exchanges, along a [`topology`];
-//! - [`link`] carries frames, on threads or in the simulator.
+//! - [`driver`] steps a method until its problem gives a verdict. [`path`] does that for many
+//!   penalties and folds at once, [`minimize()`] for users' blocks, and [`Solver`] for those in one process;
+//! - [`registry`] names the methods, and pairs each with the problems that can serve it;
+//! - [`worker`] hands each query to the worker's half of a method or of a problem;
+//! - [`methods`] has both halves of every method;
+//! - [`problems`] has both halves of every stop;
+//! - [`problem`] has the traits through which the two meet.
 //!
 //! This crate is an implementation detail of `quorate`, and makes no promise of stability.
 
-mod balance;
-mod blocks;
 pub mod driver;
-mod equalities;
-mod fault;
-pub mod kinked;
-pub mod link;
 pub mod methods;
-pub mod net;
-pub mod own;
+mod minimize;
 pub mod path;
-mod problem;
-pub mod sharing;
-pub mod smooth;
-pub mod topology;
-pub mod wire;
+pub mod problem;
+pub mod problems;
+pub mod registry;
+mod settings;
+mod solver;
 pub mod worker;
 
-pub use equalities::Equalities;
-pub use fault::{Fault, Halt};
-pub use problem::{Curvature, Newtonian, Problem, Reading, Status};
+pub use minimize::{Minimized, minimize};
+pub use problem::{Assessment, Status};
+pub use settings::Settings;
+pub use solver::{Error, Solution, Solver};

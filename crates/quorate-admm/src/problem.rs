@@ -1,17 +1,18 @@
-//! What the coordinator knows of a problem: minimize Σ fᵢ(x) + h(x).
+//! Where methods and problems meet. A [`Problem`] only judges points. Each of the other traits is
+//! a capability that some methods need.
 
 use async_trait::async_trait;
+use quorate_core::Metric;
+use quorate_core::Separable;
 use quorate_core::prox::Folded;
-use quorate_core::{Metric, Separable};
+use quorate_core::saved::Saved;
+use quorate_core::solvers::Step;
+use quorate_core::subproblem::composite::Outline;
+use quorate_net::Halt;
+use quorate_net::collective::{Collective, Sums};
+use quorate_net::query::{Query, WithQuery};
+use quorate_net::wire::{BoundBelow, Register};
 use serde::{Deserialize, Serialize};
-
-use crate::blocks::Coupled;
-use crate::methods::Preset;
-use crate::net::{Collective, Sums};
-use crate::sharing::SharingProblem;
-use crate::smooth::{NonconvexProblem, SmoothProblem};
-use crate::wire::{Ask, Tally};
-use crate::{Equalities, Fault, Halt};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -41,16 +42,149 @@ impl Status {
 }
 
 /// What is known about one point.
-#[derive(Clone, Debug)]
-pub struct Reading {
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Assessment {
     /// The point.
     pub point: Vec<f64>,
     /// The whole objective there.
     pub objective: f64,
     /// The optimality measure that the tolerance applies to. An estimate, unless there is a verdict.
     pub error: f64,
-    /// Set when the evidence ends the run.
+    /// Set when the evidence ends the run. [`Status::MaxRounds`] says that it makes no progress.
     pub verdict: Option<Status>,
+}
+
+impl Assessment {
+    /// A point of which nothing is known. It is worse than any other.
+    pub(crate) fn unjudged(point: Vec<f64>) -> Self {
+        Self {
+            point,
+            objective: f64::MAX,
+            error: f64::MAX,
+            verdict: None,
+        }
+    }
+
+    /// Whether this point takes the place of `best` as the answer.
+    pub(crate) fn replaces(&self, best: &Self, ranking: Ranking) -> bool {
+        match (self.verdict, ranking) {
+            (Some(verdict), _) => !matches!(verdict, Status::Diverged | Status::MaxRounds),
+            (None, Ranking::Objective) => self.objective <= best.objective,
+            (None, Ranking::Error) => self.error <= best.error,
+        }
+    }
+
+    /// What a method gives when it has no point left to propose.
+    pub(crate) fn diverged() -> Self {
+        Self {
+            verdict: Some(Status::Diverged),
+            ..Self::unjudged(Vec::new())
+        }
+    }
+}
+
+/// What makes one point a better answer than another, when neither is optimal.
+#[derive(Clone, Copy)]
+pub enum Ranking {
+    /// Every point is feasible, so the lower objective.
+    Objective,
+    /// The lower optimality measure.
+    Error,
+}
+
+/// A query about a point, with all workers' reply to it.
+pub type Evidence<P> = (
+    <P as Problem>::Query,
+    <<P as Problem>::Query as Query>::Reply,
+);
+
+/// The coordinator's side of a problem. Its saved state is all that it has learnt from the workers.
+#[async_trait(?Send)]
+pub trait Problem: Saved {
+    /// What it asks the workers about a point.
+    type Query: Query + Clone;
+    /// How its points compare.
+    const RANKING: Ranking;
+
+    /// The length of a point.
+    fn dimension(&self) -> usize;
+
+    /// The `error` at which a point counts as optimal.
+    fn tolerance(&self) -> f64;
+
+    /// Whether a stationary point is sure to be optimal.
+    fn is_convex(&self) -> bool {
+        true
+    }
+
+    /// Looks at the starting point.
+    async fn open(&mut self, net: &mut Collective<'_>) -> Result<Assessment, Halt>;
+
+    /// Asks for the evidence about `point`. A method sends this along with its own work. With
+    /// `refresh` it also measures what [`Splittable::take_curvature`] rests on.
+    fn query(&self, point: &[f64], refresh: bool) -> WithQuery<Self::Query>;
+
+    /// Weighs the evidence. It may spend more rounds to be sure of a verdict.
+    async fn judge(
+        &mut self,
+        net: &mut Collective<'_>,
+        evidence: Evidence<Self>,
+    ) -> Result<Assessment, Halt>;
+
+    /// Spends a round on the evidence about `point` alone, and weighs it.
+    async fn assess(
+        &mut self,
+        net: &mut Collective<'_>,
+        point: &[f64],
+        refresh: bool,
+    ) -> Result<Assessment, Halt> {
+        let evidence = net.sum(self.query(point, refresh)).await?;
+        self.judge(net, evidence).await
+    }
+
+    /// Makes the point last judged the answer, so that workers hold on to their parts of it.
+    fn keep_latest(&mut self) {}
+}
+
+/// Minimize Σ fᵢ(x) + h(x), where ADMM can give each worker a copy of x.
+pub trait Splittable: Problem {
+    /// Damps extrapolation. Piecewise linear costs need more, since their iterates run in straight lines.
+    const RIDGE: f64 = 1e-10;
+
+    /// h, or its convex part.
+    fn regularizer(&self) -> &Separable;
+
+    /// Σ fᵢ + h.
+    fn objective(&self, at: &Evaluation) -> f64 {
+        at.value
+            + self.folded().map_or_else(
+                || self.regularizer().value(&at.point),
+                |h| h.value(&at.point),
+            )
+    }
+
+    /// The whole of h, if it is not convex.
+    fn folded(&self) -> Option<&Folded> {
+        None
+    }
+
+    /// The metric to use from now on, if it has changed. The first call always gives one.
+    fn take_curvature(&mut self) -> Option<Curvature>;
+
+    /// Whether the iterates may be running along a ray, which extrapolation would hide.
+    fn may_drift(&self) -> bool {
+        false
+    }
+
+    /// The metric that a fixed penalty β stands for.
+    fn penalty(&self, beta: f64) -> Metric {
+        Metric::scalar(self.dimension(), beta)
+    }
+
+    /// The greatest L of a worker and the pooled μ, as far as they are known without a round.
+    fn curvature_range(&self) -> (Option<f64>, Option<f64>) {
+        (None, None)
+    }
 }
 
 /// A recipe for worker i's metric: Mᵢ = own·(its own curvature) + (its share)·pooled.
@@ -61,21 +195,18 @@ pub struct Curvature {
     pub pooled: Metric,
 }
 
-/// A problem that Newton's method solves from sums alone, for one regularizer after another.
+/// A statistical model: one that can be judged from sums alone, for one regularizer after another.
 #[async_trait(?Send)]
-pub trait Newtonian: Problem {
-    /// Looks at the starting point.
-    async fn begin(&mut self, net: &mut dyn Sums) -> Result<Reading, Halt>;
-
-    /// Takes one step from the last point, and judges the new one.
-    async fn advance(&mut self, net: &mut dyn Sums) -> Result<Reading, Halt>;
+pub trait Regularized: Splittable {
+    /// [`Problem::open`], in rounds that others may share.
+    async fn begin(&mut self, net: &mut dyn Sums) -> Result<Assessment, Halt>;
 
     /// Replaces h after a verdict, and judges the last point again.
     async fn reweigh(
         &mut self,
         net: &mut dyn Sums,
         regularizer: Separable,
-    ) -> Result<Reading, Halt>;
+    ) -> Result<Assessment, Halt>;
 
     /// The gradient of Σ fᵢ at the optimum last found.
     fn gradient(&self) -> &[f64];
@@ -84,98 +215,116 @@ pub trait Newtonian: Problem {
     fn dependent(&self) -> &[usize];
 }
 
-/// The coordinator's side of a problem. Methods propose points; only the problem judges them.
+/// Σ fᵢ and its gradient at a point.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Evaluation {
+    pub point: Vec<f64>,
+    pub value: f64,
+    pub gradient: Vec<f64>,
+}
+
+/// A model whose fᵢ have Hessians. It judges a point by the fall of the quadratic model there.
 #[async_trait(?Send)]
-pub trait Problem {
-    /// h.
-    fn regularizer(&self) -> &Separable;
+pub trait SecondOrder: Regularized {
+    /// The point last judged, and the minimum of the quadratic model around it.
+    async fn model_minimum(&mut self, net: &mut dyn Sums) -> Result<(Evaluation, Step), Halt>;
 
-    /// The `error` at which a point counts as optimal.
-    fn tolerance(&self) -> f64;
-
-    /// Looks at the starting point.
-    async fn open(&mut self, net: &mut Collective<'_>) -> Result<Reading, Halt>;
-
-    /// The evidence about `point` that [`Problem::judge`] needs. A method sends it along with its
-    /// own work. With `refresh` it also measures what [`Problem::take_curvature`] rests on.
-    fn audit(&self, point: &[f64], refresh: bool) -> Ask;
-
-    /// Weighs the answer to an audit. It may spend more rounds to be sure of a verdict.
-    async fn judge(
+    /// Evaluates `point`, which is `near` another, with the curvature that judging it will need.
+    async fn evaluate(
         &mut self,
-        net: &mut Collective<'_>,
-        audit: Ask,
-        evidence: Tally,
-    ) -> Result<Reading, Halt>;
+        net: &mut dyn Sums,
+        point: &[f64],
+        near: &Evaluation,
+    ) -> Result<Evaluation, Halt>;
 
-    /// The metric to use from now on, if it has changed. The first call always gives one.
-    fn take_curvature(&mut self) -> Option<Curvature>;
+    /// Judges a point that has been evaluated.
+    async fn examine(&mut self, net: &mut dyn Sums, here: Evaluation) -> Result<Assessment, Halt>;
+}
 
-    /// The metric that a fixed penalty β stands for.
-    fn penalty(&self, beta: f64) -> Metric {
-        Metric::scalar(self.regularizer().terms.len(), beta)
-    }
+/// A model whose loss or penalty is not convex, and which has a convex model above it at each point.
+pub trait Majorized: Splittable {
+    /// The kind of that model.
+    type Convex: SecondOrder;
 
-    /// Whether `first` is a better answer than `second`, when neither is optimal.
-    fn prefers(&self, first: &Reading, second: &Reading) -> bool;
+    /// The convex model, now with this regularizer.
+    fn majorizer(&mut self, regularizer: Separable) -> &mut Self::Convex;
 
-    /// Whether a stationary point is sure to be optimal.
-    fn is_convex(&self) -> bool {
-        true
-    }
+    /// The convex model as it is.
+    fn convex(&mut self) -> &mut Self::Convex;
 
-    /// The method for `auto`, if the usual ones do not fit.
-    fn suggestion(&self) -> Option<&'static str> {
-        None
-    }
+    /// h.
+    fn nonconvex_regularizer(&self) -> &Folded;
 
-    /// Refuses a method that would leave part of the problem out.
-    fn admits(&self, _preset: &Preset) -> Result<(), Fault> {
-        Ok(())
-    }
+    /// The point last judged.
+    fn latest(&self) -> &Evaluation;
 
-    /// The greatest L of a worker and the pooled μ, as far as they are known without a round.
-    fn curvature_range(&mut self) -> Result<(Option<f64>, Option<f64>), Fault> {
-        let lacking = || {
-            Fault::new(
-                "this method needs derivatives, which this problem lacks. Choose another --method.",
-            )
-        };
-        Ok((None, self.smooth().ok_or_else(lacking)?.convexity()))
-    }
+    /// The latest diagonal of the Hessian.
+    fn curvatures(&self) -> &[f64];
 
-    /// The whole of h, if [`Problem::regularizer`] is only its convex part.
-    fn folded(&self) -> Option<&Folded> {
-        None
-    }
+    /// Judges a point that has been evaluated.
+    fn read(&mut self, here: Evaluation) -> Assessment;
+}
 
-    /// This problem, if it is a model that is not convex.
-    fn nonconvex(&mut self) -> Option<&mut NonconvexProblem> {
-        None
-    }
+/// A model whose fᵢ are sums of piecewise linear losses. It judges a point by a duality gap.
+pub trait Piecewise: Regularized<Query = BoundBelow> {
+    /// The point last judged.
+    fn latest(&self) -> &[f64];
 
-    /// The equations on the agreed point, if this kind of problem can have any.
-    fn equalities(&self) -> Option<&Equalities> {
-        None
-    }
+    /// The mean loss at the start, which is the scale of the residuals.
+    fn scale(&self) -> f64;
 
-    /// This problem, if it is made of coupled blocks.
-    fn coupled(&mut self) -> Option<&mut dyn Coupled> {
-        None
-    }
+    /// [`Problem::judge`], with no rounds.
+    fn read(&mut self, evidence: Evidence<Self>) -> Assessment;
+}
 
-    /// This problem, if Newton's method can solve it.
-    fn newton(&mut self) -> Option<&mut dyn Newtonian> {
-        None
-    }
+/// Subproblems that meet in coupled quantities. A point has the agreed values and then the prices.
+#[async_trait(?Send)]
+pub trait Shared: Splittable {
+    /// How many of the quantities are agreed variables.
+    fn agreed(&self) -> usize;
 
-    /// This problem, if all fᵢ are twice differentiable.
-    fn smooth(&mut self) -> Option<&mut SmoothProblem> {
-        None
-    }
+    /// Whether any subproblem's cost is curved.
+    fn is_curved(&self) -> bool;
 
-    /// This problem, if the fᵢ are blocks that meet in coupled quantities.
-    fn sharing(&mut self) -> Option<&mut SharingProblem> {
-        None
+    /// Looks for a proof that there is no optimum, when a method can go no further. If it finds one,
+    /// it judges the last point again.
+    async fn diagnose(&mut self, net: &mut Collective<'_>) -> Result<Option<Assessment>, Halt>;
+}
+
+/// Users' own blocks, coupled by one constraint. A point is its multiplier.
+pub trait Coupled: Problem {
+    /// Each worker's name and outline, in worker order.
+    fn blocks(&self) -> &[(String, Outline)];
+
+    /// Has later queries judge the blocks' points in this register.
+    fn look_at(&mut self, answer: Register);
+
+    /// The penalty that suits each row at one block, if the blocks can tell.
+    fn penalties(&self) -> Option<&[f64]>;
+
+    /// What the last judgement found.
+    fn feedback(&self) -> Feedback;
+}
+
+/// What a method that moves blocks learns when its point is judged.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Feedback {
+    pub(crate) error: f64,
+    /// The part of the error that is not infeasibility.
+    pub(crate) stationarity: f64,
+    pub(crate) verdict: Option<Status>,
+    /// The penalty at which one block's quantities and prices move alike, if that is known.
+    pub(crate) natural_penalty: Option<f64>,
+}
+
+impl From<&Assessment> for Feedback {
+    fn from(&Assessment { error, verdict, .. }: &Assessment) -> Self {
+        Self {
+            error,
+            stationarity: error,
+            verdict,
+            natural_penalty: None,
+        }
     }
 }

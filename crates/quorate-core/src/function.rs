@@ -1,7 +1,7 @@
 //! What a method may ask of a worker's private function fᵢ.
 
 use crate::linalg::{Symmetric, axpy};
-use crate::solvers::Move;
+use crate::piecewise::PiecewiseLinear;
 use crate::{Metric, Separable};
 
 /// A local computation that failed. The text must not quote private data.
@@ -22,6 +22,11 @@ pub trait Function {
         None
     }
 
+    /// Minus a subgradient at its present point, if it has one from an earlier method.
+    fn multiplier(&self) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Values and gradients.
     fn smooth(&mut self) -> Option<&mut dyn Smooth> {
         None
@@ -33,7 +38,7 @@ pub trait Function {
     }
 
     /// The structure of a sum of losses that each have two linear pieces.
-    fn kinked(&mut self) -> Option<&mut dyn Kinked> {
+    fn piecewise(&mut self) -> Option<&mut dyn PiecewiseLinear> {
         None
     }
 
@@ -93,19 +98,6 @@ pub trait Curved: Smooth {
 
     /// Whether ∇²f is the same everywhere.
     fn is_quadratic(&self) -> bool;
-}
-
-/// A weighted sum of losses of xᵀ(row), each the greater of two linear pieces.
-pub trait Kinked {
-    /// f(x), and then e and g such that f(y) ≥ f(x) − e + gᵀ(y − x) for all y. The bound comes
-    /// from the last prox or interior-point step, and is tight when that was at the optimum.
-    fn bound(&mut self, x: &[f64]) -> Vec<f64>;
-
-    /// The rows' weighted Gram matrix, `whole` or only its diagonal.
-    fn gram(&mut self, whole: bool) -> Metric;
-
-    /// Does the rows' part of an interior-point step.
-    fn follow(&mut self, order: &Move) -> Vec<f64>;
 }
 
 /// A function that can be minimized together with a quadratic.

@@ -2,20 +2,19 @@
 //!
 //! This crate is an implementation detail of `quorate`, and makes no promise of stability.
 
-pub mod block;
 pub mod components;
-pub mod composite;
 mod function;
 pub mod glm;
 pub mod linalg;
-pub mod loads;
 mod metric;
 pub mod partition;
-pub mod program;
+pub mod piecewise;
 pub mod prox;
+pub mod saved;
 mod separable;
 pub mod solvers;
+pub mod subproblem;
 
-pub use function::{Curved, Function, FunctionError, Kinked, Prox, Sampled, Smooth};
+pub use function::{Curved, Function, FunctionError, Prox, Sampled, Smooth};
 pub use metric::Metric;
 pub use separable::{Separable, Term};

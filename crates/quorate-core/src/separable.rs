@@ -62,6 +62,16 @@ impl Term {
             + (to - from) * (self.linear + self.l2 * (to + from) / 2.0)
     }
 
+    /// The subgradient at x that is nearest to `wanted`.
+    pub(crate) fn nearest_slope(&self, x: f64, wanted: f64) -> f64 {
+        let (below, above) = (self.piece(x, x > 0.0).slope, self.piece(x, x >= 0.0).slope);
+        match wanted {
+            _ if wanted < below && x > self.lower => below,
+            _ if wanted > above && x < self.upper => above,
+            _ => wanted,
+        }
+    }
+
     /// The piece that holds x in its interior. `None` at a kink or a bound.
     pub(crate) fn piece_around(&self, x: f64) -> Option<Piece> {
         let piece = self.piece(x, x > 0.0);

@@ -15,7 +15,7 @@ const HEADERS: [[&str; 2]; 4] = [
 ];
 
 #[derive(Debug, thiserror::Error)]
-enum Fault {
+enum EdgeError {
     #[error(
         "the line is not an edge. Write two node ids on each line, such as `0 1`, and start a comment with #."
     )]
@@ -39,7 +39,7 @@ pub fn read(path: &Path) -> Result<Vec<(String, String)>, FileError> {
                 (u, v)
             }
             _ => {
-                return Err(FileError::new(path, Fault::NotAnEdge)
+                return Err(FileError::new(path, EdgeError::NotAnEdge)
                     .on_line(number)
                     .showing(line));
             }
@@ -57,7 +57,7 @@ pub fn read(path: &Path) -> Result<Vec<(String, String)>, FileError> {
         edges.remove(0);
     }
     if edges.is_empty() {
-        return Err(FileError::new(path, Fault::NoEdges));
+        return Err(FileError::new(path, EdgeError::NoEdges));
     }
     Ok(edges)
 }

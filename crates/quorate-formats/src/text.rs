@@ -4,14 +4,18 @@
 //! UTF-8 or Windows-1252; [`decode`] tells which, so numbers never pay for decoding.
 
 use std::borrow::Cow;
-use std::fs::{self, File};
-use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::fs::File;
+use std::io;
+use std::io::{Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
+use bytes::Bytes;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
+use crate::file::{ReadError, read_error};
+use crate::snapshot::Input;
 use crate::{FileError, binary};
 
 const PEEKED_BYTES: u64 = 1024;
@@ -35,30 +39,18 @@ const SIGNATURES: &[(&[u8], &str)] = &[
     (b"\0\0\xfe\xff", "UTF-32"),
 ];
 
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    #[error("the file is over the limit of {0} MiB for its kind. Check that it is the right one.")]
-    TooLarge(u64),
-    #[error("there is no such file.\nCheck the path.")]
-    NotFound,
-    #[error("this is a directory.\nName the files in it instead.")]
-    Directory,
-    #[error("this is a pipe or a device, which cannot be read twice.\nSave the data to a file.")]
-    NotRegular,
-    #[error("the compressed data is damaged or cut short ({0}).\nCopy or compress the file again.")]
-    Damaged(io::Error),
-    #[error("the file cannot be read: {0}.")]
-    Unreadable(io::Error),
-    #[error("{0} files are not supported.\nSave the data as text, such as CSV, plain or gzip.")]
-    Unsupported(&'static str),
-}
-
 /// A file's text.
 pub(crate) trait Stream: Read + Send {
     fn skip(&mut self, bytes: u64) -> io::Result<()>;
 }
 
 impl Stream for File {
+    fn skip(&mut self, bytes: u64) -> io::Result<()> {
+        self.seek_relative(bytes.try_into().map_err(io::Error::other)?)
+    }
+}
+
+impl Stream for Cursor<Bytes> {
     fn skip(&mut self, bytes: u64) -> io::Result<()> {
         self.seek_relative(bytes.try_into().map_err(io::Error::other)?)
     }
@@ -74,7 +66,7 @@ impl Stream for Box<dyn Read + Send> {
 /// Streams the text of `path`.
 pub(crate) fn open(path: &Path) -> Result<Box<dyn Stream>, FileError> {
     let failed = |error| read_error(path, error);
-    let mut file = open_regular(path)?;
+    let mut file = Input::open(path)?;
     let mut start = peek(&mut file).map_err(failed)?;
     let mut file = match binary::open(file, &start) {
         Ok(text) => return Ok(Box::new(text)),
@@ -90,7 +82,11 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Stream>, FileError> {
         refuse_binary(path, &start)?;
         let target = SeekFrom::Start(mark_length(&start));
         file.seek(target).map_err(failed)?;
-        return Ok(Box::new(file));
+        // Behind `Input`, a file would have each buffer zeroed before it is filled.
+        return Ok(match file {
+            Input::File(file) => Box::new(file),
+            Input::Memory(bytes) => Box::new(bytes),
+        });
     }
 
     refuse_binary(path, &start)?;
@@ -114,7 +110,7 @@ pub fn read_text(path: &Path, most_bytes: u64) -> Result<String, FileError> {
     let mut bytes = Vec::new();
     let read = open(path)?.take(most_bytes + 1).read_to_end(&mut bytes);
     if read.map_err(|error| read_error(path, error))? as u64 > most_bytes {
-        return Err(FileError::new(path, Fault::TooLarge(most_bytes >> 20)));
+        return Err(FileError::new(path, ReadError::TooLarge(most_bytes >> 20)));
     }
     let text = decode(&bytes).replace("\r\n", "\n").replace('\r', "\n");
     // Old DOS editors end a file with Ctrl-Z.
@@ -126,29 +122,6 @@ pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     match str::from_utf8(bytes) {
         Ok(text) => Cow::Borrowed(text),
         Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
-    }
-}
-
-/// Explains a failure to open or read `path`.
-pub(crate) fn read_error(path: &Path, error: io::Error) -> FileError {
-    use io::ErrorKind::{InvalidData, InvalidInput, NotFound, UnexpectedEof};
-    let fault = match error.kind() {
-        NotFound => Fault::NotFound,
-        InvalidData | InvalidInput | UnexpectedEof => Fault::Damaged(error),
-        _ => Fault::Unreadable(error),
-    };
-    FileError::new(path, fault)
-}
-
-pub(crate) fn open_regular(path: &Path) -> Result<File, FileError> {
-    // Asked before opening, because opening a pipe with no writer blocks.
-    let metadata = fs::metadata(path).map_err(|error| read_error(path, error))?;
-    if metadata.is_dir() {
-        Err(FileError::new(path, Fault::Directory))
-    } else if !metadata.is_file() {
-        Err(FileError::new(path, Fault::NotRegular))
-    } else {
-        File::open(path).map_err(|error| read_error(path, error))
     }
 }
 
@@ -193,7 +166,7 @@ fn refuse_binary(path: &Path, start: &[u8]) -> Result<(), FileError> {
         .map(|(_, format)| *format)
         .or(is_binary.then_some("binary"))
     {
-        Some(format) => Err(FileError::new(path, Fault::Unsupported(format))),
+        Some(format) => Err(FileError::new(path, ReadError::Unsupported(format))),
         None => Ok(()),
     }
 }

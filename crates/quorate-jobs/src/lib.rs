@@ -2,25 +2,19 @@
 //!
 //! This crate is an implementation detail of `quorate`, and makes no promise of stability.
 
-mod coupled;
-pub mod examples;
-mod fit;
-mod grid;
-mod job;
-mod minimize;
-mod options;
-mod page;
-mod pca;
-mod report;
-mod schedule;
-mod solve;
-mod source;
-mod verb;
+// Each of these imports only from those that are listed after it.
+mod spec;
 
-use fit::facts::listed;
-pub use fit::{Predictions, predict, predict_from};
-pub use job::Job;
-pub use options::{Options, not_negative, positive};
-pub use report::{Cell, Report, Sheet, significant};
-pub use source::{Held, Source};
-pub use verb::AnyVerb;
+mod verbs;
+
+mod design;
+
+mod dataset;
+mod report;
+
+pub use dataset::{Held, Source};
+pub use report::{Cell, Report, Sheet, VerbResult, significant};
+pub use spec::{AnyVerb, Job, Options};
+pub use verbs::examples;
+pub use verbs::fit::{Predictions, predict, predict_from};
+pub use verbs::numbers::{not_negative, positive};

@@ -61,6 +61,7 @@ struct Function {
     convexity: Option<f64>,
     rows: Option<(usize, f64)>,
     is_convex: bool,
+    takes_weights: bool,
 }
 
 impl Smooth for Function {
@@ -99,6 +100,20 @@ impl Smooth for Function {
 impl Proximal for Function {
     fn prox(&mut self, weight: f64, point: &mut [f64]) -> f64 {
         (self.prox.as_ref()).map_or(f64::NAN, |h| h.prox(weight, point))
+    }
+
+    fn takes_weights(&self) -> bool {
+        self.takes_weights
+    }
+
+    fn prox_each(&mut self, weights: &[f64], point: &mut [f64]) -> f64 {
+        match &self.prox {
+            Some(h) if self.takes_weights => {
+                let anchor = point.to_vec();
+                h.call(&anchor, weights.to_vec(), point)
+            }
+            _ => Proximal::prox(self, weights[0], point),
+        }
     }
 
     fn is_convex(&self) -> bool {

@@ -2,6 +2,7 @@
 
 mod block;
 mod buffer;
+mod data;
 mod outcome;
 mod rows;
 mod run;
@@ -9,7 +10,7 @@ mod run;
 use std::ffi::OsString;
 
 use pyo3::prelude::*;
-use quorate::embed::{self, Fault, Stop};
+use quorate::embed::{self, Fault, FaultKind};
 
 /// Runs one of the three programs, and gives its exit status.
 #[pyfunction]
@@ -32,10 +33,10 @@ fn take_messages() -> Vec<(bool, String)> {
 pyo3::import_exception!(quorate._errors, UsageError);
 pyo3::import_exception!(quorate._errors, RunError);
 
-fn raise(stop: impl Into<Stop>) -> PyErr {
-    match stop.into() {
-        Stop::Usage(error) => UsageError::new_err(error.to_string()),
-        Stop::Fault(fault) => RunError::new_err((fault.to_string(), fault.worker)),
+fn raise(fault: Fault) -> PyErr {
+    match fault.kind {
+        FaultKind::Usage => UsageError::new_err(fault.to_string()),
+        _ => RunError::new_err((fault.to_string(), fault.worker)),
     }
 }
 
@@ -50,7 +51,7 @@ mod _native {
     #[pymodule_export]
     use super::rows::Rows;
     #[pymodule_export]
-    use super::run::{Run, launch, lead, serve};
+    use super::run::{Run, launch, lead, run_file, serve};
     #[pymodule_export]
     use super::{program, start_workers_with, take_messages};
 

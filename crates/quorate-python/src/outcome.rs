@@ -7,8 +7,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyType;
 use quorate::embed::{self, Cell, Job, Progress, Report};
 
+use crate::data::Data;
 use crate::raise;
-use crate::run::Data;
 
 /// The round, the objective, the optimality, the bytes and the seconds.
 type Line = (u64, f64, f64, u64, f64);

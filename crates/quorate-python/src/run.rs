@@ -6,15 +6,15 @@ use std::path::PathBuf;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use quorate::embed::{self, Fault, Held, Host, Source, Stop};
+use quorate::embed::{self, Fault, Host, Outcomes, Settings, Value};
 
-use crate::block::Described;
+use crate::data::Data;
 use crate::outcome::Outcome;
-use crate::rows::Rows;
 use crate::{raise, refuse};
 
-type Ending = Result<embed::Outcome, Stop>;
+type Ending = Result<Outcomes, Fault>;
 
 #[derive(Default)]
 struct State {
@@ -62,7 +62,9 @@ impl Run {
         let spawned = std::thread::Builder::new().spawn(move || {
             let ending =
                 catch_unwind(AssertUnwindSafe(|| work(&own, &told))).unwrap_or_else(|_| {
-                    Err(Fault::new("an internal error stopped the run. Please report it.").into())
+                    Err(Fault::new(
+                        "an internal error stopped the run. Please report it.",
+                    ))
                 });
             told.update(|state| (state.has_ended, state.ending) = (true, Some(ending)));
         });
@@ -89,11 +91,20 @@ impl Run {
         self.host.interrupt();
     }
 
-    /// The outcome of a run that has ended, once.
-    fn outcome(&self) -> PyResult<Outcome> {
+    /// The outcome of a run that has ended, once. For a list, each job's name and its outcome or error.
+    fn outcome(&self, py: Python<'_>) -> PyResult<Py<PyAny>> {
         let ending = self.shared.state().ending.take();
         let ending = ending.ok_or_else(|| refuse("the run has no outcome to give"))?;
-        ending.map(Outcome).map_err(raise)
+        let entry = |(name, ending): (String, Result<_, _>)| match ending {
+            Ok(outcome) => (name, Outcome(outcome)).into_py_any(py),
+            Err(fault) => (name, raise(fault).into_value(py)).into_py_any(py),
+        };
+        match ending.map_err(raise)? {
+            Outcomes::Lone(outcome) => Outcome(*outcome).into_py_any(py),
+            Outcomes::List(jobs) => {
+                (jobs.into_iter().map(entry).collect::<PyResult<Vec<_>>>()?).into_py_any(py)
+            }
+        }
     }
 }
 
@@ -103,45 +114,29 @@ impl Drop for Run {
     }
 }
 
-/// What a worker is given.
+/// What a keyword is set to.
 #[derive(FromPyObject)]
-pub(crate) enum Data<'py> {
-    Rows(PyRef<'py, Rows>),
-    File(PathBuf),
-    Block(#[pyo3(from_py_with = boxed)] Box<Described>),
+pub(crate) enum Keyword {
+    Flag(bool),
+    Words(Vec<OsString>),
 }
 
-fn boxed(block: &Bound<'_, PyAny>) -> PyResult<Box<Described>> {
-    block.extract().map(Box::new)
-}
+type Keywords = Vec<(String, Keyword)>;
 
-impl Data<'_> {
-    fn held(&self) -> Option<Held> {
-        match self {
-            Self::Rows(rows) => Some(rows.held()),
-            Self::File(_) => None,
-            Self::Block(block) => Some(block.held()),
-        }
-    }
-
-    pub(crate) fn into_source(self, name: String) -> Source {
-        let whole = match &self {
-            Self::File(path) => Source::whole(path),
-            _ => Source::whole(name.as_ref()),
-        };
-        let held = self.held();
-        Source {
-            name,
-            held,
-            ..whole
-        }
-    }
+fn settings(keywords: Keywords) -> Settings {
+    let setting = |(key, value)| match value {
+        Keyword::Flag(on) => (key, Value::Flag(on)),
+        Keyword::Words(words) => (key, Value::Words(words)),
+    };
+    keywords.into_iter().map(setting).collect()
 }
 
 /// Starts `quorate`.
 #[pyfunction]
 pub(crate) fn launch(
-    arguments: Vec<OsString>,
+    verb: String,
+    options: Keywords,
+    files: Vec<PathBuf>,
     workers: Vec<(String, Data<'_>)>,
     threads: Option<usize>,
 ) -> PyResult<Run> {
@@ -150,16 +145,29 @@ pub(crate) fn launch(
             .into_iter()
             .map(|(name, data)| data.into_source(name)),
     );
-    Run::start(Host::guest(threads, None), |host, _| {
-        embed::launch(arguments, sources, host)
+    Run::start(Host::guest(threads, None), move |host, _| {
+        embed::launch(verb, settings(options), &files, sources, host)
+    })
+}
+
+/// Starts `quorate run`.
+#[pyfunction]
+pub(crate) fn run_file(path: PathBuf, options: Keywords, threads: Option<usize>) -> PyResult<Run> {
+    Run::start(Host::guest(threads, None), move |host, _| {
+        embed::run_file(&path, &settings(options), host)
     })
 }
 
 /// Starts `quorate-master`.
 #[pyfunction]
-pub(crate) fn lead(arguments: Vec<OsString>, secret: [u8; 32]) -> PyResult<Run> {
+pub(crate) fn lead(
+    own: Keywords,
+    verb: String,
+    options: Keywords,
+    secret: [u8; 32],
+) -> PyResult<Run> {
     Run::start(Host::guest(Some(1), Some(secret)), |host, shared| {
-        embed::lead(arguments, host, |address| {
+        embed::lead(&settings(own), verb, settings(options), host, |address| {
             shared.update(|state| state.address = Some(address.to_string()));
         })
     })
@@ -168,13 +176,13 @@ pub(crate) fn lead(arguments: Vec<OsString>, secret: [u8; 32]) -> PyResult<Run> 
 /// Starts `quorate-worker`.
 #[pyfunction]
 pub(crate) fn serve(
-    arguments: Vec<OsString>,
+    options: Keywords,
     data: Data<'_>,
     threads: Option<usize>,
     secret: Option<[u8; 32]>,
 ) -> PyResult<Run> {
     let held = data.held();
     Run::start(Host::guest(threads, secret), |host, _| {
-        embed::serve(arguments, held, host)
+        embed::serve(&settings(options), held, host)
     })
 }

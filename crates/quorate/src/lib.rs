@@ -26,19 +26,23 @@
 //! # Ok::<(), quorate::Error>(())
 //! ```
 
+// Each module uses only those after it in: cli, cluster, site, node, grpc, output, tls.
 #[doc(hidden)]
 pub mod cli;
+mod cluster;
 mod grpc;
-mod nodes;
+mod node;
 mod output;
+mod site;
 mod tls;
 
 #[doc(hidden)]
 pub use cli::embed;
 pub use cli::worker::with_block as worker;
 pub use quorate_admm::Status;
-pub use quorate_admm::own::{Error, Solution, Solver};
-pub use quorate_core::composite::{Block, LeastSquares, Map, Proximal, Quadratic, Smooth};
+pub use quorate_admm::{Error, Solution, Solver};
+pub use quorate_core::prox::Proximal;
+pub use quorate_core::subproblem::composite::{Block, LeastSquares, Map, Quadratic, Smooth};
 
 /// Penalties and sets with an easy proximal operator, for [`Block::proximal`].
 ///

@@ -1,19 +1,23 @@
 //! Chooses the penalty and the local step's constants, for a hub or a graph.
 
 use quorate_core::{Metric, Separable};
+use quorate_net::Halt;
+use quorate_net::collective::Collective;
+use quorate_net::topology::Spectrum;
+use quorate_net::wire::{BoundCurvature, Linearization, Tuning};
 
-use super::Settings;
-use crate::net::Collective;
-use crate::topology::Spectrum;
-use crate::wire::{Ask, BoundCurvature, Linearization, Task, Tuning};
-use crate::{Curvature, Halt, Problem};
+use crate::problem::{Curvature, Splittable};
+use crate::settings::Settings;
 
 /// The over-relaxation that goes with a curvature metric (Eckstein and Bertsekas 1992).
 pub(super) const RELAXATION: f64 = 1.6;
 
+/// An unknown μ counts as this share of L.
+pub(super) const UNKNOWN_CONVEXITY: f64 = 1e-4;
+
 /// How a worker treats fᵢ in its step.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum LocalRule {
+#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) enum LocalRule {
     Exact,
     Linearized,
     Momentum,
@@ -24,7 +28,8 @@ pub(super) enum LocalRule {
     },
 }
 
-pub(super) struct Tuner {
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(crate) struct Tuner {
     rule: LocalRule,
     /// A fixed β, which turns adaptation off.
     rho: Option<f64>,
@@ -38,7 +43,7 @@ pub(super) struct Tuner {
 }
 
 impl Tuner {
-    pub(super) fn new(rule: LocalRule, settings: &Settings) -> Self {
+    pub(crate) fn new(rule: LocalRule, settings: &Settings) -> Self {
         Self {
             rule,
             rho: settings.rho,
@@ -62,13 +67,13 @@ impl Tuner {
     pub(super) async fn next(
         &mut self,
         net: &mut Collective<'_>,
-        problem: &mut dyn Problem,
+        problem: &mut impl Splittable,
     ) -> Result<Option<Tuning>, Halt> {
         let is_fixed = self.rho.is_some() || matches!(self.rule, LocalRule::Flexible { .. });
         if std::mem::replace(&mut self.started, true) && is_fixed {
             return Ok(None);
         }
-        let dimension = problem.regularizer().terms.len();
+        let dimension = problem.dimension();
         let scalar = |beta: f64, linearization| Tuning {
             pooled: Metric::scalar(dimension, beta).pack(),
             linearization,
@@ -141,9 +146,9 @@ impl Tuner {
     async fn new_constants(
         &mut self,
         net: &mut Collective<'_>,
-        problem: &mut dyn Problem,
+        problem: &mut impl Splittable,
     ) -> Result<Option<(f64, f64)>, Halt> {
-        let (known, convexity) = problem.curvature_range()?;
+        let (known, convexity) = problem.curvature_range();
         let lipschitz = match self
             .constants
             .map(|(in_use, _)| in_use)
@@ -151,19 +156,9 @@ impl Tuner {
             .or(known)
         {
             Some(lipschitz) => lipschitz,
-            None => {
-                let task = Some(Task::BoundCurvature(BoundCurvature {}));
-                net.sum(Ask {
-                    sums: 0,
-                    maxima: 1,
-                    task,
-                })
-                .await?
-                .maxima[0]
-                    .max(1e-100)
-            }
+            None => net.sum(BoundCurvature {}).await?.0[0].max(1e-100),
         };
-        let mu = convexity.map_or(1e-4 * lipschitz, |mu| {
+        let mu = convexity.map_or(UNKNOWN_CONVEXITY * lipschitz, |mu| {
             (mu / net.workers() as f64).min(lipschitz)
         });
         let mu = self.given.1.map_or(mu, |mu| mu.min(lipschitz));

@@ -1,22 +1,29 @@
-//! A worker's half of every method: it holds the private function and answers tasks about it.
+//! A worker: it hands each query to the half of a method or of a problem that answers it.
 
-mod consensus;
-mod derivatives;
-mod gossip;
-mod kinked;
-mod local_step;
-mod sampling;
+mod composite;
+mod party;
+mod priced;
 
 use async_trait::async_trait;
+use quorate_core::saved::{self, Nested};
 use quorate_core::{Function, Metric};
+use quorate_net::checkpoint::unreadable;
+use quorate_net::collective::{Neighbourhood, Responder};
+use quorate_net::query::consensus::Iterate;
+use quorate_net::query::{Disclosure, Query};
+use quorate_net::wire::{Restart, Tally, Task};
+use quorate_net::{Fault, Halt};
+use serde::{Deserialize, Serialize};
 
-use crate::net::{Neighbourhood, Responder, checkpoint};
-use crate::wire::{Tally, Task};
-use crate::{Fault, Halt};
-use consensus::ConsensusState;
-use gossip::GraphState;
+use crate::methods::blocks::places::sampling;
+use crate::methods::consensus::worker::{self as consensus, ConsensusState};
+use crate::methods::graph::worker::{self as graph, GraphState};
+use crate::methods::interior;
+use crate::problems::piecewise::worker as piecewise;
+use crate::problems::smooth::worker as smooth;
+pub use composite::CompositeSite;
 
-/// A verb's side of a worker: its data, its own set-up tasks, and the function that they build.
+/// A verb's side of a worker: its data, its own queries, and the function that its set-up builds.
 pub trait Site {
     /// Answers a task that belongs to the verb rather than to a method.
     fn answer(&mut self, task: &Task) -> Result<Tally, Fault>;
@@ -29,9 +36,23 @@ pub trait Site {
         0
     }
 
-    /// All that tasks change once the set-up is done, if it can be saved. Otherwise a checkpoint
-    /// keeps those tasks, and resuming does them again.
-    fn state(&mut self) -> Option<&mut dyn checkpoint::Saved> {
+    /// Whether the job lets a reply tell this. What names a single site needs to be asked for.
+    fn allows(&self, disclosure: Disclosure) -> bool {
+        disclosure != Disclosure::SiteFit
+    }
+
+    /// All that tasks have changed since the set-up, if they change anything but caches.
+    fn save(&self) -> Option<Nested> {
+        None
+    }
+
+    /// Takes that state up. `None` if it does not fit.
+    fn load(&mut self, _state: &Nested) -> Option<()> {
+        None
+    }
+
+    /// Gets ready for a new method. Gives its iterate, if it keeps one itself.
+    fn restart(&mut self) -> Option<Iterate> {
         None
     }
 }
@@ -45,6 +66,14 @@ pub struct Worker<'a> {
     graph: Option<GraphState>,
 }
 
+#[derive(Serialize, Deserialize)]
+struct Snapshot<M, C, G> {
+    site: Option<Nested>,
+    curvature: Option<M>,
+    consensus: Option<C>,
+    graph: Option<G>,
+}
+
 impl<'a> Worker<'a> {
     /// A worker that has not started any method.
     pub fn new(site: Box<dyn Site + 'a>) -> Self {
@@ -56,9 +85,16 @@ impl<'a> Worker<'a> {
         }
     }
 
-    /// A function's own solver keeps state that only replaying its steps brings back.
-    fn has_own_solver(&mut self) -> bool {
-        self.site.function().is_some_and(|f| f.prox().is_some())
+    fn restart(&mut self, query: &Restart) -> Result<Iterate, Fault> {
+        let held = self.site.restart();
+        let held = held.or_else(|| self.consensus.as_ref().map(ConsensusState::iterate));
+        match held.or_else(|| self.graph.as_ref().map(GraphState::iterate)) {
+            Some(iterate) => Ok(iterate),
+            None if query.dimension == function(&mut self.site)?.dimension() as u64 => {
+                Ok(query.blank(()))
+            }
+            None => Err(Fault::protocol("a restart has the wrong dimension")),
+        }
     }
 }
 
@@ -75,32 +111,61 @@ impl Responder for Worker<'_> {
         around: &mut Neighbourhood<'_, '_>,
     ) -> Result<Tally, Halt> {
         let (site, own) = (&mut self.site, &mut self.curvature);
-        let sums = match task {
-            Task::Evaluate(task) => derivatives::evaluate(function(site)?, task, own)?,
-            Task::EvaluateAlong(task) => derivatives::evaluate_along(function(site)?, task)?,
-            Task::MultiplyHessian(task) => derivatives::multiply_hessian(function(site)?, task)?,
-            Task::BoundCurvature(_) => return Ok(derivatives::bound_curvature(function(site)?)?),
-            Task::DescribeFunction(_) => sampling::describe(function(site)?)?,
-            Task::EvaluateBatch(task) => {
+        Ok(match task {
+            Task::Evaluate(query) => query.reply(smooth::evaluate(function(site)?, query, own)?),
+            Task::EvaluateAlong(query) => {
+                query.reply(smooth::evaluate_along(function(site)?, query)?)
+            }
+            Task::MultiplyHessian(query) => {
+                query.reply(smooth::multiply_hessian(function(site)?, query)?)
+            }
+            Task::BoundCurvature(query) => query.reply(smooth::bound_curvature(function(site)?)?),
+            Task::DescribeFunction(query) => query.reply(sampling::describe(function(site)?)?),
+            Task::EvaluateBatch(query) => {
                 let least_rows = site.least_rows();
-                sampling::evaluate(function(site)?, task, least_rows, around.name())?
+                query.reply(sampling::evaluate(
+                    function(site)?,
+                    query,
+                    least_rows,
+                    around.name(),
+                )?)
             }
-            Task::BoundBelow(task) => kinked::bound_below(function(site)?, task)?,
-            Task::MeasureGram(task) => kinked::measure_gram(function(site)?, task, own)?,
-            Task::BarrierMove(task) => kinked::barrier_move(function(site)?, task)?,
-            Task::ConsensusStep(task) => consensus::step(
-                &mut self.consensus,
-                function(site)?,
-                own.as_ref(),
-                task,
-                around.name(),
-            )?,
-            Task::GraphSteps(task) => {
-                gossip::steps(&mut self.graph, function(site)?, own.as_ref(), task, around).await?
+            Task::BoundBelow(query) => query.reply(piecewise::bound_below(function(site)?, query)?),
+            Task::MeasureGram(query) => {
+                query.reply(piecewise::measure_gram(function(site)?, query, own)?)
             }
-            _ => return Ok(site.answer(task)?),
-        };
-        Ok(Tally::of(sums))
+            Task::BarrierMove(message) => interior::piecewise::answer(function(site)?, message)?,
+            Task::ConsensusStep(query) => {
+                graph::end(&mut self.graph)?;
+                query.reply(consensus::step(
+                    &mut self.consensus,
+                    function(site)?,
+                    own.as_ref(),
+                    query,
+                    around.name(),
+                )?)
+            }
+            Task::GraphSteps(query) => {
+                self.consensus = None;
+                query.reply(
+                    graph::steps(
+                        &mut self.graph,
+                        function(site)?,
+                        own.as_ref(),
+                        query,
+                        around,
+                    )
+                    .await?,
+                )
+            }
+            Task::ForgetCost(_) => {
+                self.consensus = None;
+                graph::end(&mut self.graph)?;
+                site.answer(task)?
+            }
+            Task::Restart(query) => query.reply(self.restart(query)?),
+            _ => site.answer(task)?,
+        })
     }
 
     async fn wake(&mut self, around: &mut Neighbourhood<'_, '_>) -> Result<bool, Halt> {
@@ -110,31 +175,21 @@ impl Responder for Worker<'_> {
         }
     }
 
-    fn must_replay(&mut self, task: &Task) -> bool {
-        match task {
-            Task::EvaluateAlong(_) | Task::MultiplyHessian(_) | Task::BoundCurvature(_) => false,
-            Task::BoundBelow(_) | Task::FitScore(_) => false,
-            Task::DescribeFunction(_) | Task::EvaluateBatch(_) => false,
-            _ if self.site.state().is_some() => false,
-            Task::Evaluate(_) | Task::ConsensusStep(_) | Task::GraphSteps(_) => {
-                self.has_own_solver()
-            }
-            _ => true,
-        }
+    fn consents(&self, disclosure: Disclosure) -> Result<(), Fault> {
+        let refusal = || Fault::protocol("a task came that this job does not call for");
+        self.site
+            .allows(disclosure)
+            .then_some(())
+            .ok_or_else(refusal)
     }
 
-    fn snapshot(&mut self) -> Option<Vec<u8>> {
-        let site = self.site.state().map(|state| state.save());
-        if site.is_none() && self.has_own_solver() {
-            // Steps that nobody asked for cannot be replayed.
-            return (!self.graph.as_ref().is_some_and(GraphState::is_asynchronous)).then(Vec::new);
-        }
-        Some(checkpoint::encode(&(
-            site,
-            &self.curvature,
-            &self.consensus,
-            &self.graph,
-        )))
+    fn snapshot(&self) -> Vec<u8> {
+        saved::encode(&Snapshot {
+            site: self.site.save(),
+            curvature: self.curvature.as_ref(),
+            consensus: self.consensus.as_ref(),
+            graph: self.graph.as_ref(),
+        })
     }
 
     async fn restore(
@@ -142,16 +197,21 @@ impl Responder for Worker<'_> {
         snapshot: &[u8],
         around: &mut Neighbourhood<'_, '_>,
     ) -> Result<(), Halt> {
+        // Format 1 has none for a worker that has just taken all its steps again.
         if !snapshot.is_empty() {
-            let state = checkpoint::decode(snapshot).ok_or_else(checkpoint::unreadable)?;
-            let site: Option<Vec<u8>>;
-            (site, self.curvature, self.consensus, self.graph) = state;
-            if let Some(saved) = site {
-                self.site
-                    .state()
-                    .and_then(|state| state.load(&saved))
-                    .ok_or_else(checkpoint::unreadable)?;
+            let Snapshot {
+                site,
+                curvature,
+                consensus,
+                graph,
+            } = saved::decode(snapshot).ok_or_else(unreadable)?;
+            (self.curvature, self.consensus, self.graph) = (curvature, consensus, graph);
+            if let Some(state) = site {
+                self.site.load(&state).ok_or_else(unreadable)?;
             }
+        }
+        if let Some(state) = &self.consensus {
+            state.resume(function(&mut self.site)?)?;
         }
         match &mut self.graph {
             Some(state) => state.resume(function(&mut self.site)?, around).await,

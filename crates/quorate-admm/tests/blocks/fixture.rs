@@ -1,10 +1,10 @@
 //! Problems whose answer is chosen first. Their data then follow from the KKT conditions.
 
 use quorate_admm::Status;
-use quorate_admm::own::{Solution, Solver};
-use quorate_core::composite::{Block, Map, Quadratic};
+use quorate_admm::{Solution, Solver};
 use quorate_core::linalg::{Symmetric, difference, distance, dot, norm};
 use quorate_core::prox::ElasticNet;
+use quorate_core::subproblem::composite::{Block, Map, Quadratic};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;

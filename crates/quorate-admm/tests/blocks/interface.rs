@@ -1,10 +1,10 @@
 //! What holds for every method: maps are interchangeable, nothing allocates, and faults are clear.
 
+use quorate_admm::Solver;
 use quorate_admm::Status::{Converged, MaxRounds};
-use quorate_admm::methods::Preset;
-use quorate_admm::own::Solver;
-use quorate_core::composite::{Block, Map};
+use quorate_admm::registry::Preset;
 use quorate_core::prox::{Ball, Concave};
+use quorate_core::subproblem::composite::{Block, Map};
 
 use crate::fixture::*;
 use crate::stochastic::regression;

@@ -7,3 +7,4 @@ mod many;
 mod nonconvex;
 mod stochastic;
 mod two;
+mod units;

@@ -1,8 +1,8 @@
 //! Three convex blocks and more.
 
 use quorate_admm::Status::{Converged, Diverged};
-use quorate_core::composite::{Block, Map};
 use quorate_core::linalg::{axpy, distance};
+use quorate_core::subproblem::composite::{Block, Map};
 
 use crate::fixture::*;
 
@@ -26,9 +26,8 @@ fn only_the_plain_sweep_diverges_on_the_counterexample() {
             assert_near(&solution.points.concat(), &[1.0; 3], 1e-4, method);
         }
     }
-    let error = |solver: &quorate_admm::own::Solver| {
-        distance(&[0, 1, 2].map(|k| solver.point(k)[0]), &[1.0; 3])
-    };
+    let error =
+        |solver: &quorate_admm::Solver| distance(&[0, 1, 2].map(|k| solver.point(k)[0]), &[1.0; 3]);
     let [gbs, pc, ps, spu] =
         CORRECTED.map(|method| count(start(counterexample(), method, &[("rho", 1.0)]), error));
     assert!(gbs.max(pc) < spu && spu < ps, "{gbs} {pc} {spu} {ps}");

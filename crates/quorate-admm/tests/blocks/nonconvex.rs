@@ -1,11 +1,11 @@
 //! Nonconvex blocks, whose answers are checked against the first-order conditions.
 
+use quorate_admm::Solver;
 use quorate_admm::Status::{MaxRounds, Stationary};
-use quorate_admm::own::Solver;
 use quorate_core::components::Unexplained;
-use quorate_core::composite::{Block, Map, Quadratic, Smooth};
 use quorate_core::linalg::{Symmetric, axpy, difference, distance, dot, norm};
 use quorate_core::prox::{Ball, Bounds, Concave, ElasticNet, Orthonormal};
+use quorate_core::subproblem::composite::{Block, Map, Quadratic, Smooth};
 
 use crate::fixture::*;
 
@@ -138,7 +138,7 @@ fn ipds_admm_grows_its_penalty_as_a_cube_root_and_answers_with_exact_zeros() {
             }
     };
     let mut frame = gaussian(1, 16);
-    quorate_core::composite::Proximal::prox(&mut Orthonormal::new(8), 1.0, &mut frame);
+    quorate_core::prox::Proximal::prox(&mut Orthonormal::new(8), 1.0, &mut frame);
     let block = |sign| {
         Block::new(16)
             .start(frame.clone())

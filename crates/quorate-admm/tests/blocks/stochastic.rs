@@ -1,9 +1,9 @@
 //! Methods that sample rows.
 
 use quorate_admm::Status::{Converged, Stationary};
-use quorate_core::composite::{Block, LeastSquares, Map, Smooth};
 use quorate_core::linalg::{Cholesky, Symmetric, axpy, distance, dot, norm};
 use quorate_core::prox::ElasticNet;
+use quorate_core::subproblem::composite::{Block, LeastSquares, Map, Smooth};
 
 use crate::fixture::*;
 

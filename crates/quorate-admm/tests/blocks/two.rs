@@ -4,8 +4,8 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use quorate_admm::Status::{Converged, Diverged};
-use quorate_core::composite::{Block, Map, Quadratic};
 use quorate_core::linalg::{axpy, distance, norm};
+use quorate_core::subproblem::composite::{Block, Map, Quadratic};
 
 use crate::fixture::*;
 
@@ -193,8 +193,7 @@ fn dual_ascent_needs_a_short_step_and_strong_convexity() {
     };
     assert!(solve(round(), "dual-ascent", &[], Converged).iterations <= 3);
     solve(round(), "dual-ascent", &[("step", 4.0)], Diverged);
-    let refusal =
-        quorate_admm::own::Solver::new(Planted::new(4.0, 0.0).blocks(), "dual-ascent", &[]);
+    let refusal = quorate_admm::Solver::new(Planted::new(4.0, 0.0).blocks(), "dual-ascent", &[]);
     assert!(
         refusal
             .err()

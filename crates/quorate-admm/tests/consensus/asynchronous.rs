@@ -1,11 +1,13 @@
 //! The methods that do not wait.
 
 use async_trait::async_trait;
-use quorate_admm::Halt;
-use quorate_admm::link::sim::Conditions;
-use quorate_admm::net::{Collective, Coordinator};
-use quorate_admm::wire::graph_start::Bookkeeping;
-use quorate_admm::wire::{Ask, Body, GraphStart, GraphSteps, Task, Tuning};
+use quorate_net::Halt;
+use quorate_net::collective::{Collective, Coordinator};
+use quorate_net::link::sim::Conditions;
+use quorate_net::query::Query;
+use quorate_net::wire::Task;
+use quorate_net::wire::graph_start::Bookkeeping;
+use quorate_net::wire::{Body, GraphStart, GraphSteps, Tuning};
 
 use crate::fixture::{DIMENSION, Run, Trial, rough};
 
@@ -118,8 +120,7 @@ impl Coordinator for Undisturbed {
             tuning: Some(tuning),
             start: Some(start),
         };
-        net.sum(Ask::summing(DIMENSION, Task::GraphSteps(task)))
-            .await?;
+        net.sum(task.shaped(DIMENSION)).await?;
         net.linger(60).await?;
         Ok(String::new())
     }

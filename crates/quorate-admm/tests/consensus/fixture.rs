@@ -7,19 +7,21 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use futures::FutureExt;
 use prost::Message;
+use quorate_admm::Settings;
+use quorate_admm::Status;
 use quorate_admm::driver::{Outcome, solve};
-use quorate_admm::link::sim::{Conditions, simulate};
-use quorate_admm::link::{Delivery, Link};
-use quorate_admm::methods::Settings;
-use quorate_admm::net::checkpoint::{MemoryStore, Store};
-use quorate_admm::net::{Collective, Coordinator, run_node};
-use quorate_admm::smooth::{Definition, SmoothProblem};
-use quorate_admm::topology::{Graph, Seating};
-use quorate_admm::wire::{Body, Frame, Tally, Task};
+use quorate_admm::problems::Definition;
+use quorate_admm::problems::smooth::SmoothProblem;
 use quorate_admm::worker::{Site, Worker};
-use quorate_admm::{Fault, Halt, Status};
 use quorate_core::linalg::{Cholesky, Symmetric, axpy, difference, dot};
 use quorate_core::{Curved, Function, FunctionError, Metric, Prox, Separable, Smooth};
+use quorate_net::checkpoint::{MemoryStore, Store};
+use quorate_net::collective::{Collective, Coordinator, run_node};
+use quorate_net::link::sim::{Conditions, simulate};
+use quorate_net::link::{Delivery, Link};
+use quorate_net::topology::{Graph, Placement};
+use quorate_net::wire::{Body, Frame, Tally, Task};
+use quorate_net::{Fault, Halt};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -250,10 +252,10 @@ impl Trial {
         coordinator: &dyn Coordinator,
     ) -> (Vec<Result<String, Fault>>, Vec<Sighting>) {
         let names: Vec<String> = (0..self.bowls.len()).map(|i| format!("w{i}")).collect();
-        let Seating { seats, peers } = Seating::new(&names, self.graph.as_ref());
+        let Placement { positions, peers } = Placement::new(&names, self.graph.as_ref());
         let seen = &RefCell::new(Vec::new());
         let attempt = |node: usize, mut link| {
-            let seat = seats[node].clone();
+            let position = positions[node].clone();
             let store = self.stores.get(node).map(|store| store as &dyn Store);
             async move {
                 let Some(bowl) = self.bowls.get(node) else {
@@ -264,14 +266,14 @@ impl Trial {
                         spoil: &self.spoil,
                     };
                     let ending =
-                        run_node(&mut tap, seat, store, None, coordinator, &mut |_| {}).await;
+                        run_node(&mut tap, position, store, None, coordinator, &mut |_| {}).await;
                     seen.replace(sightings);
                     return ending;
                 };
                 let mut worker = Worker::new(Box::new(bowl.clone()));
                 run_node(
                     &mut link,
-                    seat,
+                    position,
                     store,
                     Some(&mut worker),
                     coordinator,
@@ -316,7 +318,7 @@ impl Trial {
             "seed {seed}: {:?}",
             self.settings
         );
-        let error = distance(&run.outcome.reading.point, &answer);
+        let error = distance(&run.outcome.assessment.point, &answer);
         assert!(
             error < 100.0 * self.tolerance.sqrt(),
             "seed {seed}: off by {error}"
@@ -344,18 +346,22 @@ impl Coordinator for Trial {
     }
 
     async fn coordinate(&self, net: &mut Collective<'_>) -> Result<String, Halt> {
-        let mut problem = SmoothProblem::new(Definition {
-            regularizer: Separable::free(DIMENSION),
-            start: vec![0.0; DIMENSION],
-            tolerance: self.tolerance,
-            quadratic: true,
-            unbounded_below: None,
-        });
-        let outcome = solve(net, &mut problem, &self.settings).await?;
+        let (outcome, _) = solve(net, &mut problem(self.tolerance), &self.settings, None).await?;
         self.ended
             .replace(Some((outcome, net.rounds(), net.seconds())));
         Ok(String::new())
     }
+}
+
+/// The sum of the bowls.
+pub fn problem(tolerance: f64) -> SmoothProblem {
+    SmoothProblem::new(Definition {
+        regularizer: Separable::free(DIMENSION),
+        start: vec![0.0; DIMENSION],
+        tolerance,
+        quadratic: true,
+        unbounded_below: None,
+    })
 }
 
 /// Jitter, loss and slow workers, all drawn from `seed`.

@@ -1,8 +1,8 @@
 //! The flexible methods, in which only some workers take part in each iteration.
 
-use quorate_admm::wire::{Body, Task};
 use quorate_core::Smooth;
 use quorate_core::linalg::{axpy, difference, dot};
+use quorate_net::wire::{Body, Task};
 
 use crate::fixture::{DIMENSION, Run, Trial};
 

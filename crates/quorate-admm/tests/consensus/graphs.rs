@@ -1,9 +1,9 @@
 //! The decentralized methods.
 
 use quorate_admm::Status;
-use quorate_admm::wire::Body;
 use quorate_core::Metric;
 use quorate_core::linalg::{axpy, difference};
+use quorate_net::wire::Body;
 
 use crate::fixture::{DIMENSION, Trial, distance, minimizer, rough};
 

@@ -65,13 +65,13 @@ fn converged_puts_the_objective_within_the_tolerance() {
     let best = Trial::new("newton", 8, 100.0)
         .solve()
         .outcome
-        .reading
+        .assessment
         .objective;
     for method in ["cadmm", "cladmm", "acc-cladmm", "async-cadmm"] {
         for tolerance in [1e-2, 1e-5, 1e-9] {
             let mut trial = Trial::new(method, 8, 100.0);
             trial.tolerance = tolerance;
-            let excess = trial.solve().outcome.reading.objective / best - 1.0;
+            let excess = trial.solve().outcome.assessment.objective / best - 1.0;
             assert!(excess <= tolerance, "{method}: {excess}");
         }
     }
@@ -91,7 +91,7 @@ fn timing_changes_no_bit_of_a_synchronous_answer() {
         trial.conditions = rough(seed);
         let run = trial.solve();
         assert_eq!(
-            run.outcome.reading.point, calm.outcome.reading.point,
+            run.outcome.assessment.point, calm.outcome.assessment.point,
             "seed {seed}"
         );
         assert!(run.seconds > calm.seconds, "seed {seed} disturbed nothing");

@@ -6,4 +6,6 @@ mod flexible;
 mod graphs;
 mod hub;
 mod masking;
+mod subproblems;
 mod untrusted;
+mod warm;

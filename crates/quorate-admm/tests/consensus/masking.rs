@@ -4,16 +4,17 @@ use std::collections::HashSet;
 use std::rc::Rc;
 
 use async_trait::async_trait;
-use quorate_admm::Halt;
-use quorate_admm::net::checkpoint::MemoryStore;
-use quorate_admm::net::{Collective, Coordinator};
-use quorate_admm::wire::{Ask, Body, BoundCurvature, Evaluate, Task};
 use quorate_core::Smooth;
+use quorate_net::Halt;
+use quorate_net::checkpoint::MemoryStore;
+use quorate_net::collective::{Collective, Coordinator, Resume, Sums};
+use quorate_net::query::Query;
+use quorate_net::wire::{Ask, Body, BoundCurvature, Evaluate, SolveState, Task};
 
 use crate::fixture::{DIMENSION, Trial};
 
-/// Asks the same question several times, and gives the last answer.
-struct Repeat(Ask, usize);
+/// Asks the same question until so many rounds have passed, and gives the last answer.
+struct Repeat(Ask, u64);
 
 #[async_trait(?Send)]
 impl Coordinator for Repeat {
@@ -23,8 +24,14 @@ impl Coordinator for Repeat {
 
     async fn coordinate(&self, net: &mut Collective<'_>) -> Result<String, Halt> {
         let mut answer = String::new();
-        for _ in 0..self.1 {
-            let tally = net.sum(self.0.clone()).await?;
+        if let Resume::From(_) = net.begin_solve() {
+            net.restore().await?;
+        }
+        while net.rounds() < self.1 {
+            if net.is_checkpoint_due(1) {
+                net.save(SolveState::default()).await?;
+            }
+            let tally = net.sum_asks(vec![self.0.clone()]).await?.remove(0);
             answer = format!("{:?}", tally.sums.first().or(tally.maxima.first()));
         }
         Ok(answer)
@@ -39,7 +46,7 @@ fn equal_values_never_look_alike_from_round_to_round_or_across_a_resume() {
         point: vec![1.0; DIMENSION],
         ..Evaluate::default()
     };
-    let ask = Ask::summing(1 + DIMENSION, Task::Evaluate(evaluate));
+    let ask = evaluate.shaped(()).into_ask().0;
     let (mut words, mut count, mut answers, mut restores) = (HashSet::new(), 0, HashSet::new(), 0);
     for rounds in [5, 10] {
         let (mut endings, seen) = trial.simulate(&Repeat(ask.clone(), rounds));
@@ -73,12 +80,8 @@ fn a_maximum_is_found_exactly_from_sums() {
             .iter_mut()
             .map(|bowl| bowl.lipschitz())
             .fold(0.0, f64::max);
-        let ask = Ask {
-            sums: 0,
-            maxima: 1,
-            task: Some(Task::BoundCurvature(BoundCurvature {})),
-        };
-        let found = trial.simulate(&Repeat(ask, 2)).0.remove(0).unwrap();
+        let ask = BoundCurvature {}.shaped(()).into_ask().0;
+        let found = trial.simulate(&Repeat(ask, 20)).0.remove(0).unwrap();
         assert_eq!(found, format!("{:?}", Some(largest)));
     }
 }

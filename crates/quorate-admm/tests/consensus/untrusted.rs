@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use prost::Message;
-use quorate_admm::wire::{Body, Finish, Frame, Reply};
+use quorate_net::wire::{Body, Finish, Frame, Reply};
 
 use crate::fixture::Trial;
 

@@ -9,8 +9,9 @@ use std::rc::Rc;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::composite::Smooth;
 use crate::linalg::{Symmetric, dot};
+use crate::subproblem::composite::Smooth;
+
 pub use polish::{Polished, polish};
 
 /// The variance that V leaves out, halved: (tr C − tr VᵀCV)/2.

@@ -5,13 +5,19 @@
 
 use super::tangent::Tangent;
 use super::{Unexplained, breach};
-use crate::composite::{Proximal, Smooth};
 use crate::linalg::{axpy, distance, norm};
-use crate::prox::Orthonormal;
+use crate::prox::{Orthonormal, Proximal};
 use crate::solvers::Momentum;
+use crate::subproblem::composite::Smooth;
 
 /// A step of a unit vector that is no longer than this is rounding.
 const ROUNDING: f64 = 1e-14;
+/// A step's prox is found to this share of the last stride's square,
+const PROX_ACCURACY: f64 = 1e-3;
+/// but no finer than rounding allows,
+const FINEST_PROX: f64 = 1e-15;
+/// and never so coarsely that a loading is lost.
+const COARSEST_PROX: f64 = 1e-10;
 
 /// Where the steps ended.
 pub struct Polished {
@@ -53,7 +59,7 @@ pub fn polish(
         };
         let next = tangent.prox(
             &mut multiplier,
-            (1e-3 * stride * stride).clamp(1e-15, 1e-10),
+            (PROX_ACCURACY * stride * stride).clamp(FINEST_PROX, COARSEST_PROX),
         );
         let components = next
             .chunks(rows)

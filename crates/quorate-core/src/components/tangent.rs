@@ -10,10 +10,14 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
 
 use super::{columns, columns_mut};
-use crate::linalg::{axpy, dot, norm};
+use crate::linalg::{ConjugateGradients, axpy, dot, norm};
 use crate::prox::shrink;
 
 const MOST_STEPS: usize = 100;
+/// A Newton direction is found to this share of the excess.
+const FORCING: f64 = 1e-3;
+/// An excess below this that no longer halves is rounding.
+const ROUNDING: f64 = 1e-13;
 
 pub(super) struct Tangent<'a> {
     pub(super) at: &'a [f64],
@@ -67,29 +71,27 @@ impl Tangent<'_> {
     /// Conjugate gradients on the dual's Hessian, which sees only the support of W.
     fn direction(&self, w: &[f64], excess: &[f64]) -> Vec<f64> {
         let damping = norm(excess).min(0.1);
-        let (mut step, mut rest, mut search) =
-            (vec![0.0; excess.len()], excess.to_vec(), excess.to_vec());
+        let (mut step, mut rest) = (vec![0.0; excess.len()], excess.to_vec());
+        let mut search = ConjugateGradients::new(step.clone());
         for _ in 0..2 * excess.len() {
+            search.turn(&rest, dot(&rest, &rest));
             let mut change = vec![0.0; w.len()];
-            self.add_normal(1.0, &search, &mut change);
+            self.add_normal(1.0, search.direction(), &mut change);
             change
                 .iter_mut()
                 .zip(w)
                 .for_each(|(x, w)| *x *= f64::from(*w != 0.0));
             let mut image = overlap(self.at, &change, self.rows);
-            axpy(damping, &search, &mut image);
-            let square = dot(&rest, &rest);
-            let length = square / dot(&search, &image);
-            axpy(length, &search, &mut step);
-            axpy(-length, &image, &mut rest);
-            if norm(&rest) <= 1e-3 * norm(excess) {
+            axpy(damping, search.direction(), &mut image);
+            search.advance(
+                dot(search.direction(), &image),
+                &image,
+                &mut step,
+                &mut rest,
+            );
+            if norm(&rest) <= FORCING * norm(excess) {
                 break;
             }
-            let keep = dot(&rest, &rest) / square;
-            search
-                .iter_mut()
-                .zip(&rest)
-                .for_each(|(s, r)| *s = r + keep * *s);
         }
         step
     }
@@ -111,7 +113,7 @@ impl Tangent<'_> {
                 |next: &[f64]| dot(next, &direction) >= 0.0 || norm(next) <= norm(&excess) / 2.0;
             match trials.find(|((_, next), _)| gains(next)) {
                 // Only rounding is left.
-                Some(((_, next), _)) if (norm(&excess) / 2.0..1e-13).contains(&norm(&next)) => {
+                Some(((_, next), _)) if (norm(&excess) / 2.0..ROUNDING).contains(&norm(&next)) => {
                     break;
                 }
                 Some(better) => ((w, excess), *multiplier) = better,

@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use ndarray::Array2;
 
-use crate::linalg::{axpy, dot};
+use crate::linalg::{axpy, dot, wide};
 
 /// Compressed sparse rows.
 #[derive(Clone, Debug)]
@@ -162,7 +162,7 @@ impl Design {
     /// out = X[rows]·v.
     pub(super) fn multiply(&self, rows: Range<usize>, v: &[f64], out: &mut [f64]) {
         let (dense, sparse) = v.split_at(self.dense_width);
-        pulp::Arch::new().dispatch(
+        wide(
             #[inline(always)]
             || {
                 for (row, out) in rows.zip(out) {
@@ -177,7 +177,7 @@ impl Design {
     /// out += X[rows]ᵀ·weights.
     pub(super) fn add_transposed(&self, rows: Range<usize>, weights: &[f64], out: &mut [f64]) {
         let (dense, sparse) = out.split_at_mut(self.dense_width);
-        pulp::Arch::new().dispatch(
+        wide(
             #[inline(always)]
             || {
                 for (row, &weight) in rows.zip(weights) {
@@ -193,7 +193,7 @@ impl Design {
     /// out += the diagonal of X[rows]ᵀ·diag(weights)·X[rows].
     pub(super) fn add_squares(&self, rows: Range<usize>, weights: &[f64], out: &mut [f64]) {
         let (dense, sparse) = out.split_at_mut(self.dense_width);
-        pulp::Arch::new().dispatch(
+        wide(
             #[inline(always)]
             || {
                 for (row, &weight) in rows.zip(weights) {

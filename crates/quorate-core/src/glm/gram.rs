@@ -1,5 +1,6 @@
 //! The weighted Gram matrix XᵀWX on a set of columns: the cost of a Newton step.
 
+use crate::linalg::wide;
 use std::ops::Range;
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
@@ -81,7 +82,7 @@ impl Kernel<'_> {
     ) {
         let (height, width) = (rows.len(), self.dense.len());
         let outs = scaled.chunks_exact_mut(self.padded);
-        pulp::Arch::new().dispatch(
+        wide(
             #[inline(always)]
             || {
                 for ((row, weight), out) in rows.zip(weights).zip(outs) {

@@ -6,22 +6,22 @@ mod cox;
 mod design;
 mod gram;
 mod inference;
-mod kinked;
 mod lanes;
 pub mod loss;
 mod model;
 mod multinomial;
 mod observations;
+mod piecewise;
 mod summary;
 #[cfg(test)]
 mod tests;
 
 pub use cox::Cox;
 pub use design::{Design, SparseRows};
-pub use kinked::KinkedGlm;
 pub use model::{Evidence, Model};
 pub use multinomial::{Multinomial, softmax};
 pub use observations::{Observations, Weighted};
+pub use piecewise::PiecewiseGlm;
 
 use crate::linalg::{Symmetric, axpy, largest_eigenvalue};
 use crate::{Curved, Function, Smooth};

@@ -2,6 +2,7 @@
 
 use crate::Function;
 use crate::linalg::Symmetric;
+use crate::saved::Nested;
 
 /// A site's part of a statistical model.
 pub trait Model: Function {
@@ -10,6 +11,16 @@ pub trait Model: Function {
 
     /// Lets values and gradients lose up to three digits, if that spares passes over the rows.
     fn summarize(&mut self) {}
+
+    /// What methods have left in it, if they leave anything but caches.
+    fn save(&self) -> Option<Nested> {
+        None
+    }
+
+    /// Takes that state up. `None` if it does not fit.
+    fn load(&mut self, _state: &Nested) -> Option<()> {
+        None
+    }
 
     /// The sums behind standard errors, if the model has them.
     fn evidence(&mut self, _x: &[f64], _sandwich: bool) -> Option<Evidence> {

@@ -7,6 +7,8 @@ use super::{Symmetric, axpy, dot};
 
 /// The relative error of a Gram matrix's entries, with a margin.
 const ROUNDING: f64 = 1e-14;
+/// Only a pivot below this share of its diagonal is worth comparing with its rounding.
+const SUSPECT_PIVOT: f64 = 1e-6;
 
 /// LLᵀ of a positive semidefinite matrix, damped just enough to be definite.
 pub struct Cholesky(Llt<f64>);
@@ -51,7 +53,7 @@ pub fn dependent_columns(gram: &Symmetric) -> Vec<usize> {
             let parts = weights.iter().zip(&kept).map(|(c, &j)| c * c * diagonal[j]);
             ROUNDING * (diagonal[column] + parts.sum::<f64>())
         };
-        if pivot <= 1e-6 * diagonal[column] && pivot <= noise() {
+        if pivot <= SUSPECT_PIVOT * diagonal[column] && pivot <= noise() {
             dependent.push(column);
         } else {
             row.push(pivot.sqrt());

@@ -1,12 +1,14 @@
 //! Vectors, symmetric matrices and their factorizations.
 
 mod cholesky;
+mod conjugate;
 mod spectrum;
 mod symmetric;
 mod tiled;
 mod vector;
 
 pub use cholesky::{Cholesky, dependent_columns};
+pub(crate) use conjugate::ConjugateGradients;
 pub use spectrum::largest_eigenvalue;
 pub use symmetric::Symmetric;
 pub(crate) use tiled::Tiled;

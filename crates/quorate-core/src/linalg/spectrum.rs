@@ -2,6 +2,9 @@
 
 use super::dot;
 
+/// Power iteration ends when its estimate rises by less than this share.
+const SETTLED: f64 = 1e-6;
+
 /// The largest eigenvalue of a positive semidefinite operator, from below, by power iteration.
 pub fn largest_eigenvalue(dimension: usize, mut apply: impl FnMut(&[f64]) -> Vec<f64>) -> f64 {
     // An irregular start, so that no structure in the data is orthogonal to it.
@@ -15,7 +18,7 @@ pub fn largest_eigenvalue(dimension: usize, mut apply: impl FnMut(&[f64]) -> Vec
         v.iter_mut().for_each(|v| *v /= length);
         v = apply(&v);
         let previous = std::mem::replace(&mut estimate, dot(&v, &v).sqrt());
-        if estimate - previous <= 1e-6 * estimate {
+        if estimate - previous <= SETTLED * estimate {
             break;
         }
     }

@@ -11,6 +11,8 @@ const NO_AREA: usize = usize::MAX;
 const PATIENCE: usize = 40;
 /// The search for a way round a node gives up after this many nodes.
 const DETOUR: usize = 400;
+/// A smaller gain is rounding, and would let a pass go in circles.
+const LEAST_GAIN: f64 = 1e-9;
 
 pub(super) struct Cut<'a> {
     graph: &'a Graph,
@@ -159,7 +161,7 @@ impl<'a> Cut<'a> {
                 self.assign(node, to);
                 has_moved[node] = true;
                 total += gain;
-                if total > best + 1e-9 {
+                if total > best + LEAST_GAIN {
                     best = total;
                     since_best.clear();
                 } else if since_best.len() > PATIENCE {

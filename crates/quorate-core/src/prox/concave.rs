@@ -1,11 +1,11 @@
 //! Penalties that are concave in |x|, so that large entries are not shrunk.
 
 use super::is_weight;
-use crate::composite::Proximal;
+use crate::prox::Proximal;
 use crate::{Separable, Term};
 
 /// Σ P(|xₖ|), for the l0, MCP or SCAD penalty P. It is not convex.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Concave {
     /// P′ is `slope` up to `bend_at`, falls in a line to 0 at `flat_at`, and stays there.
     slope: f64,
@@ -105,7 +105,7 @@ impl Proximal for Concave {
 }
 
 /// A model's regularizer: ridge terms and coordinates held at zero, plus Σ P(scaleₖ·|xₖ|).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Folded {
     /// The convex part. It has an l1 term only where P is absent.
     pub convex: Separable,

@@ -1,6 +1,6 @@
 //! A limit on the number of entries that are not zero.
 
-use crate::composite::Proximal;
+use crate::prox::Proximal;
 
 /// The vectors with at most k entries that are not zero. It is not convex.
 #[derive(Clone, Debug)]

@@ -3,12 +3,13 @@
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::matmul;
-use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
+use faer::linalg::svd::ComputeSvdVectors::Thin;
+use faer::linalg::svd::{svd, svd_scratch};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::polar::Polar;
 use super::{is_weight, shrink};
-use crate::composite::Proximal;
+use crate::prox::Proximal;
 
 /// Room for the thin singular value decomposition USVᵀ.
 struct Singular {

@@ -1,8 +1,8 @@
 //! Convex penalties.
 
-use super::{is_weight, shrink};
-use crate::composite::Proximal;
+use super::{Shape, is_weight, shrink};
 use crate::linalg::{norm, sum_over, wide};
+use crate::prox::Proximal;
 
 /// l1·‖x‖₁ + l2·‖x‖²/2.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +24,13 @@ impl ElasticNet {
 }
 
 impl Proximal for ElasticNet {
+    fn shape(&self) -> Shape<'_> {
+        Shape::Net {
+            l1: self.l1,
+            l2: self.l2,
+        }
+    }
+
     fn prox(&mut self, weight: f64, point: &mut [f64]) -> f64 {
         let (cut, factor) = (self.l1 / weight, weight / (weight + self.l2));
         let Self { l1, l2 } = *self;
@@ -62,6 +69,13 @@ impl GroupL2 {
 }
 
 impl Proximal for GroupL2 {
+    fn shape(&self) -> Shape<'_> {
+        Shape::Groups {
+            weight: self.weight,
+            sizes: &self.sizes,
+        }
+    }
+
     fn prox(&mut self, weight: f64, mut point: &mut [f64]) -> f64 {
         let mut total = 0.0;
         for &size in &self.sizes {

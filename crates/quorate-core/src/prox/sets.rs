@@ -1,8 +1,13 @@
 //! Convex sets. A set's function is 0 on it, so its prox is the projection.
 
-use super::is_weight;
-use crate::composite::Proximal;
+use super::{Shape, is_weight};
 use crate::linalg::{axpy, distance, dot, norm};
+use crate::prox::Proximal;
+
+/// A row of which less than this share is new repeats the earlier ones.
+const DEPENDENT: f64 = 1e-12;
+/// Such a row contradicts them if more than this share of its right side is left.
+const CONTRADICTION: f64 = 1e-9;
 
 /// The box lower ≤ x ≤ upper.
 #[derive(Clone, Debug)]
@@ -19,6 +24,13 @@ impl Bounds {
 }
 
 impl Proximal for Bounds {
+    fn shape(&self) -> Shape<'_> {
+        Shape::Box {
+            lower: &self.lower,
+            upper: &self.upper,
+        }
+    }
+
     fn prox(&mut self, _: f64, point: &mut [f64]) -> f64 {
         let entries = point.iter_mut().zip(&self.lower).zip(&self.upper);
         entries.for_each(|((x, &lower), &upper)| *x = x.clamp(lower, upper));
@@ -47,6 +59,13 @@ impl Ball {
 }
 
 impl Proximal for Ball {
+    fn shape(&self) -> Shape<'_> {
+        Shape::Ball {
+            centre: &self.centre,
+            radius: self.radius,
+        }
+    }
+
     fn prox(&mut self, _: f64, point: &mut [f64]) -> f64 {
         let factor = self.radius / distance(point, &self.centre);
         if factor < 1.0 {
@@ -77,6 +96,10 @@ impl Simplex {
 }
 
 impl Proximal for Simplex {
+    fn shape(&self) -> Shape<'_> {
+        Shape::Simplex { total: self.total }
+    }
+
     /// Raises the level until the entries above it stop changing (Michelot 1986).
     fn prox(&mut self, _: f64, point: &mut [f64]) -> f64 {
         // A shift leaves the projection as it is, and keeps the total from being lost to rounding.
@@ -131,9 +154,9 @@ fn orthonormalize(matrix: &[f64], right_side: &[f64]) -> Option<Vec<(Vec<f64>, f
             (side, size) = (side - along * axis_side, size + (along * axis_side).abs());
         }
         let length = norm(&row);
-        if length > 1e-12 * norm(given) {
+        if length > DEPENDENT * norm(given) {
             basis.push((row.iter().map(|a| a / length).collect(), side / length));
-        } else if side.abs() > 1e-9 * size {
+        } else if side.abs() > CONTRADICTION * size {
             return None;
         }
     }
@@ -141,6 +164,10 @@ fn orthonormalize(matrix: &[f64], right_side: &[f64]) -> Option<Vec<(Vec<f64>, f
 }
 
 impl Proximal for Affine {
+    fn shape(&self) -> Shape<'_> {
+        self.basis.as_deref().map_or(Shape::Opaque, Shape::Affine)
+    }
+
     fn prox(&mut self, _: f64, point: &mut [f64]) -> f64 {
         for (axis, side) in self.basis.iter().flatten() {
             axpy(side - dot(axis, point), axis, point);

@@ -4,8 +4,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::composite::Proximal;
 use crate::linalg::distance;
+use crate::prox::Proximal;
 
 /// Checks `h` against a grid over [−4, 4]^N that zooms in on its best point. `place` takes a grid
 /// point to a point of the domain, and `value` is h there.

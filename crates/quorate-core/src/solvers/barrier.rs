@@ -3,57 +3,14 @@
 //!
 //! The regularizer gets no barrier: each direction minimizes the Newton model plus h exactly.
 
-use std::sync::LazyLock;
-
 use super::Quadratic;
 use crate::linalg::{Symmetric, axpy, difference};
+use crate::piecewise::{Correct, Linearize, NewtonSystem, Predict, Prediction, Votes};
 use crate::{FunctionError, Metric, Separable};
-
-/// The step lengths on offer, descending. Sites vote against those that are too long, because a
-/// sum of votes can be masked and a minimum cannot.
-pub static STEPS: LazyLock<Vec<f64>> = LazyLock::new(|| {
-    let near_one = [1.0, 0.99, 0.98, 0.96, 0.93];
-    let shorter = (1..=35)
-        .map(|k| 0.9_f64.powi(k))
-        .chain((1..=20).map(|k| 0.025 * 0.5_f64.powi(k)));
-    near_one.into_iter().chain(shorter).collect()
-});
-
-/// What the rows are asked to do. `proto/kinked.proto` lists the sums that come back.
-#[allow(missing_docs)]
-pub enum Move {
-    /// Takes `step` along the last direction, to `point`, and forms the Newton system there.
-    /// A positive `restart` is instead the gap of a new start.
-    Linearize {
-        point: Vec<f64>,
-        step: f64,
-        restart: f64,
-    },
-    /// Tries the direction that aims at a gap of 0.
-    Predict { direction: Vec<f64> },
-    /// Tries the direction that aims at `target`, with `trust` times the predictor's overshoot.
-    Correct {
-        direction: Vec<f64>,
-        target: f64,
-        trust: f64,
-    },
-}
-
-impl Move {
-    /// How many sums come back.
-    pub fn sums(&self) -> usize {
-        match self {
-            Self::Linearize { point, .. } => {
-                1 + point.len() + Symmetric::packed_length(point.len())
-            }
-            Self::Predict { direction } => STEPS.len() + 1 + 2 * direction.len(),
-            Self::Correct { .. } => STEPS.len(),
-        }
-    }
-}
 
 /// One iteration is [`Self::linearize`], [`Self::predict`], [`Self::correct`] and
 /// [`Self::advance`], each with the sums that the one before asked for.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Barrier {
     point: Vec<f64>,
     /// The end of the last direction. Unlike `point`, it has the exact zeros of h.
@@ -69,6 +26,7 @@ pub struct Barrier {
     /// The part of the start's infeasibility that is left.
     infeasible: f64,
     /// The Newton model and its gradient, within an iteration.
+    #[serde(skip)]
     model: Option<(Quadratic, Vec<f64>)>,
 }
 
@@ -102,8 +60,8 @@ impl Barrier {
     }
 
     /// Asks for the Newton system.
-    pub fn linearize(&self) -> Move {
-        Move::Linearize {
+    pub fn linearize(&self) -> Linearize {
+        Linearize {
             point: self.point.clone(),
             step: self.step.unwrap_or(0.0),
             restart: self.step.map_or(self.first_gap, |_| 0.0),
@@ -113,13 +71,13 @@ impl Barrier {
     /// Takes the Newton system. A `penalty` of (M, pull) adds xᵀMx/2 − pullᵀx to the problem.
     pub fn predict(
         &mut self,
-        sums: &[f64],
+        system: NewtonSystem,
         h: &Separable,
         penalty: Option<(&Metric, &[f64])>,
-    ) -> Result<Move, FunctionError> {
-        let (gradient, packed) = sums[1..].split_at(self.point.len());
-        let mut gradient = gradient.to_vec();
-        let mut hessian = Symmetric::unpack(gradient.len(), packed).expect("the sums fit the move");
+    ) -> Result<Predict, FunctionError> {
+        let mut gradient = system.gradient;
+        let mut hessian =
+            Symmetric::unpack(gradient.len(), &system.hessian).expect("the sums fit the move");
         if let Some((metric, pull)) = penalty {
             metric.add_to(1.0, &mut hessian);
             axpy(
@@ -128,27 +86,25 @@ impl Barrier {
                 &mut gradient,
             );
         }
-        self.gap = sums[0];
+        self.gap = system.gap;
         self.model = Some((Quadratic::new(hessian, h.clone()), gradient));
-        Ok(Move::Predict {
+        Ok(Predict {
             direction: self.direction()?,
         })
     }
 
     /// Takes the predictor's sums, and aims at a gap that is the smaller the further it got.
-    pub fn correct(&mut self, sums: &[f64]) -> Result<Move, FunctionError> {
-        let step = longest_step(sums);
-        let (overshoot, pulls) = (sums[STEPS.len()], &sums[STEPS.len() + 1..]);
-        let left = (1.0 - step + step * step * overshoot / self.gap.max(1e-300)).clamp(0.0, 1.0);
-        let target = left.powi(3) * self.gap / (2.0 * self.weight);
+    pub fn correct(&mut self, predicted: &Prediction) -> Result<Correct, FunctionError> {
+        let step = predicted.votes.longest_step();
+        let left = 1.0 - step + step * step * predicted.overshoot / self.gap.max(1e-300);
+        let target = centring_target(left, self.gap, 2.0 * self.weight);
         // The overshoot of a predictor that is cut very short says little about the real step.
         let trust = (3.0 * step).min(1.0);
         if let Some((_, gradient)) = &mut self.model {
-            let (centring, bending) = pulls.split_at(gradient.len());
-            axpy(target, centring, gradient);
-            axpy(trust, bending, gradient);
+            axpy(target, &predicted.centring, gradient);
+            axpy(trust, &predicted.bending, gradient);
         }
-        Ok(Move::Correct {
+        Ok(Correct {
             direction: self.direction()?,
             target,
             trust,
@@ -156,8 +112,8 @@ impl Barrier {
     }
 
     /// Takes the corrector's sums, and steps.
-    pub fn advance(&mut self, sums: &[f64]) {
-        let step = longest_step(sums);
+    pub fn advance(&mut self, votes: &Votes) {
+        let step = votes.longest_step();
         axpy(
             step,
             &difference(&self.target, &self.point),
@@ -176,7 +132,8 @@ impl Barrier {
     }
 }
 
-fn longest_step(votes: &[f64]) -> f64 {
-    let allowed = STEPS.iter().zip(votes).find(|(_, against)| **against < 0.5);
-    allowed.map_or(0.0, |(step, _)| *step)
+/// Mehrotra's rule: each of `pairs` slacks times its multiplier aims at their mean, times the cube
+/// of the part of the `gap` that the predictor would have `left`.
+pub fn centring_target(left: f64, gap: f64, pairs: f64) -> f64 {
+    left.clamp(0.0, 1.0).powi(3) * gap / pairs
 }

@@ -7,7 +7,7 @@ mod quadratic;
 mod ridge;
 mod truncated;
 
-pub use barrier::{Barrier, Move, STEPS};
+pub use barrier::{Barrier, centring_target};
 pub(crate) use momentum::Momentum;
 pub use newton_prox::NewtonProx;
 pub use quadratic::Quadratic;
@@ -18,7 +18,7 @@ pub use truncated::TruncatedStep;
 pub const NARROW: usize = 500;
 
 /// Where a quadratic model of the objective is lowest, and how much it falls on the way.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Step {
     /// The model's minimizer.
     pub target: Vec<f64>,

@@ -7,6 +7,16 @@ use crate::{Curved, FunctionError, Metric, Separable};
 /// Solves stop once the model's fall is this share of the first step's. Starts are warm, so the
 /// error shrinks along with the outer method's steps.
 const ACCURACY: f64 = 1e-10;
+/// A decrease below this share of the terms is what rounding x alone would give.
+const SQUARED_ROUNDING: f64 = 1e-28;
+/// Below this share, a decrease that no longer falls ends the solve.
+const STALL: f64 = 1e-20;
+/// A rise below this share of the terms is rounding.
+const ROUNDING: f64 = 1e-14;
+/// A step is not shortened to less than this share.
+const SHORTEST: f64 = 1e-12;
+/// Conjugate gradients cut the residual by this factor. The next Newton step does the rest.
+const FORCING: f64 = 1e-2;
 
 /// Minimizes φ(x) = f(x) + extra(x) + xᵀMx/2 − pullᵀx for one `pull` after another.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -42,7 +52,7 @@ impl NewtonProx {
             axpy(1.0, &penalty_gradient, &mut gradient);
             let mut step = self.step(f, x, &gradient)?;
             let size = value.abs() + dot(x, pull).abs();
-            let at_rounding = step.decrease <= 1e-28 * size;
+            let at_rounding = step.decrease <= SQUARED_ROUNDING * size;
             let solved = step.decrease <= ACCURACY * *first.get_or_insert(step.decrease);
             if at_rounding || solved || (f.is_quadratic() && self.model.is_some()) {
                 x.copy_from_slice(&step.target);
@@ -51,7 +61,7 @@ impl NewtonProx {
             if step.decrease > 0.02 * previous && self.model.take().is_some() {
                 step = self.step(f, x, &gradient)?;
             }
-            if step.decrease >= previous && step.decrease <= 1e-20 * size {
+            if step.decrease >= previous && step.decrease <= STALL * size {
                 break;
             }
             previous = step.decrease;
@@ -63,7 +73,7 @@ impl NewtonProx {
             loop {
                 let trial_value = f.evaluate(&trial, &mut gradient);
                 let penalty_rise = length * (slope + length * bend) + self.extra.change(x, &trial);
-                if trial_value - value + penalty_rise <= 1e-14 * size || length < 1e-12 {
+                if trial_value - value + penalty_rise <= ROUNDING * size || length < SHORTEST {
                     value = trial_value;
                     break;
                 }
@@ -97,7 +107,7 @@ impl NewtonProx {
     fn truncated_step(&self, f: &mut dyn Curved, x: &[f64], gradient: &[f64]) -> Step {
         let mut step = TruncatedStep::new(x, gradient, &self.metric.diagonal(), &self.extra);
         for _ in 0..500 {
-            let Some(v) = step.probe(1e-2) else { break };
+            let Some(v) = step.probe(FORCING) else { break };
             let mut product = f.hessian_product(x, v);
             axpy(1.0, &self.metric.apply(v), &mut product);
             step.absorb(product);

@@ -5,8 +5,13 @@
 
 use super::Step;
 use crate::Separable;
-use crate::linalg::{axpy, difference, dot};
+use crate::linalg::{ConjugateGradients, axpy, difference, dot};
 use crate::separable::Piece;
+
+/// A curvature counts as at least this share of rᵀPr.
+const LEAST_CURVATURE: f64 = 1e-12;
+/// A step is not shortened to less than this share.
+const SHORTEST: f64 = 1e-12;
 
 /// Conjugate gradients in progress: call [`Self::probe`] and [`Self::absorb`] in turn.
 pub struct TruncatedStep<'a> {
@@ -18,9 +23,8 @@ pub struct TruncatedStep<'a> {
     preconditioner: Vec<f64>,
     step: Vec<f64>,
     residual: Vec<f64>,
-    probe: Vec<f64>,
-    /// rᵀPr, now and at the start.
-    energy: f64,
+    search: ConjugateGradients<Vec<f64>>,
+    /// rᵀPr at the start.
     first_energy: f64,
     decrease: f64,
     /// Earlier residuals with their energies, and how many there is room for.
@@ -48,7 +52,11 @@ impl<'a> TruncatedStep<'a> {
         }
         let weighted = residual.iter().zip(&preconditioner);
         let probe: Vec<f64> = weighted.map(|(r, p)| r * p).collect();
-        let energy = dot(&residual, &probe);
+        let (energy, mut search) = (
+            dot(&residual, &probe),
+            ConjugateGradients::new(vec![0.0; x.len()]),
+        );
+        search.turn(&probe, energy);
         Self {
             x,
             gradient,
@@ -57,8 +65,7 @@ impl<'a> TruncatedStep<'a> {
             preconditioner,
             step: vec![0.0; x.len()],
             residual,
-            probe,
-            energy,
+            search,
             first_energy: energy,
             decrease: 0.0,
             kept: Vec::new(),
@@ -83,23 +90,25 @@ impl<'a> TruncatedStep<'a> {
 
     /// The vector to multiply next, or `None` once the residual has fallen by `accuracy`.
     pub fn probe(&self, accuracy: f64) -> Option<&[f64]> {
-        (self.energy > accuracy * accuracy * self.first_energy).then_some(&self.probe)
+        (self.search.energy() > accuracy * accuracy * self.first_energy)
+            .then(|| self.search.direction())
     }
 
     /// Takes the smooth part's Hessian times the last probe.
     pub fn absorb(&mut self, mut product: Vec<f64>) {
+        let (probe, energy) = (self.search.direction(), self.search.energy());
         for (k, term) in self.regularizer.terms.iter().enumerate() {
-            product[k] += term.l2 * self.probe[k];
+            product[k] += term.l2 * probe[k];
+        }
+        if self.kept.len() < self.room {
+            self.kept.push((self.residual.clone(), energy));
         }
         // Along a flat direction the step is long but finite, and a kink or line search cuts it.
-        let curvature = dot(&self.probe, &product).max(1e-12 * self.energy);
-        let length = self.energy / curvature;
-        axpy(length, &self.probe, &mut self.step);
-        if self.kept.len() < self.room {
-            self.kept.push((self.residual.clone(), self.energy));
-        }
-        axpy(-length, &product, &mut self.residual);
-        self.decrease += length * self.energy / 2.0;
+        let curvature = dot(probe, &product).max(LEAST_CURVATURE * energy);
+        let length = self
+            .search
+            .advance(curvature, &product, &mut self.step, &mut self.residual);
+        self.decrease += length * energy / 2.0;
 
         let mut next = self.preconditioned();
         if !self.kept.is_empty() {
@@ -108,9 +117,7 @@ impl<'a> TruncatedStep<'a> {
             }
             next = self.preconditioned();
         }
-        let energy = dot(&self.residual, &next);
-        axpy(energy / self.energy, &self.probe, &mut next);
-        (self.probe, self.energy) = (next, energy);
+        self.search.turn(&next, dot(&self.residual, &next));
     }
 
     /// How far the model has fallen so far. It only grows.
@@ -130,7 +137,7 @@ impl<'a> TruncatedStep<'a> {
                 .collect();
             let slope = dot(self.gradient, &difference(&target, self.x))
                 + self.regularizer.change(self.x, &target);
-            if slope <= -0.1 * length * self.decrease || length < 1e-12 {
+            if slope <= -0.1 * length * self.decrease || length < SHORTEST {
                 let decrease = self.decrease;
                 return Step { target, decrease };
             }

@@ -7,13 +7,14 @@ pub(crate) mod parquet;
 mod xlsx;
 
 use std::error::Error;
-use std::fs::File;
 use std::io::{self, Cursor, Read, Write};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 
+use crate::snapshot::Input;
+
 type Failure = Box<dyn Error + Send + Sync>;
-type Render = fn(File, &mut Text) -> Result<(), Failure>;
+type Render = fn(Input, &mut Text) -> Result<(), Failure>;
 
 /// How each format's files begin, its name, and its renderer.
 const FORMATS: &[(&[u8], &str, Render)] = &[
@@ -24,7 +25,7 @@ const FORMATS: &[(&[u8], &str, Render)] = &[
 const CHUNK_BYTES: usize = 64 << 10;
 
 /// The text of `file`, if its `start` is that of a known format. Otherwise the file comes back.
-pub(crate) fn open(file: File, start: &[u8]) -> Result<Box<dyn Read + Send>, File> {
+pub(crate) fn open(file: Input, start: &[u8]) -> Result<Box<dyn Read + Send>, Input> {
     let Some(&(_, format, render)) = FORMATS
         .iter()
         .find(|(signature, ..)| start.starts_with(signature))

@@ -1,10 +1,10 @@
 //! Parquet files. The text has no header, so that line n is row n; [`columns`] gives the names.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use jiff::{Timestamp, tz::Offset};
+use jiff::Timestamp;
+use jiff::tz::Offset;
 use parquet::basic::{ConvertedType, LogicalType, Repetition, TimeUnit};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
@@ -13,7 +13,8 @@ use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor};
 
 use super::{Failure, Text, settle_mark, unreadable, write_number, write_shown, write_text};
 use crate::FileError;
-use crate::text::{open_regular, read_error};
+use crate::file::read_error;
+use crate::snapshot::Input;
 
 /// The mark of the format, and the first byte of the header of a page or of the footer.
 pub(super) const SIGNATURE: &[u8] = b"PAR1\x15";
@@ -29,15 +30,21 @@ pub(crate) struct Column {
 
 /// The columns of `path`, if it is a Parquet file.
 pub(crate) fn columns(path: &Path) -> Result<Option<Vec<Column>>, FileError> {
-    let (mut file, mut start) = (open_regular(path)?, [0; SIGNATURE.len()]);
+    let (mut file, mut start) = (Input::open(path)?, [0; SIGNATURE.len()]);
     if file.read_exact(&mut start).is_err() || start != SIGNATURE {
         return Ok(None);
     }
-    let reader = SerializedFileReader::new(file)
-        .map_err(|why| read_error(path, unreadable("Parquet", why)))?;
+    let reader = open(file).map_err(|why| read_error(path, unreadable("Parquet", why)))?;
     Ok(Some(columns_of(
         reader.metadata().file_metadata().schema_descr(),
     )))
+}
+
+fn open(file: Input) -> parquet::errors::Result<Box<dyn FileReader>> {
+    Ok(match file {
+        Input::File(file) => Box::new(SerializedFileReader::new(file)?),
+        Input::Memory(bytes) => Box::new(SerializedFileReader::new(bytes.into_inner())?),
+    })
 }
 
 fn columns_of(schema: &SchemaDescriptor) -> Vec<Column> {
@@ -57,8 +64,8 @@ fn columns_of(schema: &SchemaDescriptor) -> Vec<Column> {
     .collect()
 }
 
-pub(super) fn render(file: File, text: &mut Text) -> Result<(), Failure> {
-    let reader = SerializedFileReader::new(file)?;
+pub(super) fn render(file: Input, text: &mut Text) -> Result<(), Failure> {
+    let reader = open(file)?;
     let schema = reader.metadata().file_metadata().schema_descr();
     let columns = columns_of(schema);
     let batch = (BATCH_CELLS / columns.len().max(1)).max(16);

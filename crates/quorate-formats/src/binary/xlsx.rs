@@ -1,12 +1,12 @@
 //! The first visible sheet of an Excel workbook that is no mere cover.
 //! Formulas give the values that were saved.
 
-use std::fs::File;
 use std::io::BufReader;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::{Failure, Text, write_number, write_shown, write_text};
+use crate::snapshot::Input;
 
 /// Excel's own limits.
 const MOST_ROWS: u32 = 1 << 20;
@@ -15,7 +15,7 @@ const MOST_COLUMNS: u32 = 1 << 14;
 const MEASURED_ROWS: u32 = 1000;
 
 /// The last column in use near the top of a sheet. The size that a sheet states is often wrong.
-fn last_column(book: &mut Xlsx<BufReader<File>>, name: &str) -> Result<u32, Failure> {
+fn last_column(book: &mut Xlsx<BufReader<Input>>, name: &str) -> Result<u32, Failure> {
     let (mut cells, mut last) = (book.worksheet_cells_reader(name)?, 0);
     while let Some(cell) = cells
         .next_cell()?
@@ -29,7 +29,7 @@ fn last_column(book: &mut Xlsx<BufReader<File>>, name: &str) -> Result<u32, Fail
 }
 
 /// The first visible sheet that uses more than column A, or else the first, and its last column.
-fn choose_sheet(book: &mut Xlsx<BufReader<File>>) -> Result<(String, u32), Failure> {
+fn choose_sheet(book: &mut Xlsx<BufReader<Input>>) -> Result<(String, u32), Failure> {
     let sheets = book.sheets_metadata().iter();
     let visible = sheets.filter(|sheet| {
         sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible
@@ -43,7 +43,7 @@ fn choose_sheet(book: &mut Xlsx<BufReader<File>>) -> Result<(String, u32), Failu
     Ok((names.first().ok_or("it has no visible sheet")?.clone(), 0))
 }
 
-pub(super) fn render(file: File, text: &mut Text) -> Result<(), Failure> {
+pub(super) fn render(file: Input, text: &mut Text) -> Result<(), Failure> {
     let mut book = Xlsx::new(BufReader::new(file))?;
     let (name, last_column) = choose_sheet(&mut book)?;
     let mut cells = book.worksheet_cells_reader(&name)?;

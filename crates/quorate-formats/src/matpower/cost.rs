@@ -1,7 +1,7 @@
 //! One row of `mpc.gencost`.
 
 use super::tables::Row;
-use super::{Cost, Fault, Flaw};
+use super::{CaseError, Cost, Flaw};
 
 pub(super) fn cost(row: &Row) -> Result<Cost, Flaw> {
     let head = row.first(4, &[3])?;
@@ -22,7 +22,7 @@ pub(super) fn cost(row: &Row) -> Result<Cost, Flaw> {
     if head[0] == 2.0 {
         let coefficient = |power| numbers.iter().rev().nth(power).copied().unwrap_or(0.0);
         if numbers.iter().rev().skip(3).any(|&higher| higher != 0.0) {
-            return row.fail(Fault::Unsupported("costs of degree 3 or more"));
+            return row.fail(CaseError::Unsupported("costs of degree 3 or more"));
         }
         row.require(
             coefficient(2) >= 0.0,

@@ -13,7 +13,7 @@ use crate::{FileError, text};
 use cost::cost;
 use tables::{Row, tables};
 
-type Flaw = crate::error::Flaw<Fault>;
+type Flaw = crate::error::Flaw<CaseError>;
 
 /// A power network. Powers are in MW, angles in degrees, impedances per unit.
 #[derive(Clone, Debug, PartialEq)]
@@ -87,7 +87,7 @@ pub struct Branch {
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Fault {
+enum CaseError {
     #[error("there is no mpc.{0}.\nGive a MATPOWER case of format version 2, with its costs.")]
     Missing(&'static str),
     #[error("the table that starts here is never closed.\nEnd it with ]; or copy the file again.")]
@@ -114,7 +114,7 @@ pub fn read(path: &Path) -> Result<Case, FileError> {
 
 fn parse(text: &str) -> Result<Case, Flaw> {
     let tables = tables(text)?;
-    let missing = |name| Flaw::new(text.lines().count().max(1), "", Fault::Missing(name));
+    let missing = |name| Flaw::new(text.lines().count().max(1), "", CaseError::Missing(name));
     let table = |name: &'static str| {
         let rows = tables.get(name).ok_or_else(|| missing(name))?;
         // A stray or lost number would shift the columns after it.
@@ -123,7 +123,7 @@ fn parse(text: &str) -> Result<Case, Flaw> {
             .iter()
             .find(|row| row.cells.len() != needed && name != "gencost")
         {
-            Some(row) => row.fail(Fault::Width {
+            Some(row) => row.fail(CaseError::Width {
                 found: row.cells.len(),
                 needed,
             }),
@@ -166,7 +166,7 @@ fn parse(text: &str) -> Result<Case, Flaw> {
     }
     let bus = |row: &Row, id: f64| match index.get(&id.to_bits()) {
         Some(&bus) => Ok(bus),
-        None => row.fail(Fault::Invalid("there is no bus with this number")),
+        None => row.fail(CaseError::Invalid("there is no bus with this number")),
     };
 
     let (mut generators, costs) = (Vec::new(), table("gencost")?);
@@ -248,7 +248,7 @@ fn parse(text: &str) -> Result<Case, Flaw> {
     }
     let is_on = |row: &&Row| row.cells.get(2).is_some_and(|&status| status > 0.0);
     match tables.get("dcline").into_iter().flatten().find(is_on) {
-        Some(row) => row.fail(Fault::Unsupported("DC lines")),
+        Some(row) => row.fail(CaseError::Unsupported("DC lines")),
         None => Ok(Case {
             base_mva,
             buses,

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::{Fault, Flaw};
+use super::{CaseError, Flaw};
 
 /// One row of a table.
 pub(super) struct Row {
@@ -11,7 +11,7 @@ pub(super) struct Row {
 }
 
 impl Row {
-    pub fn fail<T>(&self, fault: Fault) -> Result<T, Flaw> {
+    pub fn fail<T>(&self, fault: CaseError) -> Result<T, Flaw> {
         Err(Flaw::new(self.line, "", fault))
     }
 
@@ -19,7 +19,7 @@ impl Row {
         if holds {
             Ok(())
         } else {
-            self.fail(Fault::Invalid(otherwise))
+            self.fail(CaseError::Invalid(otherwise))
         }
     }
 
@@ -27,7 +27,7 @@ impl Row {
     pub fn first(&self, needed: usize, finite: &[usize]) -> Result<&[f64], Flaw> {
         let found = self.cells.len();
         if found < needed {
-            return self.fail(Fault::Width { found, needed });
+            return self.fail(CaseError::Width { found, needed });
         }
         self.require(
             finite.iter().all(|&k| self.cells[k].is_finite()),
@@ -73,7 +73,7 @@ pub(super) fn tables(text: &str) -> Result<HashMap<&str, Vec<Row>>, Flaw> {
             let inside = value.trim_start().strip_prefix('[');
             is_scalar = name == "baseMVA";
             if name != field || (inside.is_none() && !is_scalar) {
-                return Err(Flaw::new(line, code.trim(), Fault::Statement));
+                return Err(Flaw::new(line, code.trim(), CaseError::Statement));
             }
             tables.insert(name, Vec::new());
             (open, rest) = (Some((name, line)), inside.unwrap_or(value));
@@ -91,7 +91,7 @@ pub(super) fn tables(text: &str) -> Result<HashMap<&str, Vec<Row>>, Flaw> {
                 let value = fast_float2::parse::<f64, _>(word)
                     .ok()
                     .filter(|value| !value.is_nan());
-                cells.push(value.ok_or_else(|| Flaw::new(line, word, Fault::NotANumber))?);
+                cells.push(value.ok_or_else(|| Flaw::new(line, word, CaseError::NotANumber))?);
             }
             if !cells.is_empty() && (pieces.peek().is_some() || !is_continued) {
                 rows.push(Row {
@@ -101,12 +101,12 @@ pub(super) fn tables(text: &str) -> Result<HashMap<&str, Vec<Row>>, Flaw> {
             }
         }
         if after.is_some_and(|after| !after.trim().trim_end_matches(';').is_empty()) {
-            return Err(Flaw::new(line, code.trim(), Fault::Statement));
+            return Err(Flaw::new(line, code.trim(), CaseError::Statement));
         } else if after.is_some() || is_scalar {
             open = None;
         }
     }
     open.map_or(Ok(tables), |(_, line)| {
-        Err(Flaw::new(line, "", Fault::Unclosed))
+        Err(Flaw::new(line, "", CaseError::Unclosed))
     })
 }

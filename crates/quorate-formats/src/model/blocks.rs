@@ -4,7 +4,7 @@ use std::path::Path;
 
 use foldhash::HashMap;
 
-use super::fault::{Fault, Flaw};
+use super::error::{Flaw, ModelError};
 use super::{Column, Model};
 use crate::{FileError, text};
 
@@ -50,23 +50,23 @@ pub(super) fn parse(text: &str, model: &Model) -> Result<Blocks, Flaw> {
         let mut number = || {
             let (line, word) = words.next().unwrap_or((line, word));
             word.parse::<usize>()
-                .map_err(|_| Flaw::new(line, word, Fault::Expected("a whole number")))
+                .map_err(|_| Flaw::new(line, word, ModelError::Expected("a whole number")))
         };
         let fail = |fault| Err(Flaw::new(line, word, fault));
         match (word.to_ascii_uppercase().as_str(), listing) {
-            ("PRESOLVED", _) if number()? != 0 => return fail(Fault::Presolved),
+            ("PRESOLVED", _) if number()? != 0 => return fail(ModelError::Presolved),
             ("PRESOLVED", _) => {}
             ("CONSDEFAULTMASTER", _) => drop(number()?),
             ("NBLOCKS", _) => declared = Some((line, number()?)),
             ("BLOCK" | "BLOCKCONSS", _) => listing = Some(Some(number()?)),
             ("MASTERCONSS" | "MASTERCONS", _) => listing = Some(None),
-            (_, None) => return fail(Fault::Expected("NBLOCKS, BLOCK or MASTERCONSS")),
+            (_, None) => return fail(ModelError::Expected("NBLOCKS, BLOCK or MASTERCONSS")),
             (_, Some(label)) => {
                 let Some(&i) = rows.get(word) else {
-                    return fail(Fault::UnknownRow);
+                    return fail(ModelError::UnknownRow);
                 };
                 if std::mem::replace(&mut is_listed[i], true) {
-                    return fail(Fault::RowInTwoBlocks);
+                    return fail(ModelError::RowInTwoBlocks);
                 }
                 row_block[i] = label;
                 labels.extend(label);
@@ -76,12 +76,12 @@ pub(super) fn parse(text: &str, model: &Model) -> Result<Blocks, Flaw> {
     labels.sort_unstable();
     labels.dedup();
     match declared {
-        _ if labels.is_empty() => return Err(Flaw::new(1, "", Fault::NoBlocks)),
+        _ if labels.is_empty() => return Err(Flaw::new(1, "", ModelError::NoBlocks)),
         Some((line, said)) if said != labels.len() => {
             return Err(Flaw::new(
                 line,
                 "",
-                Fault::BlockCount {
+                ModelError::BlockCount {
                     said,
                     found: labels.len(),
                 },

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::Model;
-use super::fault::Fault;
+use super::error::ModelError;
 
 /// By convention, numbers this large mean infinity.
 const INFINITE: f64 = 1e20;
@@ -26,7 +26,12 @@ impl<'a> Builder<'a> {
     }
 
     /// Sets the ends of a column's range that are given.
-    pub fn bound(&mut self, j: usize, lower: Option<f64>, upper: Option<f64>) -> Result<(), Fault> {
+    pub fn bound(
+        &mut self,
+        j: usize,
+        lower: Option<f64>,
+        upper: Option<f64>,
+    ) -> Result<(), ModelError> {
         let column = &mut self.model.columns[j];
         (column.lower, column.upper) =
             checked_range(lower.unwrap_or(column.lower), upper.unwrap_or(column.upper))?;
@@ -43,45 +48,45 @@ impl<'a> Builder<'a> {
         }
     }
 
-    pub fn finish(mut self) -> Result<Model, Fault> {
+    pub fn finish(mut self) -> Result<Model, ModelError> {
         for j in self.semi_continuous {
             let column = &mut self.model.columns[j];
             (column.lower, column.upper) = (column.lower.min(0.0), column.upper.max(0.0));
             column.is_discrete = true;
         }
         if self.model.columns.is_empty() {
-            Err(Fault::NoColumns)
+            Err(ModelError::NoColumns)
         } else {
             Ok(self.model)
         }
     }
 }
 
-pub(super) fn checked_range(lower: f64, upper: f64) -> Result<(f64, f64), Fault> {
+pub(super) fn checked_range(lower: f64, upper: f64) -> Result<(f64, f64), ModelError> {
     let is_sound = lower < f64::INFINITY && upper > f64::NEG_INFINITY;
     if is_sound {
         Ok((lower, upper))
     } else {
-        Err(Fault::WrongInfinity)
+        Err(ModelError::WrongInfinity)
     }
 }
 
 /// A number that may be infinite. Fortran's `1D3` is 1000.
-pub(super) fn number(word: &str) -> Result<f64, Fault> {
+pub(super) fn number(word: &str) -> Result<f64, ModelError> {
     let parsed = word
         .parse()
         .or_else(|_| word.replacen(['d', 'D'], "e", 1).parse::<f64>());
     match parsed {
         Ok(value) if value.abs() >= INFINITE => Ok(f64::INFINITY.copysign(value)),
         Ok(value) if !value.is_nan() => Ok(value),
-        _ => Err(Fault::NotANumber),
+        _ => Err(ModelError::NotANumber),
     }
 }
 
-pub(super) fn finite(value: f64) -> Result<f64, Fault> {
+pub(super) fn finite(value: f64) -> Result<f64, ModelError> {
     if value.is_finite() {
         Ok(value)
     } else {
-        Err(Fault::NotFinite)
+        Err(ModelError::NotFinite)
     }
 }

@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::Model;
 use super::builder::{Builder, checked_range, finite};
-use super::fault::{Fault, Flaw};
+use super::error::{Flaw, ModelError};
 use super::tokens::{Kind, Section, Token, tokens};
 
 pub(super) fn parse(text: &str) -> Result<Model, Flaw> {
@@ -57,9 +57,9 @@ impl<'a> Parser<'a> {
         !matches!(self.peek(0), Kind::Section(_) | Kind::Nothing)
     }
 
-    fn file(&mut self) -> Result<(), Fault> {
+    fn file(&mut self) -> Result<(), ModelError> {
         let Kind::Section(Section::Objective { maximize }) = self.peek(0) else {
-            return Err(Fault::NotAModel);
+            return Err(ModelError::NotAModel);
         };
         self.at += 1;
         self.builder.model.maximize = maximize;
@@ -73,21 +73,21 @@ impl<'a> Parser<'a> {
         loop {
             let section = match self.peek(0) {
                 Kind::Section(Section::OrderedSets) => {
-                    return Err(Fault::Unsupported("special ordered sets"));
+                    return Err(ModelError::Unsupported("special ordered sets"));
                 }
                 Kind::Section(Section::Objective { .. }) => {
-                    return Err(Fault::Unsupported("further objectives"));
+                    return Err(ModelError::Unsupported("further objectives"));
                 }
                 Kind::Section(section) => section,
-                Kind::Nothing => return Err(Fault::CutShort("End")),
-                _ => return Err(Fault::Expected("+, - or Subject To")),
+                Kind::Nothing => return Err(ModelError::CutShort("End")),
+                _ => return Err(ModelError::Expected("+, - or Subject To")),
             };
             self.at += 1;
             if section == Section::End {
                 return if self.skip(Kind::Nothing) {
                     Ok(())
                 } else {
-                    Err(Fault::AfterEnd("End"))
+                    Err(ModelError::AfterEnd("End"))
                 };
             }
             while self.is_in_section() {
@@ -118,7 +118,7 @@ impl<'a> Parser<'a> {
         product
     }
 
-    fn coefficient(&mut self) -> Result<Option<f64>, Fault> {
+    fn coefficient(&mut self) -> Result<Option<f64>, ModelError> {
         let Kind::Number(value) = self.peek(0) else {
             return Ok(None);
         };
@@ -128,37 +128,37 @@ impl<'a> Parser<'a> {
         Ok(Some(value))
     }
 
-    fn signed_number(&mut self) -> Result<f64, Fault> {
+    fn signed_number(&mut self) -> Result<f64, ModelError> {
         let sign = self.signs().unwrap_or(1.0);
         let Kind::Number(value) = self.peek(0) else {
-            return Err(Fault::Expected("a number"));
+            return Err(ModelError::Expected("a number"));
         };
         self.at += 1;
         Ok(sign * value)
     }
 
-    fn column(&mut self) -> Result<usize, Fault> {
+    fn column(&mut self) -> Result<usize, ModelError> {
         if !self.skip(Kind::Name) {
-            return Err(Fault::Expected("a variable"));
+            return Err(ModelError::Expected("a variable"));
         }
         Ok(self.builder.column(self.tokens[self.at - 1].text))
     }
 
-    fn relation(&mut self) -> Result<Ordering, Fault> {
+    fn relation(&mut self) -> Result<Ordering, ModelError> {
         let Kind::Relation(relation) = self.peek(0) else {
-            return Err(Fault::Expected("+, -, <=, >= or ="));
+            return Err(ModelError::Expected("+, -, <=, >= or ="));
         };
         self.at += 1;
         Ok(relation)
     }
 
-    fn sum(&mut self, is_objective: bool) -> Result<Sum, Fault> {
+    fn sum(&mut self, is_objective: bool) -> Result<Sum, ModelError> {
         let mut sum = Sum::default();
         let mut sign = self.signs().or(self.is_in_section().then_some(1.0));
         while let Some(factor) = sign {
             if self.peek(0) == Kind::Symbol('[') {
                 if !is_objective {
-                    return Err(Fault::Unsupported("quadratic rows"));
+                    return Err(ModelError::Unsupported("quadratic rows"));
                 }
                 self.squares(factor)?;
             } else {
@@ -175,7 +175,7 @@ impl<'a> Parser<'a> {
     }
 
     /// `[ a x ^ 2 + b x * y ] / 2`, which has a on the diagonal of Q and b/2 beside it.
-    fn squares(&mut self, factor: f64) -> Result<(), Fault> {
+    fn squares(&mut self, factor: f64) -> Result<(), ModelError> {
         self.at += 1;
         let mut sign = self
             .signs()
@@ -188,7 +188,7 @@ impl<'a> Parser<'a> {
             } else if self.skip(Kind::Symbol('^')) && self.skip(Kind::Number(2.0)) {
                 i
             } else {
-                return Err(Fault::Expected("^ 2, or * and a variable,"));
+                return Err(ModelError::Expected("^ 2, or * and a variable,"));
             };
             let entry = if i == j { value } else { value / 2.0 };
             self.builder
@@ -202,7 +202,7 @@ impl<'a> Parser<'a> {
         if is_closed {
             Ok(())
         } else {
-            Err(Fault::Expected("] / 2"))
+            Err(ModelError::Expected("] / 2"))
         }
     }
 
@@ -216,7 +216,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Completes the limits of a row or a column, as its lower and upper ends.
-    fn limits(&mut self, leading: Option<(Ordering, f64)>) -> Result<[Option<f64>; 2], Fault> {
+    fn limits(&mut self, leading: Option<(Ordering, f64)>) -> Result<[Option<f64>; 2], ModelError> {
         let mut trailing = None;
         if leading.is_none() || matches!(self.peek(0), Kind::Relation(_)) {
             trailing = Some((self.relation()?, self.signed_number()?));
@@ -227,7 +227,7 @@ impl<'a> Parser<'a> {
             for (end, _) in ends.iter_mut().zip(applies).filter(|(_, applies)| *applies) {
                 if end.replace(value).is_some() {
                     self.at -= 1;
-                    return Err(Fault::Expected("one lower and one upper limit"));
+                    return Err(ModelError::Expected("one lower and one upper limit"));
                 }
             }
         }
@@ -236,11 +236,11 @@ impl<'a> Parser<'a> {
         Ok(ends)
     }
 
-    fn constraint(&mut self) -> Result<(), Fault> {
+    fn constraint(&mut self) -> Result<(), ModelError> {
         let label = self.label();
         if label.is_some_and(|name| !self.row_names.insert(name)) {
             self.at -= 2;
-            return Err(Fault::RepeatedRow);
+            return Err(ModelError::RepeatedRow);
         }
         let leading = self.leading_limit();
         let is_empty = matches!(self.peek(0), Kind::Relation(_));
@@ -253,7 +253,7 @@ impl<'a> Parser<'a> {
         // Else the y of `x <= 2 y` would start the next constraint.
         let shares_line = self.tokens[self.at].line == self.tokens[self.at - 1].line;
         if shares_line && self.is_in_section() && self.peek(1) != Kind::Symbol(':') {
-            return Err(Fault::Expected(
+            return Err(ModelError::Expected(
                 "a new line (variables belong on the left side)",
             ));
         }
@@ -268,7 +268,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn bound(&mut self) -> Result<(), Fault> {
+    fn bound(&mut self) -> Result<(), ModelError> {
         let leading = self.leading_limit();
         let j = self.column()?;
         if leading.is_none() && self.tokens[self.at].text.eq_ignore_ascii_case("free") {
@@ -281,7 +281,7 @@ impl<'a> Parser<'a> {
         self.builder.bound(j, lower, upper)
     }
 
-    fn discrete(&mut self, section: Section) -> Result<(), Fault> {
+    fn discrete(&mut self, section: Section) -> Result<(), ModelError> {
         let j = self.column()?;
         let column = &mut self.builder.model.columns[j];
         column.is_discrete = true;

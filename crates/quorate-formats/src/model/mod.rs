@@ -1,9 +1,9 @@
 //! Linear and quadratic programs with names: MPS, QPS and CPLEX LP files, and `.dec` blocks.
-//! `docs/solve.md` gives the rules.
+//! `docs/reference/files.md` gives the rules.
 
 mod blocks;
 mod builder;
-mod fault;
+mod error;
 mod lp;
 mod mps;
 #[cfg(test)]
@@ -87,14 +87,14 @@ pub fn read(path: &Path) -> Result<Model, FileError> {
     parse(&text::read_all(path)?).map_err(|flaw| flaw.in_file(path))
 }
 
-fn parse(text: &str) -> Result<Model, fault::Flaw> {
+fn parse(text: &str) -> Result<Model, error::Flaw> {
     // In a name, it would silently make another column.
     let is_damaged = |line: &str| line.contains(|c: char| c.is_control() && !c.is_whitespace());
     if let Some(before) = text.lines().position(is_damaged) {
-        return Err(fault::Flaw::new(
+        return Err(error::Flaw::new(
             before + 1,
             "",
-            fault::Fault::ControlCharacter,
+            error::ModelError::ControlCharacter,
         ));
     }
     let mut lines = text.lines().map(str::trim);

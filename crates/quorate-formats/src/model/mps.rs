@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::Model;
 use super::builder::{Builder, checked_range, finite, number};
-use super::fault::{Fault, Flaw};
+use super::error::{Flaw, ModelError};
 
 /// Where the fields of the fixed form start and end.
 const FIELDS: [(usize, usize); 6] = [(1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)];
@@ -94,7 +94,7 @@ fn parse_as(text: &str, split: fn(&str) -> Option<Vec<&str>>) -> Result<Model, F
         }
         let fail = |fault| Flaw::new(number, line.trim(), fault);
         if !reader.heading(line).map_err(fail)? {
-            let fields = split(line).ok_or_else(|| fail(Fault::Expected("a line of MPS")))?;
+            let fields = split(line).ok_or_else(|| fail(ModelError::Expected("a line of MPS")))?;
             reader.data(&fields).map_err(fail)?;
         }
     }
@@ -103,12 +103,12 @@ fn parse_as(text: &str, split: fn(&str) -> Option<Vec<&str>>) -> Result<Model, F
 
 impl<'a> Reader<'a> {
     /// Starts a section, if the line is a heading.
-    fn heading(&mut self, line: &'a str) -> Result<bool, Fault> {
+    fn heading(&mut self, line: &'a str) -> Result<bool, ModelError> {
         let words: Vec<&str> = line.split_whitespace().take(3).collect();
         let is_early = self.rows.is_empty() && self.section != Section::Rows;
         let is_flush = !line.starts_with(char::is_whitespace);
         if self.section == Section::End {
-            return Err(Fault::AfterEnd("ENDATA"));
+            return Err(ModelError::AfterEnd("ENDATA"));
         } else if words.len() > 1 && !is_flush && !is_early {
             return Ok(false);
         }
@@ -125,10 +125,12 @@ impl<'a> Reader<'a> {
             ("QSECTION", 2) if Some(words[1]) == self.objective => Section::Triangle,
             ("QMATRIX", 1) => Section::Square,
             ("ENDATA", 1) => Section::End,
-            ("QCMATRIX" | "QSECTION", 1 | 2) => return Err(Fault::Unsupported("quadratic rows")),
-            ("SOS" | "SETS", 1) => return Err(Fault::Unsupported("special ordered sets")),
-            ("INDICATORS", 1) => return Err(Fault::Unsupported("indicator constraints")),
-            ("CSECTION", _) => return Err(Fault::Unsupported("cones")),
+            ("QCMATRIX" | "QSECTION", 1 | 2) => {
+                return Err(ModelError::Unsupported("quadratic rows"));
+            }
+            ("SOS" | "SETS", 1) => return Err(ModelError::Unsupported("special ordered sets")),
+            ("INDICATORS", 1) => return Err(ModelError::Unsupported("indicator constraints")),
+            ("CSECTION", _) => return Err(ModelError::Unsupported("cones")),
             _ => return Ok(false),
         };
         if words.len() == 2 && matches!(self.section, Section::Sense | Section::ObjectiveName) {
@@ -137,14 +139,14 @@ impl<'a> Reader<'a> {
         Ok(true)
     }
 
-    fn data(&mut self, fields: &[&'a str]) -> Result<(), Fault> {
+    fn data(&mut self, fields: &[&'a str]) -> Result<(), ModelError> {
         match (self.section, fields) {
-            (Section::Start | Section::End, _) => Err(Fault::NotAModel),
+            (Section::Start | Section::End, _) => Err(ModelError::NotAModel),
             (Section::Sense, [sense]) => {
                 self.builder.model.maximize = match sense.to_ascii_uppercase().as_str() {
                     "MAX" | "MAXIMIZE" => true,
                     "MIN" | "MINIMIZE" => false,
-                    _ => return Err(Fault::Expected("MIN or MAX")),
+                    _ => return Err(ModelError::Expected("MIN or MAX")),
                 };
                 Ok(())
             }
@@ -153,10 +155,10 @@ impl<'a> Reader<'a> {
                 Ok(())
             }
             (Section::Name | Section::Sense | Section::ObjectiveName, _) => {
-                Err(Fault::Expected("ROWS"))
+                Err(ModelError::Expected("ROWS"))
             }
             (Section::Rows, [kind, name]) => self.row(kind, name),
-            (Section::Rows, _) => Err(Fault::Expected("a type and a name, or a section")),
+            (Section::Rows, _) => Err(ModelError::Expected("a type and a name, or a section")),
             (Section::Columns, [_, "'MARKER'", marker @ ("'INTORG'" | "'INTEND'")]) => {
                 self.is_in_markers = *marker == "'INTORG'";
                 Ok(())
@@ -180,7 +182,7 @@ impl<'a> Reader<'a> {
             (Section::Bounds, [kind, rest @ ..]) if matches!(rest.len(), 1..=3) => {
                 self.bound(&kind.to_ascii_uppercase(), rest)
             }
-            (Section::Bounds, _) => Err(Fault::Expected("a type, a column and a number")),
+            (Section::Bounds, _) => Err(ModelError::Expected("a type, a column and a number")),
             (Section::Triangle | Section::Square, [name, pairs @ ..])
                 if matches!(pairs.len(), 2 | 4) =>
             {
@@ -188,13 +190,13 @@ impl<'a> Reader<'a> {
                     .chunks(2)
                     .try_for_each(|pair| self.square(name, pair[0], pair[1]))
             }
-            _ => Err(Fault::Expected(
+            _ => Err(ModelError::Expected(
                 "a name with one or two pairs of a name and a number",
             )),
         }
     }
 
-    fn row(&mut self, kind: &str, name: &'a str) -> Result<(), Fault> {
+    fn row(&mut self, kind: &str, name: &'a str) -> Result<(), ModelError> {
         let target = match kind.to_ascii_uppercase().parse() {
             Ok('N') if *self.objective.get_or_insert(name) == name => Target::Objective,
             Ok('N') => Target::Ignored,
@@ -202,19 +204,19 @@ impl<'a> Reader<'a> {
                 self.sides.push((kind, 0.0, None));
                 Target::Row(self.builder.model.add_row(name.to_owned(), 0.0, 0.0))
             }
-            _ => return Err(Fault::Expected("a row type N, L, G or E")),
+            _ => return Err(ModelError::Expected("a row type N, L, G or E")),
         };
         self.rows
             .insert(name, target)
-            .map_or(Ok(()), |_| Err(Fault::RepeatedRow))
+            .map_or(Ok(()), |_| Err(ModelError::RepeatedRow))
     }
 
     /// A number in a row: the coefficient of column j, the right side or the range.
-    fn entry(&mut self, j: usize, row: &str, value: &str) -> Result<(), Fault> {
-        let target = *self.rows.get(row).ok_or(Fault::UnknownRow)?;
+    fn entry(&mut self, j: usize, row: &str, value: &str) -> Result<(), ModelError> {
+        let target = *self.rows.get(row).ok_or(ModelError::UnknownRow)?;
         let value = number(value)?;
         if target != Target::Ignored && !self.seen.insert((self.section, target, j)) {
-            return Err(Fault::RepeatedEntry);
+            return Err(ModelError::RepeatedEntry);
         }
         let model = &mut self.builder.model;
         match (self.section, target) {
@@ -242,7 +244,7 @@ impl<'a> Reader<'a> {
         is_first
     }
 
-    fn bound(&mut self, kind: &str, rest: &[&'a str]) -> Result<(), Fault> {
+    fn bound(&mut self, kind: &str, rest: &[&'a str]) -> Result<(), ModelError> {
         // The set's name may be left out, and so may the number of a type that needs none.
         let needs_number = matches!(kind, "UP" | "LO" | "FX" | "LI" | "UI");
         let (set, name, value) = match rest {
@@ -252,7 +254,7 @@ impl<'a> Reader<'a> {
             }
             [name, value] => (&rest[..0], name, Some(value)),
             [name] if !needs_number => (&rest[..0], name, None),
-            _ => return Err(Fault::Expected("a type, a column and a number")),
+            _ => return Err(ModelError::Expected("a type, a column and a number")),
         };
         let j = self.known_column(name)?;
         let value = value.map(|word| number(word)).transpose()?;
@@ -267,7 +269,11 @@ impl<'a> Reader<'a> {
             "MI" => (Some(f64::NEG_INFINITY), None),
             "PL" => (None, Some(f64::INFINITY)),
             "BV" => (Some(0.0), Some(1.0)),
-            _ => return Err(Fault::Expected("UP, LO, FX, FR, MI, PL, BV, LI, UI or SC")),
+            _ => {
+                return Err(ModelError::Expected(
+                    "UP, LO, FX, FR, MI, PL, BV, LI, UI or SC",
+                ));
+            }
         };
         if lower.is_some() {
             self.has_lower.insert(j);
@@ -284,7 +290,7 @@ impl<'a> Reader<'a> {
         self.builder.bound(j, lower, upper)
     }
 
-    fn square(&mut self, first: &str, second: &str, value: &str) -> Result<(), Fault> {
+    fn square(&mut self, first: &str, second: &str, value: &str) -> Result<(), ModelError> {
         let (i, j) = (self.known_column(first)?, self.known_column(second)?);
         let value = finite(number(value)?)?;
         let (low, high) = (i.min(j), i.max(j));
@@ -293,16 +299,16 @@ impl<'a> Reader<'a> {
                 .seen
                 .insert((Section::Triangle, Target::Row(low), high))
             {
-                return Err(Fault::MirroredEntry);
+                return Err(ModelError::MirroredEntry);
             }
         } else if !self.seen.insert((Section::Square, Target::Row(i), j)) {
-            return Err(Fault::RepeatedEntry);
+            return Err(ModelError::RepeatedEntry);
         } else if let Some((mirror, _)) = self.unmatched.remove(&(j, i)) {
             let is_equal = (mirror - value).abs() <= 1e-9 * value.abs();
             return if is_equal {
                 Ok(())
             } else {
-                Err(Fault::Asymmetric)
+                Err(ModelError::Asymmetric)
             };
         } else if i != j && value != 0.0 {
             self.unmatched.insert((i, j), (value, self.line));
@@ -311,29 +317,29 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn known_column(&self, name: &str) -> Result<usize, Fault> {
+    fn known_column(&self, name: &str) -> Result<usize, ModelError> {
         self.builder
             .columns
             .get(name)
             .copied()
-            .ok_or(Fault::UnknownColumn)
+            .ok_or(ModelError::UnknownColumn)
     }
 
     fn finish(mut self) -> Result<Model, Flaw> {
         let fail = |fault| Flaw::new(self.line.max(1), "", fault);
         match self.section {
             Section::End => {}
-            Section::Start => return Err(fail(Fault::NotAModel)),
-            _ => return Err(fail(Fault::CutShort("ENDATA"))),
+            Section::Start => return Err(fail(ModelError::NotAModel)),
+            _ => return Err(fail(ModelError::CutShort("ENDATA"))),
         }
         if let Some(line) = self.unmatched.values().map(|&(_, line)| line).min() {
-            return Err(Flaw::new(line, "", Fault::Asymmetric));
+            return Err(Flaw::new(line, "", ModelError::Asymmetric));
         }
         if self
             .objective
             .is_some_and(|name| self.rows.get(name) != Some(&Target::Objective))
         {
-            return Err(fail(Fault::Expected(
+            return Err(fail(ModelError::Expected(
                 "an N row with the name that OBJNAME gives",
             )));
         }
@@ -351,7 +357,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn row_range((kind, side, range): (char, f64, Option<f64>)) -> Result<(f64, f64), Fault> {
+fn row_range((kind, side, range): (char, f64, Option<f64>)) -> Result<(f64, f64), ModelError> {
     match (kind, range) {
         ('L', None) => checked_range(f64::NEG_INFINITY, side),
         ('G', None) => checked_range(side, f64::INFINITY),

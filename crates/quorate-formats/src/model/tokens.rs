@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::builder::number;
-use super::fault::{Fault, Flaw};
+use super::error::{Flaw, ModelError};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Section {
@@ -104,10 +104,10 @@ fn heading(line: &str) -> Option<(Section, usize)> {
     (!is_name).then_some((section, length))
 }
 
-fn next(rest: &str) -> Result<(Kind, usize), Fault> {
+fn next(rest: &str) -> Result<(Kind, usize), ModelError> {
     let relation = |ordering, length| Ok((Kind::Relation(ordering), length));
     match rest.as_bytes() {
-        [b'-', b'>', ..] => Err(Fault::Unsupported("indicator constraints")),
+        [b'-', b'>', ..] => Err(ModelError::Unsupported("indicator constraints")),
         [b'<', b'=', ..] | [b'=', b'<', ..] => relation(Ordering::Less, 2),
         [b'>', b'=', ..] | [b'=', b'>', ..] => relation(Ordering::Greater, 2),
         [b'=', b'=', ..] => relation(Ordering::Equal, 2),
@@ -120,9 +120,9 @@ fn next(rest: &str) -> Result<(Kind, usize), Fault> {
         ] => Ok((Kind::Symbol(char::from(*sign)), 1)),
         [b'0'..=b'9' | b'.', ..] => {
             let (_, length) =
-                fast_float2::parse_partial::<f64, _>(rest).map_err(|_| Fault::NotANumber)?;
+                fast_float2::parse_partial::<f64, _>(rest).map_err(|_| ModelError::NotANumber)?;
             if rest[length..].starts_with([',', '.']) {
-                return Err(Fault::NotANumber);
+                return Err(ModelError::NotANumber);
             }
             Ok((Kind::Number(number(&rest[..length])?), length))
         }

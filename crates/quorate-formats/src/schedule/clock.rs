@@ -20,7 +20,7 @@ const MONTH_FIRST: [&str; 2] = ["%m/%d/%Y", "%m-%d-%Y"];
 const TIMES: [&str; 5] = [" %H:%M", " %H:%M:%S%.f", " %I:%M %p", " %I:%M:%S %p", ""];
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-pub(super) enum TimeFault {
+pub(super) enum TimeError {
     #[error("this is not a date with a time.\nWrite it as 2025-06-30 18:45, or with an offset.")]
     Unreadable,
     #[error(
@@ -53,16 +53,16 @@ pub(super) struct Clock {
 impl Clock {
     /// Seconds since 1970. Of a time that the clocks show twice, the first reading later than
     /// `after` is meant.
-    pub fn seconds(&mut self, text: &str, after: Option<f64>) -> Result<f64, TimeFault> {
+    pub fn seconds(&mut self, text: &str, after: Option<f64>) -> Result<f64, TimeError> {
         let (wall, offset) = self.parse(text)?;
         let is_absolute = offset.is_some() || self.zone.is_some();
         if *self.is_absolute.get_or_insert(is_absolute) != is_absolute {
-            return Err(TimeFault::MixedOffsets);
+            return Err(TimeError::MixedOffsets);
         }
         let at = |offset: Offset| {
             let instant = offset
                 .to_timestamp(wall)
-                .map_err(|_| TimeFault::Unreadable)?;
+                .map_err(|_| TimeError::Unreadable)?;
             Ok(instant.as_duration().as_secs_f64())
         };
         let (None, Some(zone)) = (offset, &self.zone) else {
@@ -70,12 +70,12 @@ impl Clock {
         };
         match zone.to_ambiguous_timestamp(wall).offset() {
             AmbiguousOffset::Unambiguous { offset } => at(offset),
-            AmbiguousOffset::Gap { .. } => Err(TimeFault::Skipped),
+            AmbiguousOffset::Gap { .. } => Err(TimeError::Skipped),
             AmbiguousOffset::Fold {
                 before,
                 after: later,
             } => {
-                let previous = after.ok_or(TimeFault::Repeated)?;
+                let previous = after.ok_or(TimeError::Repeated)?;
                 at(if at(before)? > previous {
                     before
                 } else {
@@ -95,7 +95,7 @@ impl Clock {
         }
     }
 
-    fn parse(&self, text: &str) -> Result<(DateTime, Option<Offset>), TimeFault> {
+    fn parse(&self, text: &str) -> Result<(DateTime, Option<Offset>), TimeError> {
         if let Ok(pieces) = Pieces::parse(text) {
             let wall = pieces
                 .date()
@@ -103,7 +103,7 @@ impl Clock {
             let is_zone_alone =
                 pieces.time_zone_annotation().is_some() && pieces.offset().is_none();
             return if is_zone_alone {
-                Err(TimeFault::Unreadable)
+                Err(TimeError::Unreadable)
             } else {
                 Ok((wall, pieces.to_numeric_offset()))
             };
@@ -125,12 +125,12 @@ impl Clock {
             Some(true) => written(text, &DAY_FIRST),
             Some(false) => written(text, &MONTH_FIRST),
             None => match (written(text, &DAY_FIRST), written(text, &MONTH_FIRST)) {
-                (first, second) if first != second => return Err(TimeFault::DayOrMonth),
+                (first, second) if first != second => return Err(TimeError::DayOrMonth),
                 (same, _) => same,
             },
         };
         let wall = wall.or_else(|| written(text, &PLAIN_DATES));
-        wall.map(|wall| (wall, None)).ok_or(TimeFault::Unreadable)
+        wall.map(|wall| (wall, None)).ok_or(TimeError::Unreadable)
     }
 }
 
@@ -201,20 +201,20 @@ mod tests {
     fn an_ambiguous_time_is_refused() {
         assert_eq!(
             clock(None).seconds("01/02/2021 10:00", None),
-            Err(TimeFault::DayOrMonth)
+            Err(TimeError::DayOrMonth)
         );
         assert_eq!(
             clock(None).seconds("14.06.21 10:00", None),
-            Err(TimeFault::Unreadable)
+            Err(TimeError::Unreadable)
         );
         let mut berlin = clock(Some("Europe/Berlin"));
         assert_eq!(
             berlin.seconds("2021-03-28 02:30", None),
-            Err(TimeFault::Skipped)
+            Err(TimeError::Skipped)
         );
         assert_eq!(
             berlin.seconds("2021-10-31 02:30", None),
-            Err(TimeFault::Repeated)
+            Err(TimeError::Repeated)
         );
         let first = berlin.seconds("2021-10-31 02:30", Some(0.0)).unwrap();
         assert_eq!(

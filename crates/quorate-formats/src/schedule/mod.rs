@@ -1,4 +1,4 @@
-//! The tables of `schedule`: the grid's slots and a site's loads. `docs/schedule.md` gives the
+//! The tables of `schedule`: the grid's slots and a site's loads. `docs/reference/files.md` gives the
 //! rules.
 
 mod clock;
@@ -16,7 +16,7 @@ use clock::Clock;
 const LARGEST: f64 = 1e15;
 
 #[derive(Debug, thiserror::Error)]
-enum Fault {
+enum ScheduleError {
     #[error("there is no time zone {0:?}.\nGive --time-zone a name such as Europe/Berlin or UTC.")]
     UnknownZone(String),
     #[error("there are fewer than two slots, so their length is unknown.\nAdd a row for each.")]
@@ -140,7 +140,7 @@ pub fn read_slots(path: &Path, zone: Option<&str>) -> Result<Slots, FileError> {
             _ => {
                 return Err(row.error(
                     time,
-                    Fault::Uneven {
+                    ScheduleError::Uneven {
                         found: (start - last) / 60.0,
                     },
                 ));
@@ -160,7 +160,7 @@ pub fn read_slots(path: &Path, zone: Option<&str>) -> Result<Slots, FileError> {
     })?;
     (axis.is_absolute, axis.zone) = (clock.is_absolute == Some(true), zone.map(str::to_owned));
     if axis.slots < 2 {
-        Err(FileError::new(path, Fault::TooFewSlots))
+        Err(FileError::new(path, ScheduleError::TooFewSlots))
     } else {
         Ok(slots)
     }
@@ -180,10 +180,10 @@ pub fn read_loads(path: &Path, axis: &Axis, mut take: impl FnMut(Stay)) -> Resul
         };
         let (from, to) = (slot(arrival)?, slot(departure)?);
         if to < from {
-            return Err(row.error(departure, Fault::Backwards));
+            return Err(row.error(departure, ScheduleError::Backwards));
         }
         let amount = |column| match bounded(row, column)? {
-            value if value < 0.0 => Err(row.error(column, Fault::Negative)),
+            value if value < 0.0 => Err(row.error(column, ScheduleError::Negative)),
             value => Ok(value),
         };
         let end = axis.slots as f64;
@@ -205,7 +205,9 @@ pub fn read_loads(path: &Path, axis: &Axis, mut take: impl FnMut(Stay)) -> Resul
             };
             let shown: f64 = format!("{shortfall:.3e}").parse().unwrap_or(shortfall);
             let detail = format!("{} is {shown} kWh short", stay.id);
-            return Err(row.error(energy, Fault::Short(within)).showing(&detail));
+            return Err(row
+                .error(energy, ScheduleError::Short(within))
+                .showing(&detail));
         }
         take(stay);
         Ok(())
@@ -219,7 +221,7 @@ fn clock(
     columns: &[usize],
     zone: Option<&str>,
 ) -> Result<Clock, FileError> {
-    let unknown = |name: &str| FileError::new(path, Fault::UnknownZone(name.to_owned()));
+    let unknown = |name: &str| FileError::new(path, ScheduleError::UnknownZone(name.to_owned()));
     let zone = zone
         .map(|name| TimeZone::get(name).map_err(|_| unknown(name)))
         .transpose()?;
@@ -241,6 +243,6 @@ fn bounded(row: &Fields, column: usize) -> Result<f64, FileError> {
     if value.abs() < LARGEST {
         Ok(value)
     } else {
-        Err(row.error(column, Fault::TooLarge))
+        Err(row.error(column, ScheduleError::TooLarge))
     }
 }

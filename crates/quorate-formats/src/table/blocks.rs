@@ -7,8 +7,9 @@ use std::path::Path;
 use memchr::memrchr2;
 use rayon::prelude::*;
 
-use super::fault::Fault;
+use super::error::TableError;
 use super::records::{Position, Record, Records, Syntax, open_quote};
+use crate::file::read_error;
 use crate::{FileError, text};
 
 pub(super) const MAX_RECORD_BYTES: usize = 32 << 20;
@@ -71,7 +72,7 @@ impl<'a> Blocks<'a> {
         self.carried.drain(..carried as usize);
         self.position = start;
         let skipped = self.stream.get_mut().skip(gap - carried);
-        skipped.map_err(|error| text::read_error(self.path, error))
+        skipped.map_err(|error| read_error(self.path, error))
     }
 
     /// Ends the stream after `bytes`, where a record begins.
@@ -138,7 +139,7 @@ impl<'a> Blocks<'a> {
                 .by_ref()
                 .take(wanted as u64)
                 .read_to_end(&mut text);
-            if read.map_err(|error| text::read_error(self.path, error))? < wanted {
+            if read.map_err(|error| read_error(self.path, error))? < wanted {
                 self.finished = true;
                 return Ok(text);
             }
@@ -155,9 +156,9 @@ impl<'a> Blocks<'a> {
             }
             if text.len() >= MAX_RECORD_BYTES {
                 let fault = if quote.is_some() {
-                    Fault::OpenQuote
+                    TableError::OpenQuote
                 } else {
-                    Fault::EndlessLine
+                    TableError::EndlessLine
                 };
                 return Err(FileError::new(self.path, fault).on_line(self.position.line));
             }

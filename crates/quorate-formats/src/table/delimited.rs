@@ -1,6 +1,6 @@
 //! Reads CSV and its relatives into a [`Table`].
 
-use super::fault::Fault;
+use super::error::TableError;
 use super::header::Header;
 use super::layout::{Kind, Layout};
 use super::levels::{Coded, Levels};
@@ -73,9 +73,12 @@ fn refuse_numbers_as_text(layout: &Layout, columns: &[Levels]) -> Result<(), Fil
         if let Some((line, cell)) = &tally.first_text
             && tally.is_mostly_numbers()
         {
-            return Err(layout
-                .header
-                .cell_error(*line, column, cell, Fault::TextAmongNumbers));
+            return Err(layout.header.cell_error(
+                *line,
+                column,
+                cell,
+                TableError::TextAmongNumbers,
+            ));
         }
     }
     Ok(())

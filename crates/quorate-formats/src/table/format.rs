@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use super::blocks::Blocks;
-use super::fault::Fault;
+use super::error::TableError;
 use super::header::Header;
 use super::records::{Position, Records, Syntax};
 use super::{Request, libsvm};
@@ -41,7 +41,7 @@ impl<'a> Format<'a> {
         }
         let head = Head::read(path)?;
         if let Some(format) = head.foreign_format() {
-            return Err(FileError::new(path, Fault::Unsupported(format)));
+            return Err(FileError::new(path, TableError::Unsupported(format)));
         }
         if request.columns.is_empty() && libsvm::recognizes(&head) {
             return Ok(Format::Libsvm);

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::blocks::Blocks;
 use super::cells::{Cells, to_text, trim};
-use super::fault::Fault;
+use super::error::TableError;
 use super::format::Head;
 use super::name_key;
 use super::records::{Position, Record, Syntax};
@@ -53,7 +53,7 @@ impl<'a> Header<'a> {
             notes: Vec::new(),
         };
         if sample.is_space_separated() {
-            return Err(header.error(Fault::SpaceSeparated));
+            return Err(header.error(TableError::SpaceSeparated));
         }
         match given {
             [] => header.read_names(&sample)?,
@@ -93,10 +93,8 @@ impl<'a> Header<'a> {
     /// Refuses a column that is about to be used, if it is nested.
     pub fn require_flat(&self, column: usize) -> Result<(), FileError> {
         match self.nested.contains(&column) {
-            true => {
-                Err(FileError::new(self.path, Fault::Nested)
-                    .in_column(column + 1, &self.names[column]))
-            }
+            true => Err(FileError::new(self.path, TableError::Nested)
+                .in_column(column + 1, &self.names[column])),
             false => Ok(()),
         }
     }
@@ -104,7 +102,7 @@ impl<'a> Header<'a> {
     fn read_names(&mut self, sample: &Sample) -> Result<(), FileError> {
         let index = sample
             .header_row()
-            .map_err(|_| self.error(Fault::NoHeader(sample.width)))?;
+            .map_err(|_| self.error(TableError::NoHeader(sample.width)))?;
         let row = &sample.rows[index];
         self.start_below(row);
         self.names = row.cells[..row.filled_width()]
@@ -143,7 +141,7 @@ impl<'a> Header<'a> {
         let is_too_long = |row: &&Row| row.filled_width() > given.len();
         let too_long = sample.usual_rows().filter(is_too_long).count();
         if sample.width < given.len() || 2 * too_long > sample.usual_rows().count() {
-            return Err(self.error(Fault::ColumnCount {
+            return Err(self.error(TableError::ColumnCount {
                 given: given.len(),
                 found: sample.width,
             }));
@@ -189,7 +187,7 @@ impl<'a> Header<'a> {
             .position(|name| !name.is_empty() && name_key(name) == key);
         index.ok_or_else(|| {
             let known = self.list(0..self.names.len());
-            self.error(Fault::NoSplitColumn {
+            self.error(TableError::NoSplitColumn {
                 name: name.to_owned(),
                 known,
             })
@@ -229,14 +227,20 @@ impl<'a> Header<'a> {
         }
     }
 
-    pub fn column_error(&self, line: u64, column: usize, fault: Fault) -> FileError {
+    pub fn column_error(&self, line: u64, column: usize, fault: TableError) -> FileError {
         let name = self.names.get(column).map_or("", String::as_str);
         FileError::new(self.path, fault)
             .on_line(line)
             .in_column(column + 1, name)
     }
 
-    pub fn cell_error(&self, line: u64, column: usize, cell: &[u8], fault: Fault) -> FileError {
+    pub fn cell_error(
+        &self,
+        line: u64,
+        column: usize,
+        cell: &[u8],
+        fault: TableError,
+    ) -> FileError {
         self.column_error(line, column, fault)
             .showing(&decode(cell))
     }
@@ -246,14 +250,14 @@ impl<'a> Header<'a> {
         self.column_error(
             line,
             found,
-            Fault::ShortRow {
+            TableError::ShortRow {
                 found,
                 expected: self.names.len(),
             },
         )
     }
 
-    fn error(&self, fault: Fault) -> FileError {
+    fn error(&self, fault: TableError) -> FileError {
         FileError::new(self.path, fault).on_line(self.line)
     }
 }

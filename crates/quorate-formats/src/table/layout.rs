@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::fault::Fault;
+use super::error::TableError;
 use super::header::Header;
 use super::levels::Spelling;
 use super::number::Mark;
@@ -157,7 +157,11 @@ fn requested_roles(
         if is_used(role)
             && let Some(first) = first_with_key.insert(key, column)
         {
-            return Err(header.column_error(header.line, column, Fault::RepeatedName(first + 1)));
+            return Err(header.column_error(
+                header.line,
+                column,
+                TableError::RepeatedName(first + 1),
+            ));
         }
         roles.push(role);
     }

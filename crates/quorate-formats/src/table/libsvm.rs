@@ -6,7 +6,7 @@ use memchr::{memchr, memchr_iter};
 
 use super::blocks::Block;
 use super::decimal::{parse_short, parse_whole};
-use super::fault::Fault;
+use super::error::TableError;
 use super::format::Head;
 use super::number::{Mark, parse_plain, parse_start};
 use super::records::{Position, Syntax};
@@ -51,7 +51,7 @@ fn is_bad_entry(word: &[u8]) -> bool {
 
 pub(super) fn read(path: &Path, part: &Part, limit: Option<&Limit>) -> Result<Sparse, FileError> {
     if let Part::Value { .. } = part {
-        return Err(FileError::new(path, Fault::NothingToSplitBy));
+        return Err(FileError::new(path, TableError::NothingToSplitBy));
     }
     let mut all = no_rows();
     part.blocks(path, Syntax::Lines, Position::START)?
@@ -158,12 +158,12 @@ fn parse_line(
     line: &[u8],
     limit: Option<&Limit>,
     entries: &mut Vec<Entry>,
-) -> Result<f64, (usize, Fault)> {
+) -> Result<f64, (usize, TableError)> {
     let mut words = words(line);
     let label = words
         .next()
         .and_then(parse_plain)
-        .ok_or((0, Fault::BadLabel))?;
+        .ok_or((0, TableError::BadLabel))?;
     limit
         .map_or(Ok(()), |limit| limit.check(label))
         .map_err(|fault| (0, fault))?;
@@ -179,14 +179,14 @@ fn parse_line(
             .windows(2)
             .find(|pair| pair[0].index == pair[1].index)
         {
-            return Err((pair[1].word, Fault::RepeatedIndex));
+            return Err((pair[1].word, TableError::RepeatedIndex));
         }
     }
     Ok(label)
 }
 
 #[inline]
-fn parse_entry(word: &[u8]) -> Result<(u32, f64), Fault> {
+fn parse_entry(word: &[u8]) -> Result<(u32, f64), TableError> {
     let (mut index, mut digits) = (0_u64, 0);
     while let Some(digit @ b'0'..=b'9') = word.get(digits) {
         index = index
@@ -197,9 +197,9 @@ fn parse_entry(word: &[u8]) -> Result<(u32, f64), Fault> {
     let value = word[digits..]
         .strip_prefix(b":")
         .filter(|_| digits > 0)
-        .ok_or(Fault::BadEntry)?;
-    let index = u32::try_from(index).map_err(|_| Fault::HugeIndex)?;
-    Ok((index, parse_plain(value).ok_or(Fault::BadValue)?))
+        .ok_or(TableError::BadEntry)?;
+    let index = u32::try_from(index).map_err(|_| TableError::HugeIndex)?;
+    Ok((index, parse_plain(value).ok_or(TableError::BadValue)?))
 }
 
 /// The words of a line, up to its comment.

@@ -1,4 +1,4 @@
-//! Reads tables: delimited text, LIBSVM, and through `binary` Parquet and xlsx. `docs/files.md` gives the rules.
+//! Reads tables: delimited text, LIBSVM, and through `binary` Parquet and xlsx. `docs/reference/files.md` gives the rules.
 //!
 //! A file's head tells its format (`format`), its names (`header`) and what each column
 //! holds (`survey`, `layout`). Its rows then stream through `blocks` into `delimited` or
@@ -9,7 +9,7 @@ mod cells;
 mod decimal;
 mod delimited;
 mod dictionary;
-mod fault;
+mod error;
 mod format;
 mod header;
 mod layout;
@@ -32,7 +32,7 @@ pub use parts::{Part, split, split_by};
 
 /// How to read a table's columns. Names match by [`name_key`], and one that the file lacks
 /// is not an error.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Request {
     /// Names for a file without a header. Empty if the file has one.
     pub columns: Vec<String>,
@@ -55,7 +55,7 @@ pub struct Request {
 }
 
 /// Refuses negative numbers, and perhaps zero.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Limit {
     /// Whether 0 passes.
     pub allows_zero: bool,
@@ -64,13 +64,13 @@ pub struct Limit {
 }
 
 impl Limit {
-    fn check(&self, x: f64) -> Result<(), fault::Fault> {
+    fn check(&self, x: f64) -> Result<(), error::TableError> {
         let wanted = match self.allows_zero {
             true if x < 0.0 => "a number that is 0 or more",
             false if x <= 0.0 => "a number above 0",
             _ => return Ok(()),
         };
-        Err(fault::Fault::OutOfRange(self.option.clone(), wanted))
+        Err(error::TableError::OutOfRange(self.option.clone(), wanted))
     }
 }
 

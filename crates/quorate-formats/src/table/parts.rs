@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Request;
 use super::blocks::Blocks;
 use super::cells::is_missing;
-use super::fault::Fault;
+use super::error::TableError;
 use super::format::Format;
 use super::layout::Layout;
 use super::records::{Position, Syntax};
@@ -61,7 +61,7 @@ impl Part {
 /// If they do not divide evenly, the first parts have one row more.
 pub fn split(path: &Path, request: &Request, parts: usize) -> Result<Vec<Part>, FileError> {
     if !(1..=MAX_PARTS).contains(&parts) {
-        return Err(FileError::new(path, Fault::PartCount(parts)));
+        return Err(FileError::new(path, TableError::PartCount(parts)));
     }
     let (syntax, body) = match Format::of(path, request)? {
         Format::Empty => return Ok(vec![Part::Whole; parts]),
@@ -143,7 +143,7 @@ pub fn split_by(
     column: &str,
 ) -> Result<Vec<(String, Part)>, FileError> {
     let Format::Delimited(header) = Format::of(path, request)? else {
-        return Err(FileError::new(path, Fault::NothingToSplitBy));
+        return Err(FileError::new(path, TableError::NothingToSplitBy));
     };
     let index = header.split_column(column)?;
     let spelling = Layout::new(&header, request, Some(index))?.number_spelling;
@@ -159,11 +159,11 @@ pub fn split_by(
                 .map(|cell| spelling.level(cell)),
         );
         if values.len() > MAX_PARTS {
-            return Err(header.column_error(header.line, index, Fault::TooManySplitValues));
+            return Err(header.column_error(header.line, index, TableError::TooManySplitValues));
         }
     }
     if values.is_empty() {
-        return Err(header.column_error(header.line, index, Fault::NoSplitValues));
+        return Err(header.column_error(header.line, index, TableError::NoSplitValues));
     }
     let part = |(rank, value): (usize, String)| {
         let column = column.to_owned();

@@ -6,7 +6,7 @@ use memchr::{memchr, memchr_iter, memchr2, memchr3};
 use serde::{Deserialize, Serialize};
 
 use super::cells::{Cells, closing_quote, is_padding};
-use super::fault::Fault;
+use super::error::TableError;
 use crate::FileError;
 
 /// What ends a record, and which records are blank.
@@ -51,7 +51,7 @@ pub(super) struct OpenQuote(pub Position);
 
 impl OpenQuote {
     pub fn in_file(self, path: &Path) -> FileError {
-        FileError::new(path, Fault::OpenQuote).on_line(self.0.line)
+        FileError::new(path, TableError::OpenQuote).on_line(self.0.line)
     }
 }
 

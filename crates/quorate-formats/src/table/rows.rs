@@ -8,7 +8,7 @@ use super::blocks::Block;
 use super::cells::{Cells, Verbatim, is_missing};
 use super::decimal::WINDOW;
 use super::dictionary::Dictionary;
-use super::fault::Fault;
+use super::error::TableError;
 use super::layout::{Kind, Layout, Role};
 use super::levels::Levels;
 use super::number::{self, Mark, Reading};
@@ -219,7 +219,7 @@ impl<'a> RowParser<'a> {
             .find(|(_, cell)| !cell.is_empty())
         {
             Some((column, cell)) => Err(header
-                .cell_error(line, column, &cell, Fault::LongRow(roles.len()))
+                .cell_error(line, column, &cell, TableError::LongRow(roles.len()))
                 .into()),
             None => Ok(is_complete),
         }
@@ -244,7 +244,7 @@ impl<'a> RowParser<'a> {
         match (roles[column], slot) {
             (Role::Skipped, _) => {}
             (Role::Unnamed, _) if cell.is_empty() => {}
-            (Role::Unnamed, _) => return Err(refuse(Fault::UnnamedColumn)),
+            (Role::Unnamed, _) => return Err(refuse(TableError::UnnamedColumn)),
             (_, Slot::Number(number)) if *keep_incomplete && is_missing(&cell) => {
                 *number = f64::NAN
             }
@@ -267,7 +267,7 @@ impl<'a> RowParser<'a> {
     }
 
     #[cold]
-    fn failure(&self, record: Record, column: usize, cell: &[u8], fault: Fault) -> Failure {
+    fn failure(&self, record: Record, column: usize, cell: &[u8], fault: TableError) -> Failure {
         let header = self.layout.header;
         let line = record.start.line;
         // A lost or a stray separator shifts the cells, so it is the cause to name.
@@ -278,7 +278,7 @@ impl<'a> RowParser<'a> {
         }
         if let Some(extra) = (width..cells.len()).find(|&extra| !cells[extra].is_empty()) {
             return header
-                .cell_error(line, extra, &cells[extra], Fault::LongRow(width))
+                .cell_error(line, extra, &cells[extra], TableError::LongRow(width))
                 .into();
         }
         let values = || {
@@ -288,10 +288,10 @@ impl<'a> RowParser<'a> {
                 .filter(|cell| !is_missing(cell))
         };
         if values().count() > 1 && values().all(|cell| is_text(cell)) {
-            return Failure::Other(header.cell_error(line, column, cell, Fault::TextRow));
+            return Failure::Other(header.cell_error(line, column, cell, TableError::TextRow));
         }
         match fault {
-            Fault::AmbiguousMark => {
+            TableError::AmbiguousMark => {
                 Failure::Ambiguous(header.cell_error(line, column, cell, fault))
             }
             _ => Failure::Other(header.cell_error(line, column, cell, fault)),
@@ -299,28 +299,32 @@ impl<'a> RowParser<'a> {
     }
 }
 
-pub(super) fn read_number(cell: &[u8], mark: Option<Mark>, required: bool) -> Result<f64, Fault> {
+pub(super) fn read_number(
+    cell: &[u8],
+    mark: Option<Mark>,
+    required: bool,
+) -> Result<f64, TableError> {
     if let Some(value) = mark.and_then(|mark| number::parse(cell, mark)) {
         return Ok(value);
     }
     match (Reading::of(cell), mark) {
-        (Reading::Marked(..), Some(mark)) => Err(Fault::OtherMark(mark.name())),
+        (Reading::Marked(..), Some(mark)) => Err(TableError::OtherMark(mark.name())),
         (Reading::Plain(value) | Reading::Marked(_, value), _) => Ok(value),
-        (Reading::Ambiguous, _) => Err(Fault::AmbiguousMark),
-        (Reading::NotFinite, _) => Err(Fault::NotFinite),
-        (Reading::Decorated, _) => Err(Fault::Decorated),
-        (Reading::Text, _) if required => Err(Fault::NumberNeeded),
-        (Reading::Text, _) => Err(Fault::TextAmongNumbers),
+        (Reading::Ambiguous, _) => Err(TableError::AmbiguousMark),
+        (Reading::NotFinite, _) => Err(TableError::NotFinite),
+        (Reading::Decorated, _) => Err(TableError::Decorated),
+        (Reading::Text, _) if required => Err(TableError::NumberNeeded),
+        (Reading::Text, _) => Err(TableError::TextAmongNumbers),
     }
 }
 
-fn check_label(cell: &[u8]) -> Result<(), Fault> {
+fn check_label(cell: &[u8]) -> Result<(), TableError> {
     if number::parse_plain(cell).is_some() {
         return Ok(());
     }
     match Reading::of(cell) {
-        Reading::Text => Err(Fault::TextAmongNumbers),
-        Reading::NotFinite => Err(Fault::NotFinite),
+        Reading::Text => Err(TableError::TextAmongNumbers),
+        Reading::NotFinite => Err(TableError::NotFinite),
         _ => Ok(()),
     }
 }

@@ -5,7 +5,7 @@ use std::error::Error;
 use std::path::Path;
 
 use super::cells::{Cells, is_missing};
-use super::fault::Fault;
+use super::error::TableError;
 use super::format::Format;
 use super::header::Header;
 use super::number::Mark;
@@ -16,7 +16,7 @@ use crate::FileError;
 use crate::text::decode;
 
 #[derive(Debug, thiserror::Error)]
-enum SheetFault {
+enum SheetError {
     #[error("this is not a table with a header.\nSave it as CSV, with the columns {0}.")]
     NotATable(String),
     #[error("there is no column {name:?}.\nThe columns are: {known}.")]
@@ -51,7 +51,7 @@ impl<'a> Sheet<'a> {
         let Format::Delimited(header) = Format::of(path, &Request::default())? else {
             return Err(FileError::new(
                 path,
-                SheetFault::NotATable(required.join(", ")),
+                SheetError::NotATable(required.join(", ")),
             ));
         };
         let sheet = Self { header };
@@ -59,7 +59,7 @@ impl<'a> Sheet<'a> {
         for (column, name) in columns.iter_mut().zip(required) {
             *column = sheet.find(name)?.ok_or_else(|| {
                 let known = sheet.header.list(0..sheet.header.names.len());
-                FileError::new(path, SheetFault::NoColumn { name, known })
+                FileError::new(path, SheetError::NoColumn { name, known })
                     .on_line(sheet.header.line)
             })?;
         }
@@ -73,7 +73,7 @@ impl<'a> Sheet<'a> {
         match (found.next(), found.next()) {
             (Some(first), Some(second)) => Err(FileError::new(
                 self.header.path,
-                SheetFault::RepeatedName(first + 1),
+                SheetError::RepeatedName(first + 1),
             )
             .on_line(self.header.line)
             .in_column(second + 1, &names[second])),
@@ -132,7 +132,7 @@ impl<'a> Sheet<'a> {
                         line,
                         extra,
                         &cells[extra],
-                        Fault::LongRow(width),
+                        TableError::LongRow(width),
                     ));
                 }
                 visit(&Fields {
@@ -158,11 +158,11 @@ impl Fields<'_> {
 
     pub fn number(&self, column: usize) -> Result<f64, FileError> {
         if self.is_missing(column) {
-            return Err(self.error(column, SheetFault::Missing));
+            return Err(self.error(column, SheetError::Missing));
         }
         read_number(&self.cells[column], self.mark, true).map_err(|fault| match fault {
-            Fault::OtherMark(_) | Fault::AmbiguousMark => self.error(column, fault),
-            _ => self.error(column, SheetFault::NotANumber),
+            TableError::OtherMark(_) | TableError::AmbiguousMark => self.error(column, fault),
+            _ => self.error(column, SheetError::NotANumber),
         })
     }
 

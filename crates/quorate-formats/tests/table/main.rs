@@ -7,4 +7,5 @@ mod forms;
 mod libsvm;
 mod parts;
 mod properties;
+mod snapshot;
 mod support;

@@ -1,48 +1,38 @@
-//! The programs as functions, for other languages. They take the command line's arguments, print
-//! nothing, and can be given data that is in memory.
+//! The programs as functions, for other languages. They take options by name, print nothing, and
+//! can be given data that is in memory.
 
 use std::ffi::OsString;
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::ArgMatches;
-pub use quorate_admm::Fault;
-pub use quorate_admm::wire::Progress;
+use clap::{Args, Command, FromArgMatches};
 pub use quorate_formats::table::memory;
 pub use quorate_jobs::{Cell, Held, Job, Report, Sheet, Source, predict_from};
+pub use quorate_net::wire::Progress;
+pub use quorate_net::{Fault, FaultKind};
 
-pub use super::Stop;
-use super::job_file::JobFile;
-use super::verbs::given_options;
-use super::{Ended, launcher, master, worker};
-pub use crate::nodes::Host;
-pub use crate::nodes::launcher::start_workers_with;
+use super::job_file::{self, Reader};
+use super::master::MasterOptions;
+use super::plan::Spec;
+pub use super::results::Outcome;
+use super::results::Results;
+pub use super::settings::{Settings, Value};
+use super::{Stop, launcher, local, master, worker};
+pub use crate::cluster::launcher::start_workers_with;
+pub use crate::node::Host;
 pub use crate::output::log::{collect as collect_messages, take as take_messages};
 use crate::output::{self, Output};
 
-/// A finished run.
-pub struct Outcome {
-    /// What was solved.
-    pub job: Job,
-    /// The result.
-    pub report: Report,
-    /// Each point that was judged. A worker with a master sees none.
-    pub trace: Vec<Progress>,
+/// What a run gives.
+pub enum Outcomes {
+    /// That of a lone job.
+    Lone(Box<Outcome>),
+    /// Each job of a list, in order and by name.
+    List(Vec<(String, Result<Outcome, Fault>)>),
 }
 
 impl Outcome {
-    fn of(
-        Ended {
-            job,
-            report,
-            output,
-        }: Ended,
-    ) -> Result<Self, Stop> {
-        let trace = output.keep(&job, &report)?;
-        Ok(Self { job, report, trace })
-    }
-
     /// The table that the programs print.
     pub fn summary(&self) -> String {
         output::describe(&self.report, &self.job.sheets(&self.report))
@@ -56,33 +46,73 @@ impl Outcome {
     }
 }
 
-/// Runs `quorate VERB OPTIONS FILE...` or `quorate run`. If there are `sources`, they are the
-/// workers, and each file only stands for one of them.
+fn compute(
+    host: &Host,
+    work: impl FnOnce() -> Result<Results, Stop> + Send,
+) -> Result<Outcomes, Fault> {
+    Ok(match host.compute(1, work).map_err(Stop::into_fault)? {
+        Results::Lone(ended) => Outcomes::Lone(Box::new(ended.keep()?)),
+        Results::List(list) => {
+            let entries = list.entries.into_iter();
+            Outcomes::List(
+                entries
+                    .map(|(name, ending)| (name.to_string(), ending))
+                    .collect(),
+            )
+        }
+    })
+}
+
+/// Runs `verb` as `quorate` does. If there are `sources`, they are the workers, and each file only
+/// stands for one of them.
 pub fn launch(
-    arguments: Vec<OsString>,
+    verb: String,
+    settings: Settings,
+    files: &[PathBuf],
     sources: Vec<Source>,
     host: &Host,
-) -> Result<Outcome, Stop> {
-    let matches = launcher::parse(arguments)?;
-    if let Some(("run", matches)) = matches.subcommand() {
-        let arguments = JobFile::named_in(matches)?.arguments_with_files(given_options(matches))?;
-        return launch(arguments, sources, host);
-    }
-    Outcome::of(host.compute(1, || launcher::solve(&matches, sources, host))?)
+) -> Result<Outcomes, Fault> {
+    compute(host, || {
+        let plan = Spec { verb, settings }.resolve(Vec::new(), Some(files))?;
+        Ok(local::run(plan.into(), sources, host)?)
+    })
 }
 
-/// Runs `quorate-master`, and tells `on_listening` the address that it bound.
+/// Runs a job file as `quorate run` does. The `settings` take precedence.
+pub fn run_file(path: &Path, settings: &Settings, host: &Host) -> Result<Outcomes, Fault> {
+    compute(host, || {
+        let plan = job_file::plan(path, settings.arguments(), Reader::Launcher)?;
+        Ok(local::run(plan, Vec::new(), host)?)
+    })
+}
+
+/// Runs `verb` as `quorate-master` does with its `own` options, and tells `on_listening` the
+/// address that it bound.
 pub fn lead(
-    arguments: Vec<OsString>,
+    own: &Settings,
+    verb: String,
+    settings: Settings,
     host: &Host,
     on_listening: impl FnOnce(SocketAddr) + Send,
-) -> Result<Outcome, Stop> {
-    Outcome::of(host.compute(1, || master::run(arguments, host, on_listening))?)
+) -> Result<Outcomes, Fault> {
+    compute(host, || {
+        let program = MasterOptions::augment_args(Command::new("quorate-master"));
+        let own = program
+            .no_binary_name(true)
+            .try_get_matches_from(own.arguments())?;
+        let plan = Spec { verb, settings }.resolve(Vec::new(), None)?;
+        Ok(master::run(
+            MasterOptions::from_arg_matches(&own)?,
+            plan.into(),
+            host,
+            on_listening,
+        )?)
+    })
 }
 
-/// Runs `quorate-worker`. With `held` data, `--data` only names it.
-pub fn serve(arguments: Vec<OsString>, held: Option<Held>, host: &Host) -> Result<Outcome, Stop> {
-    Outcome::of(host.compute(1, || worker::run(arguments, held, host))?)
+/// Runs `quorate-worker`. With `held` data, the option `data` only names it.
+pub fn serve(settings: &Settings, held: Option<Held>, host: &Host) -> Result<Outcomes, Fault> {
+    compute(host, || worker::run(settings.arguments(), held, host))
 }
 
 /// The whole of the program `name`, for a process that does nothing else. Gives its exit status.
@@ -95,27 +125,4 @@ pub fn program(name: &str, arguments: Vec<OsString>) -> u8 {
     (0..=u8::MAX)
         .find(|&code| ExitCode::from(code) == status)
         .unwrap_or(1)
-}
-
-/// The workers for sources that the caller has made, in worker order.
-pub(super) fn place(
-    job: &Job,
-    matches: &ArgMatches,
-    sources: Vec<Source>,
-) -> Result<Vec<Source>, Fault> {
-    let Some(option) = job.launcher_option() else {
-        return Source::in_order(sources);
-    };
-    let [source] = &sources[..] else {
-        return Err(Fault::new(format!(
-            "{option} cuts one table into workers, but {} were given.",
-            sources.len()
-        )));
-    };
-    let parts = matches.try_get_one::<u32>("split").ok().flatten();
-    let column = matches.try_get_one::<String>("split_by").ok().flatten();
-    match source.cut(parts.map(|&parts| parts as usize), column) {
-        Some(parts) => Source::in_order(parts?),
-        None => job.sources(std::slice::from_ref(&source.path)),
-    }
 }

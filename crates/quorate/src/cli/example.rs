@@ -1,14 +1,15 @@
 //! `quorate example`.
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Arg, ArgMatches, Command};
-use quorate_admm::Fault;
 use quorate_jobs::examples::{EXAMPLES, Example};
+use quorate_net::Fault;
 
 use super::Stop;
 use super::verbs::{further_options, given_options};

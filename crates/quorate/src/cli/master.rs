@@ -4,20 +4,23 @@ use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::process::ExitCode;
 
-use clap::{Args, Command, FromArgMatches};
+use clap::{Args, FromArgMatches};
+use quorate_net::Fault;
 use tracing::Level;
 
-use super::job_file::JobFile;
+use super::job_file::{self, Reader};
 use super::network::NetworkOptions;
-use super::verbs::{given_options, job_of, refuse_launcher_options, with_verbs};
-use super::{Ended, Stop, exit, named};
-use crate::nodes::Host;
-use crate::nodes::master::Master;
-use crate::output::{Output, OutputOptions, log};
+use super::plan::{self, Jobs, Plan, prepare};
+use super::results::{Ended, ListResults, Results};
+use super::verbs::verbs_without_files;
+use super::{Stop, exit, named};
+use crate::cluster::master::{Master, MasterSetup};
+use crate::node::Host;
+use crate::output::{Output, log};
 use crate::tls::Holder;
 
 #[derive(Args)]
-struct MasterOptions {
+pub(super) struct MasterOptions {
     /// The address to listen on, as HOST:PORT; port 0 picks a free one
     #[arg(long, value_name = "ADDR")]
     listen: String,
@@ -38,53 +41,61 @@ pub fn main() -> ExitCode {
 pub(super) fn main_with(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::INFO);
     let on_listening = |address| tracing::info!("listening on {address}");
-    exit(run(arguments, &Host::default(), on_listening).and_then(Ended::print))
+    let results =
+        read(arguments).and_then(|(own, plan)| Ok(run(own, plan, &Host::default(), on_listening)?));
+    exit(results.and_then(Results::print))
 }
 
-/// The verbs, for a program whose workers bring their own files.
-pub(super) fn verbs_without_files() -> Command {
-    let program = Command::new("quorate-master")
-        .version(env!("CARGO_PKG_VERSION"))
-        .about("Coordinate workers that each keep their own data");
-    with_verbs(program, |verb| verb)
+fn read(arguments: Vec<OsString>) -> Result<(MasterOptions, Plan), Stop> {
+    let matches = MasterOptions::augment_args(verbs_without_files())
+        .try_get_matches_from(named("quorate-master", arguments))?;
+    let plan = match matches.subcommand() {
+        Some(("run", run)) => job_file::plan_of_run(run, Reader::Node)?,
+        _ => plan::read(&matches)?.into(),
+    };
+    Ok((MasterOptions::from_arg_matches(&matches)?, plan))
 }
 
 pub(super) fn run(
-    arguments: Vec<OsString>,
+    own: MasterOptions,
+    Plan { jobs, node }: Plan,
     host: &Host,
     on_listening: impl FnOnce(SocketAddr),
-) -> Result<Ended, Stop> {
-    let mut matches = MasterOptions::augment_args(verbs_without_files())
-        .try_get_matches_from(named("quorate-master", arguments))?;
-    let MasterOptions {
-        listen,
-        workers,
-        network,
-    } = MasterOptions::from_arg_matches(&matches)?;
-    if let Some(("run", run)) = matches.subcommand() {
-        let arguments = JobFile::named_in(run)?.arguments(given_options(run));
-        matches = verbs_without_files().try_get_matches_from(named("quorate-master", arguments))?;
+) -> Result<Results, Fault> {
+    let network = node.network.or(own.network);
+    let listen = |lone| {
+        let setup = MasterSetup {
+            address: &own.listen,
+            workers: own.workers as usize,
+            security: network.security(&Holder::Master, host)?,
+            worker_timeout: network.patience(),
+            checkpoint: network.checkpoint.clone(),
+            host,
+        };
+        Master::listen(setup, lone).inspect(|master| on_listening(master.address()))
+    };
+    match jobs {
+        Jobs::Lone(job) => {
+            let job = prepare(*job, &[])?;
+            let mut output = Output::open(&node.output, host.is_guest())?;
+            let report = listen(Some(&job))?.run_lone(&job, &mut |line| output.progress(line))?;
+            Ok(Ended {
+                job,
+                report,
+                output,
+            }
+            .into())
+        }
+        Jobs::List(jobs) => {
+            let mut results = ListResults::open(&node.output, host)?;
+            let jobs = Vec::from_iter(
+                jobs.into_iter()
+                    .map(|(name, job)| (name, prepare(job, &[]))),
+            );
+            let mut master = listen(None)?;
+            let ending = results.run_all(jobs, &mut master, host);
+            master.close();
+            ending.map(|()| Results::List(results))
+        }
     }
-    let (job, matches) = job_of(&matches)?;
-    refuse_launcher_options(&job)?;
-    let mut output = Output::open(&OutputOptions::from_arg_matches(matches)?, host.is_guest())?;
-    let network = NetworkOptions::from_arg_matches(matches)?.or(network);
-    let security = network.security(&Holder::Master, host)?;
-    let master = Master::listen(
-        &job,
-        workers as usize,
-        &listen,
-        security,
-        network.patience(),
-        host,
-    )?;
-    on_listening(master.address());
-    let report = master.run(network.checkpoint.as_deref(), &mut |progress| {
-        output.progress(progress)
-    })?;
-    Ok(Ended {
-        job,
-        report,
-        output,
-    })
 }

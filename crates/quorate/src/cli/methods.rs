@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Arg, ArgAction, ArgMatches, Command};
-use quorate_admm::methods::{PARAMETERS, Preset, Shape};
+use quorate_admm::registry::{PARAMETERS, Preset, Shape};
 use serde_json::{Value, json};
 
 use super::Stop;

@@ -5,11 +5,15 @@ pub mod embed;
 mod example;
 mod job_file;
 pub mod launcher;
+mod local;
 pub mod master;
 mod methods;
 mod network;
+mod plan;
 mod predict;
 mod rank;
+mod results;
+mod settings;
 mod status;
 mod transport;
 mod verbs;
@@ -18,23 +22,11 @@ pub mod worker;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use quorate_admm::Fault;
-use quorate_jobs::{Job, Report};
+use clap::Command;
+use clap::error::ContextKind;
+use quorate_net::{Fault, FaultKind};
 
-use crate::output::Output;
-
-/// A run whose result has not been given out yet.
-struct Ended {
-    job: Job,
-    report: Report,
-    output: Output,
-}
-
-impl Ended {
-    fn print(self) -> Result<ExitCode, Stop> {
-        Ok(self.output.finish(&self.job, &self.report)?)
-    }
-}
+use results::Verdict;
 
 /// The arguments of this process.
 fn arguments() -> Vec<OsString> {
@@ -47,10 +39,10 @@ fn named(program: &str, arguments: Vec<OsString>) -> impl Iterator<Item = OsStri
 }
 
 /// Why a program ends without a result.
-pub enum Stop {
+enum Stop {
     /// Exit status 2, or 0 for `--help`.
     Usage(clap::Error),
-    /// Exit status 1.
+    /// Exit status 1, or 2 if its kind is usage.
     Fault(Fault),
 }
 
@@ -61,6 +53,27 @@ impl Stop {
             format!("{message}\n"),
         ))
     }
+
+    /// The same as a fault. The command's usage and its pointer to `--help` are left out.
+    fn into_fault(self) -> Fault {
+        let text = match self {
+            Self::Fault(fault) => return fault,
+            Self::Usage(mut error) => {
+                error.remove(ContextKind::Usage);
+                error.remove(ContextKind::Suggested);
+                error
+                    .with_cmd(&Command::new("").disable_help_flag(true))
+                    .to_string()
+            }
+        };
+        let lines = text.trim_start_matches("error: ").lines();
+        let lines = Vec::from_iter(lines.filter(|line| !line.is_empty()));
+        usage_fault(lines.join("\n"))
+    }
+}
+
+fn usage_fault(message: impl Into<String>) -> Fault {
+    Fault::new(message).of_kind(FaultKind::Usage)
 }
 
 impl From<clap::Error> for Stop {
@@ -80,7 +93,7 @@ fn exit(ending: Result<ExitCode, Stop>) -> ExitCode {
         Stop::Usage(error) => error.exit(),
         Stop::Fault(fault) => {
             tracing::error!("{fault}");
-            ExitCode::FAILURE
+            Verdict::of_fault(&fault).into()
         }
     })
 }

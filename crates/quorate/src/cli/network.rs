@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use quorate_admm::Fault;
 use quorate_jobs::positive;
+use quorate_net::Fault;
 
 use crate::grpc::{DEFAULT_WORKER_TIMEOUT, Security};
-use crate::nodes::Host;
+use crate::node::Host;
 use crate::tls::{Holder, Tls};
 
 #[derive(Args, Clone, Default)]

@@ -37,7 +37,7 @@ pub(super) fn run(matches: &ArgMatches) -> Result<ExitCode, Stop> {
     let tls = options
         .tls
         .map(|folder| Tls::load(&folder, &Holder::Master));
-    let standing = inspect(&options.address, tls.transpose()?.as_ref())?;
+    let status = inspect(&options.address, tls.transpose()?.as_ref())?;
     if options.json {
         let entry = |worker: &Worker| {
             json!({
@@ -48,15 +48,14 @@ pub(super) fn run(matches: &ArgMatches) -> Result<ExitCode, Stop> {
                 "reason": worker.reason,
             })
         };
-        let workers = Vec::from_iter(standing.workers.iter().map(entry));
-        let all =
-            json!({ "round": standing.round, "expected": standing.expected, "workers": workers });
+        let workers = Vec::from_iter(status.workers.iter().map(entry));
+        let all = json!({ "round": status.round, "expected": status.expected, "workers": workers });
         print(&format!("{all:#}"))?;
         return Ok(ExitCode::SUCCESS);
     }
-    let waiting = waiting_for(&standing, 0.0).unwrap_or_else(|| "waiting for no one".into());
-    print(&inert(&format!("round {}: {waiting}", standing.round)))?;
-    let names = standing
+    let waiting = waiting_for(&status, 0.0).unwrap_or_else(|| "waiting for no one".into());
+    print(&inert(&format!("round {}: {waiting}", status.round)))?;
+    let names = status
         .workers
         .iter()
         .map(|worker| worker.name.chars().count());
@@ -66,7 +65,7 @@ pub(super) fn run(matches: &ArgMatches) -> Result<ExitCode, Stop> {
         state,
         reason,
         ..
-    } in &standing.workers
+    } in &status.workers
     {
         print(inert(&format!("  {name:width$}  {state:9}  {reason}")).trim_end())?;
     }

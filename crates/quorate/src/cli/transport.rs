@@ -1,12 +1,13 @@
 //! The options that say where `quorate` runs a job's nodes.
 
 use clap::{Args, ValueEnum};
-use quorate_admm::link::sim::Conditions;
 use quorate_jobs::{not_negative, positive};
+use quorate_net::link::sim::Conditions;
 
-#[derive(ValueEnum, Clone, Copy, PartialEq, Eq)]
+#[derive(ValueEnum, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Transport {
     /// One process per worker, on loopback
+    #[default]
     Grpc,
     /// One thread per worker
     Threads,
@@ -14,7 +15,7 @@ pub(super) enum Transport {
     Sim,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Transport")]
 pub(super) struct TransportOptions {
     /// What carries the messages
@@ -74,10 +75,10 @@ pub(super) struct SimulationOptions {
 }
 
 impl SimulationOptions {
-    pub(super) fn conditions(&self, seed: u64, patience: f64) -> Conditions {
+    pub(super) fn conditions(&self, patience: f64) -> Conditions {
         let default = Conditions::default();
         Conditions {
-            seed,
+            seed: default.seed,
             latency: self.sim_latency.unwrap_or(default.latency),
             jitter: self.sim_jitter.unwrap_or(default.jitter),
             bandwidth: self.sim_bandwidth.map_or(default.bandwidth, |megabits| {

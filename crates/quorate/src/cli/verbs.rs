@@ -3,15 +3,15 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{Arg, ArgMatches, Args, Command, FromArgMatches, Subcommand, value_parser};
-use quorate_jobs::{AnyVerb, Job, Options};
+use clap::{Arg, ArgMatches, Args, Command, Subcommand, value_parser};
+use quorate_jobs::{AnyVerb, Options};
 
-use super::Stop;
 use super::network::NetworkOptions;
+use super::transport::TransportOptions;
 use crate::output::OutputOptions;
 
 /// Adds every verb, with the options of all jobs and then `more`. A repeated option's last value counts.
-pub(super) fn with_verbs(program: Command, more: fn(Command) -> Command) -> Command {
+fn with_verbs(program: Command, more: fn(Command) -> Command) -> Command {
     let (about, program) = (
         program.get_about().cloned(),
         AnyVerb::augment_subcommands(program),
@@ -30,7 +30,7 @@ pub(super) fn with_verbs(program: Command, more: fn(Command) -> Command) -> Comm
         .required(true)
         .value_parser(value_parser!(PathBuf));
     let run = Command::new("run")
-        .about("Run the job in a TOML file")
+        .about("Run the job in a TOML file, or its list of jobs")
         .arg(job)
         .arg(further_options());
     let program = program
@@ -64,31 +64,40 @@ pub(super) fn given_options(matches: &ArgMatches) -> Vec<OsString> {
         .collect()
 }
 
-/// The job that a program's matches describe, and the verb's own matches.
-pub(super) fn job_of(matches: &ArgMatches) -> Result<(Job, &ArgMatches), Stop> {
-    let (_, verb_matches) = matches
-        .subcommand()
-        .ok_or_else(|| Stop::usage("name a verb"))?;
-    let mut job = Job {
-        verb: AnyVerb::from_arg_matches(matches)?,
-        options: Options::from_arg_matches(verb_matches)?,
+/// The verbs of the launcher, which is given the workers' files.
+pub(super) fn verbs_with_files() -> Command {
+    let program = Command::new("quorate")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about("Solve one optimization problem across workers that each keep their own part of it");
+    let local = |verb: Command| {
+        let files = Arg::new("files")
+            .value_name("FILE")
+            .help("One file per worker")
+            .num_args(1..)
+            .required(true)
+            .help_heading("Arguments")
+            .value_parser(value_parser!(PathBuf));
+        TransportOptions::augment_args(verb).arg(files)
     };
-    job.check().map_err(Stop::usage)?;
-    job.load(&files_of(verb_matches))?;
-    Ok((job, verb_matches))
+    with_verbs(program, local)
 }
 
-/// The workers' files. Only the launcher has any.
-pub(super) fn files_of(matches: &ArgMatches) -> Vec<PathBuf> {
-    let files = matches.try_get_many("files").ok().flatten();
-    files.into_iter().flatten().cloned().collect()
+/// The verbs, for a program whose workers bring their own files.
+pub(super) fn verbs_without_files() -> Command {
+    let program = Command::new("quorate-master")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about("Coordinate workers that each keep their own data");
+    with_verbs(program, |verb| verb)
 }
 
-/// Refuses an option that cuts a file into workers, where workers bring their own files.
-pub(super) fn refuse_launcher_options(job: &Job) -> Result<(), Stop> {
-    job.launcher_option().map_or(Ok(()), |option| {
-        Err(Stop::usage(format!(
-            "{option} is for `quorate` alone, since here each worker brings its own file"
-        )))
-    })
+/// Whether an option is the node's own, and no part of the job.
+pub(super) fn is_node_option(option: &str) -> bool {
+    let node = OutputOptions::augment_args(Command::new("node"));
+    let node = TransportOptions::augment_args(NetworkOptions::augment_args(node));
+    find_option(&node, option).is_some()
+}
+
+pub(super) fn find_option<'a>(verb: &'a Command, option: &str) -> Option<&'a Arg> {
+    verb.get_arguments()
+        .find(|arg| arg.get_long() == Some(option))
 }

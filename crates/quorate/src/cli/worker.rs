@@ -8,20 +8,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::builder::NonEmptyStringValueParser;
-use clap::{ArgGroup, FromArgMatches, Parser};
-use quorate_admm::Fault;
-use quorate_core::composite::Block;
-use quorate_jobs::{Held, Job, Source, positive};
+use clap::{ArgGroup, Parser};
+use quorate_core::subproblem::composite::Block;
+use quorate_jobs::{Held, Job, Report, Source, positive};
+use quorate_net::Fault;
 use tracing::Level;
 
-use super::job_file::JobFile;
-use super::master::verbs_without_files;
+use super::job_file::{self, Reader};
 use super::network::NetworkOptions;
-use super::verbs::{job_of, refuse_launcher_options};
-use super::{Ended, Stop, exit, named, rank};
-use crate::nodes::worker::WorkerSetup;
-use crate::nodes::{Host, use_threads};
+use super::plan::{Jobs, prepare};
+use super::results::{Ended, ListResults, Results};
+use super::{Stop, exit, named, rank, usage_fault};
+use crate::node::{Host, JobName, use_threads};
 use crate::output::{Output, OutputOptions, log};
+use crate::site::{Solved, WorkerSetup};
 use crate::tls::{Holder, workers_in};
 
 /// Hold one site's data, and take part in a run without sending its rows
@@ -104,7 +104,7 @@ pub fn main() -> ExitCode {
 
 pub(super) fn main_with(arguments: Vec<OsString>) -> ExitCode {
     log::init(Level::INFO);
-    exit(run(arguments, None, &Host::default()).and_then(Ended::print))
+    exit(run(arguments, None, &Host::default()).and_then(Results::print))
 }
 
 /// The `main` of your own worker program, for `quorate-master ... minimize`.
@@ -129,17 +129,17 @@ pub fn with_block(
     let held = Held::Block(Arc::new(move |path| {
         make(path).map_err(|error| error.to_string())
     }));
-    exit(run(super::arguments(), Some(held), &Host::default()).and_then(Ended::print))
+    exit(run(super::arguments(), Some(held), &Host::default()).and_then(Results::print))
 }
 
 pub(super) fn run(
     arguments: Vec<OsString>,
     held: Option<Held>,
     host: &Host,
-) -> Result<Ended, Stop> {
+) -> Result<Results, Stop> {
     let options = WorkerOptions::try_parse_from(named("quorate-worker", rank::put_in(arguments)?))?;
     let mut output = Output::open(&options.output, host.is_guest())?;
-    let (peer_job, network) = options.job.as_deref().map(peer_job).transpose()?.unzip();
+    let (peer_jobs, network) = options.job.as_deref().map(peer_jobs).transpose()?.unzip();
     let network = options.network.or(network.unwrap_or_default());
     let mut source = Source::whole(&options.data);
     let certified = || match &*workers_in(network.tls.as_ref()?) {
@@ -177,15 +177,43 @@ pub(super) fn run(
         owner_is_master: host.secret.is_some(),
         host: host.clone(),
     };
-    let (job, report) = match peer_job {
-        Some(job) => {
-            let report = setup.run_among_peers(&job, &options.neighbour, &mut |progress| {
-                output.progress(progress)
-            })?;
-            (job, report)
-        }
-        None => setup.run_with_master(&options.master.unwrap_or_default())?,
+    let mut list = ListResults::new(&options.output, host);
+    let on_ending = &mut |name, ending: Result<Solved, Fault>| {
+        let ended = ending.and_then(|solved| read(solved, list.output_for(&name)?));
+        list.record(name, ended);
     };
+    let ending = match peer_jobs {
+        Some(PeerJobs::Lone(job)) => {
+            let on_progress = &mut |progress| output.progress(progress);
+            let report = setup.run_among_peers(&job, &options.neighbour, on_progress)?;
+            let job = *job;
+            return Ok(Ended {
+                job,
+                report,
+                output,
+            }
+            .into());
+        }
+        Some(PeerJobs::List(jobs)) => {
+            setup.run_list_among_peers(&jobs, &options.neighbour, on_ending)
+        }
+        None => match setup.serve_master(&options.master.unwrap_or_default(), on_ending) {
+            Ok(Some(lone)) => return Ok(read(lone, output)?.into()),
+            ending => ending.map(drop),
+        },
+    };
+    match ending {
+        Ok(()) => {}
+        Err(fault) if list.entries.is_empty() || host.is_guest() => return Err(fault.into()),
+        // The jobs that ended before are still printed.
+        Err(fault) => list.note(&fault.to_string()),
+    }
+    Ok(Results::List(list))
+}
+
+fn read(Solved { job, result, trace }: Solved, mut output: Output) -> Result<Ended, Fault> {
+    trace.into_iter().for_each(|line| output.progress(line));
+    let report = Report::from_json(&result)?;
     Ok(Ended {
         job,
         report,
@@ -193,12 +221,27 @@ pub(super) fn run(
     })
 }
 
-/// The neighbours are the graph, so the job is decentralized whatever its file says.
-fn peer_job(file: &Path) -> Result<(Job, NetworkOptions), Stop> {
-    let arguments = JobFile::read(file)?.arguments(Vec::new());
-    let matches = verbs_without_files().try_get_matches_from(named("quorate-worker", arguments))?;
-    let (job, matches) = job_of(&matches)?;
-    refuse_launcher_options(&job)?;
-    job.options.settings(true).check().map_err(Stop::usage)?;
-    Ok((job, NetworkOptions::from_arg_matches(matches)?))
+/// The prepared jobs of `--job`.
+enum PeerJobs {
+    Lone(Box<Job>),
+    List(Vec<(JobName, Result<Job, Fault>)>),
+}
+
+fn peer_jobs(file: &Path) -> Result<(PeerJobs, NetworkOptions), Stop> {
+    // The neighbours are the graph, so a job is decentralized whatever its file says.
+    let on_graph = |job| -> Result<Job, Fault> {
+        let job = prepare(job, &[])?;
+        job.options.settings(true).check().map_err(usage_fault)?;
+        Ok(job)
+    };
+    let plan = job_file::plan(file, Vec::new(), Reader::Node)?;
+    let jobs = match plan.jobs {
+        Jobs::Lone(job) => PeerJobs::Lone(Box::new(on_graph(*job)?)),
+        Jobs::List(jobs) => PeerJobs::List(
+            jobs.into_iter()
+                .map(|(name, job)| (name, on_graph(job)))
+                .collect(),
+        ),
+    };
+    Ok((jobs, plan.node.network))
 }

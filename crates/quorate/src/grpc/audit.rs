@@ -1,14 +1,15 @@
 //! `--audit`: one line of JSON for each message that a worker sends, written before it leaves.
 
-use std::fmt::{self, Write as _};
+use std::fmt;
+use std::fmt::Write as _;
 use std::fs::{File, OpenOptions};
 use std::io::Write;
 use std::path::Path;
 
 use bytes::Bytes;
 use prost::Message;
-use quorate_admm::Fault;
-use quorate_admm::wire::{Body, Frame, Tally};
+use quorate_net::Fault;
+use quorate_net::wire::{Body, Frame, Tally};
 use serde_json::{Value, json};
 
 use crate::output::log::timestamp;

@@ -1,43 +1,81 @@
-//! One attempt's view of a [`Switchboard`], as a [`Link`].
+//! One attempt's view of an [`Endpoint`], as a [`Link`].
 
 use std::collections::VecDeque;
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use quorate_admm::link::{Delivery, Link};
+use quorate_net::link::{Delivery, Link};
+use quorate_net::{Fault, FaultKind};
 
-use super::roster::Roster;
-use super::{Audit, Switchboard};
+use super::peer_table::PeerTable;
+use super::{Audit, Endpoint};
 
 pub(crate) struct GrpcLink<'a> {
-    board: &'a Switchboard,
-    /// The switchboard's port behind each of this link's, and the reverse.
+    endpoint: &'a Endpoint,
+    /// The endpoint's port behind each of this link's, and the reverse.
     outward: Vec<usize>,
     inward: Vec<Option<usize>>,
     put_back: VecDeque<Delivery>,
+    /// Whether a peer's empty frame ends its part, so that its later frames wait for the next link.
+    is_for_one_job: bool,
     /// Whether frames were queued since the sockets were last driven.
     unflushed: bool,
-    /// The switchboard's clock when the attempt began.
+    /// The endpoint's clock when the attempt began.
     started: f64,
 }
 
 impl<'a> GrpcLink<'a> {
     /// One port per name. Receiving blocks the thread.
-    pub(crate) fn new(board: &'a Switchboard, peers: &[String]) -> Self {
-        let mut roster = board.shared.roster();
-        let outward = Vec::from_iter(peers.iter().map(|name| roster.enlist(name)));
-        let mut inward = vec![None; roster.peers.len()];
+    pub(crate) fn new(endpoint: &'a Endpoint, peers: &[String]) -> Self {
+        let mut table = endpoint.shared.peer_table();
+        let outward = Vec::from_iter(peers.iter().map(|name| table.register(name)));
+        let mut inward = vec![None; table.peers.len()];
         for (ours, &port) in outward.iter().enumerate() {
             inward[port] = Some(ours);
         }
         Self {
-            board,
+            endpoint,
             outward,
             inward,
             put_back: VecDeque::new(),
+            is_for_one_job: false,
             unflushed: false,
-            started: roster.now(),
+            started: table.now(),
         }
+    }
+
+    /// For one job of a list with no master. It must be followed by [`GrpcLink::end_job`].
+    pub(crate) fn for_one_job(endpoint: &'a Endpoint, peers: &[String]) -> Self {
+        Self {
+            is_for_one_job: true,
+            ..Self::new(endpoint, peers)
+        }
+    }
+
+    /// Tells each peer that no frame of this job follows, and drops frames until each has said so.
+    pub(crate) async fn end_job(mut self) -> Result<(), Fault> {
+        for port in 0..self.outward.len() {
+            self.send_opening(port, "end of job", &());
+        }
+        let endpoint = self.endpoint;
+        let drain = |table: &mut PeerTable| {
+            while self.take(table).is_some() {}
+            let mut awaited = self
+                .outward
+                .iter()
+                .filter(|&&port| self.inward[port].is_some())
+                .peekable();
+            if awaited.peek().is_none() {
+                return Some(Ok(()));
+            }
+            awaited.find_map(|&port| {
+                let lost = Fault::new(table.sessions.ports()[port].ending()?);
+                Some(Err(lost
+                    .of_kind(FaultKind::LostPeer)
+                    .at(&table.peers[port].name)))
+            })
+        };
+        endpoint.until(drain).await
     }
 
     /// Has these deliveries received again, before any others.
@@ -45,7 +83,7 @@ impl<'a> GrpcLink<'a> {
         self.put_back = deliveries;
     }
 
-    /// Sends a `Ready` or a `Start`, which the audit knows by `kind`.
+    /// Sends a message that is no `Frame`, which the audit knows by `kind`.
     pub(crate) fn send_opening(&mut self, port: usize, kind: &str, message: &impl prost::Message) {
         let bytes = Bytes::from(message.encode_to_vec());
         self.post(port, bytes, |audit, to, bytes| {
@@ -60,23 +98,24 @@ impl<'a> GrpcLink<'a> {
         describe: impl FnOnce(&mut Audit, &str, &Bytes) -> Result<(), String>,
     ) {
         self.unflushed = true;
-        let (port, mut roster) = (self.outward[port], self.board.shared.roster());
-        if roster.may_send(port, |audit, to| describe(audit, to, &frame)) {
-            roster.peers[port].asked = roster.now();
-            roster.sessions.send(port, frame);
-            roster.flush();
+        let (port, mut table) = (self.outward[port], self.endpoint.shared.peer_table());
+        if table.may_send(port, |audit, to| describe(audit, to, &frame)) {
+            table.peers[port].asked = table.now();
+            table.sessions.send(port, frame);
+            table.flush();
         }
     }
 
-    fn take(&self, roster: &mut Roster) -> Option<Delivery> {
+    fn take(&mut self, table: &mut PeerTable) -> Option<Delivery> {
         let ours = |port: usize| *self.inward.get(port)?;
-        let delivery = roster
+        let delivery = table
             .sessions
             .take(|delivery| ours(delivery.port).is_some())?;
-        Some(Delivery {
-            port: ours(delivery.port)?,
-            ..delivery
-        })
+        let port = ours(delivery.port)?;
+        if self.is_for_one_job && delivery.frame.as_ref().is_ok_and(Bytes::is_empty) {
+            self.inward[delivery.port] = None;
+        }
+        Some(Delivery { port, ..delivery })
     }
 }
 
@@ -91,21 +130,22 @@ impl Link for GrpcLink<'_> {
             return delivery;
         }
         self.unflushed = false;
-        self.board.until(|roster| self.take(roster)).await
+        let endpoint = self.endpoint;
+        endpoint.until(|table| self.take(table)).await
     }
 
     fn try_receive(&mut self) -> Option<Delivery> {
-        let put_back = self.put_back.pop_front();
-        put_back.or_else(|| self.take(&mut self.board.shared.roster()))
+        let (put_back, endpoint) = (self.put_back.pop_front(), self.endpoint);
+        put_back.or_else(|| self.take(&mut endpoint.shared.peer_table()))
     }
 
     async fn before_work(&mut self) {
         if std::mem::take(&mut self.unflushed) {
-            self.board.reactor.wait(tokio::task::yield_now());
+            self.endpoint.reactor.wait(tokio::task::yield_now());
         }
     }
 
     fn seconds(&self) -> f64 {
-        self.board.shared.roster().now() - self.started
+        self.endpoint.shared.peer_table().now() - self.started
     }
 }

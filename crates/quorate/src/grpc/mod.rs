@@ -1,22 +1,17 @@
 //! Links over gRPC: one two-way stream per pair of nodes, opened again whenever it breaks.
 //!
-//! A node's [`Switchboard`] holds its sessions. Tasks on its [`Reactor`] feed it: one per stream
-//! that the node dials or that its door admits.
+//! A node's [`Endpoint`] holds its sessions. Tasks on its [`Reactor`] feed it: one per stream
+//! that the node dials (`client`) or admits (`server`). `peers` joins the neighbours of a graph.
 
-mod admission;
 mod audit;
+mod client;
 mod connection;
-mod dial;
-mod door;
+mod endpoint;
 mod link;
-mod lobby;
-mod neighbours;
-mod porter;
+mod peer_table;
+mod peers;
 mod reactor;
-mod redial;
-mod roster;
-mod standing;
-mod switchboard;
+mod server;
 
 #[allow(clippy::all)]
 pub(crate) mod packets {
@@ -26,12 +21,12 @@ pub(crate) mod packets {
 use std::time::Duration;
 
 pub(crate) use audit::Audit;
-pub(crate) use dial::socket_addresses;
+pub(crate) use client::dial::socket_addresses;
+pub(crate) use endpoint::Endpoint;
 pub(crate) use link::GrpcLink;
-pub(crate) use lobby::Member;
 use reactor::Reactor;
-pub(crate) use standing::{inspect, waiting_for};
-pub(crate) use switchboard::Switchboard;
+pub(crate) use server::rendezvous::Member;
+pub(crate) use server::status::{inspect, waiting_for};
 
 /// How a node proves who it is, and whom it lets in.
 #[derive(Clone, Default)]
@@ -51,6 +46,10 @@ pub(crate) const DEFAULT_WORKER_TIMEOUT: f64 = 600.0;
 
 /// The version of `proto/`.
 const VERSION: u32 = 1;
+
+/// The header of a worker that can take job after job. As a field of the hello, it would change the
+/// messages of every lone job.
+const TAKES_JOBS: &str = "quorate-takes-jobs";
 
 /// The most bytes of a job's JSON, which travels in one packet.
 const LARGEST_JOB: usize = 64 << 20;

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use quorate_admm::Fault;
+use quorate_net::Fault;
 use tokio::runtime::{Builder, Runtime};
 
 pub(crate) struct Reactor(Arc<Runtime>);

@@ -1,21 +1,17 @@
 //! The files of `--out`. Each is written beside its place and then renamed, so a failed run or a
 //! full disk spoils no earlier result.
 
-use std::io::{self, BufWriter, Write};
+use std::fmt::Write as _;
+use std::io;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use quorate_admm::Fault;
-use quorate_admm::wire::Progress;
 use quorate_jobs::{Job, Report, Sheet};
+use quorate_net::Fault;
+use quorate_net::wire::Progress;
 use tempfile::NamedTempFile;
 
-pub(super) struct Folder {
-    path: PathBuf,
-    /// The trace so far, or the first error in writing it.
-    trace: io::Result<BufWriter<NamedTempFile>>,
-    /// Each round and its error, for the page.
-    errors: Vec<(f64, f64)>,
-}
+pub(super) struct Folder(PathBuf);
 
 fn fault(path: &Path, error: io::Error) -> Fault {
     Fault::new(format!(
@@ -32,58 +28,54 @@ pub(crate) fn draft(folder: &Path) -> io::Result<NamedTempFile> {
         .make_in(folder, create)
 }
 
+fn trace_csv(trace: &[Progress]) -> Vec<u8> {
+    let mut text = String::from("round,objective,optimality,bytes,seconds\n");
+    for &Progress {
+        round,
+        objective,
+        error,
+        bytes,
+        seconds,
+    } in trace
+    {
+        let _ = writeln!(text, "{round},{objective:?},{error:e},{bytes},{seconds:.6}");
+    }
+    text.into_bytes()
+}
+
 impl Folder {
     pub(super) fn create(path: &Path) -> Result<Self, Fault> {
-        let trace = std::fs::create_dir_all(path).and_then(|()| draft(path));
-        let mut trace = BufWriter::new(trace.map_err(|error| fault(path, error))?);
-        let trace = writeln!(trace, "round,objective,optimality,bytes,seconds").map(|()| trace);
-        Ok(Self {
-            path: path.to_owned(),
-            trace,
-            errors: Vec::new(),
-        })
-    }
-
-    pub(super) fn trace(
-        &mut self,
-        Progress {
-            round,
-            objective,
-            error,
-            bytes,
-            seconds,
-        }: Progress,
-    ) {
-        self.errors.push((round as f64, error));
-        if let Ok(trace) = &mut self.trace
-            && let Err(error) = writeln!(
-                trace,
-                "{round},{objective:?},{error:e},{bytes},{seconds:.6}"
-            )
-        {
-            self.trace = Err(error);
-        }
+        let trial = std::fs::create_dir_all(path).and_then(|()| draft(path));
+        trial.map_err(|error| fault(path, error))?;
+        Ok(Self(path.to_owned()))
     }
 
     /// Only a node that saw the trace writes one.
-    pub(super) fn store(self, job: &Job, report: &Report, sheets: &[Sheet]) -> Result<(), Fault> {
+    pub(super) fn store(
+        self,
+        job: &Job,
+        report: &Report,
+        sheets: &[Sheet],
+        trace: &[Progress],
+    ) -> Result<(), Fault> {
+        let errors = Vec::from_iter(trace.iter().map(|line| (line.round as f64, line.error)));
+        let trace = (!trace.is_empty()).then(|| ("trace.csv", trace_csv(trace)));
+        let tables = sheets.iter().map(|sheet| (sheet.file, sheet.to_csv()));
+        let files = trace.into_iter().chain(tables).chain([
+            ("report.html", job.page(report, &errors).into_bytes()),
+            ("result.json", (report.to_json() + "\n").into_bytes()),
+        ]);
         let write = || -> io::Result<()> {
-            let trace = self.trace?.into_inner()?;
-            let mut drafts =
-                Vec::from_iter((!self.errors.is_empty()).then_some(("trace.csv", trace)));
-            let tables = sheets.iter().map(|sheet| (sheet.file, sheet.to_csv()));
-            for (name, content) in tables.chain([
-                ("report.html", job.page(report, &self.errors).into_bytes()),
-                ("result.json", (report.to_json() + "\n").into_bytes()),
-            ]) {
-                let mut file = draft(&self.path)?;
+            let mut drafts = Vec::new();
+            for (name, content) in files {
+                let mut file = draft(&self.0)?;
                 file.write_all(&content)?;
                 drafts.push((name, file));
             }
             drafts
                 .into_iter()
-                .try_for_each(|(name, file)| Ok(file.persist(self.path.join(name)).map(drop)?))
+                .try_for_each(|(name, file)| Ok(file.persist(self.0.join(name)).map(drop)?))
         };
-        write().map_err(|error| fault(&self.path, error))
+        write().map_err(|error| fault(&self.0, error))
     }
 }

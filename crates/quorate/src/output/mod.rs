@@ -3,18 +3,20 @@
 mod folder;
 pub(crate) mod log;
 mod summary;
+mod trace;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 
 use clap::Args;
 use indicatif::ProgressBar;
-use quorate_admm::Fault;
-use quorate_admm::wire::Progress;
 use quorate_jobs::{Job, Report};
+use quorate_net::Fault;
+use quorate_net::wire::Progress;
 
 use folder::Folder;
+use trace::Trace;
+
 pub(crate) use folder::draft;
 pub(crate) use summary::{describe, table};
 
@@ -23,7 +25,7 @@ pub(crate) use summary::{describe, table};
 pub(crate) struct OutputOptions {
     /// Print the result as JSON
     #[arg(long)]
-    json: bool,
+    pub(crate) json: bool,
 
     /// Write result.json, report.html, trace.csv and the verb's tables into DIR
     #[arg(long, value_name = "DIR")]
@@ -31,7 +33,7 @@ pub(crate) struct OutputOptions {
 
     /// Write each message on standard error as a line of JSON
     #[arg(long)]
-    log_json: bool,
+    pub(crate) log_json: bool,
 }
 
 pub(crate) struct Output {
@@ -39,8 +41,9 @@ pub(crate) struct Output {
     folder: Option<Folder>,
     /// Drawn only on a terminal.
     line: Option<ProgressBar>,
-    /// The trace, for a caller that takes it in place of anything printed.
-    kept: Option<Vec<Progress>>,
+    /// Whether the caller takes the result and the trace, in place of anything printed.
+    is_quiet: bool,
+    trace: Trace,
 }
 
 impl Output {
@@ -52,7 +55,8 @@ impl Output {
             json: options.json,
             folder,
             line: None,
-            kept: is_quiet.then(Vec::new),
+            is_quiet,
+            trace: Trace::default(),
         })
     }
 
@@ -62,23 +66,24 @@ impl Output {
             json: false,
             folder: Some(Folder::create(folder)?),
             line: None,
-            kept: Some(Vec::new()),
+            is_quiet: true,
+            trace: Trace::default(),
         })
     }
 
     /// Stores the result without printing it, and gives a quiet output's trace.
     pub(crate) fn keep(self, job: &Job, report: &Report) -> Result<Vec<Progress>, Fault> {
-        let store = |folder: Folder| folder.store(job, report, &job.sheets(report));
+        let store = |folder: Folder| folder.store(job, report, &job.sheets(report), &self.trace.0);
         self.folder.map(store).transpose()?;
-        Ok(self.kept.unwrap_or_default())
+        Ok(self.trace.0)
     }
 
     pub(crate) fn progress(&mut self, progress: Progress) {
-        self.folder
-            .iter_mut()
-            .for_each(|folder| folder.trace(progress));
-        if let Some(trace) = &mut self.kept {
-            return trace.push(progress);
+        if self.is_quiet || self.folder.is_some() {
+            self.trace.push(progress);
+        }
+        if self.is_quiet {
+            return;
         }
         let line = self.line.get_or_insert_with(ProgressBar::new_spinner);
         if !line.is_hidden() {
@@ -95,31 +100,34 @@ impl Output {
         }
     }
 
-    /// Prints the result before storing it, so that a full disk does not lose it.
-    pub(crate) fn finish(mut self, job: &Job, report: &Report) -> Result<ExitCode, Fault> {
+    /// Prints the result before storing it, so that a full disk does not lose it. A job of a list
+    /// has a `heading`, and its JSON waits for the others'.
+    pub(crate) fn finish(
+        mut self,
+        job: &Job,
+        report: &Report,
+        heading: Option<&str>,
+    ) -> Result<(), Fault> {
         drop(self.line.take());
-        report
-            .warnings
-            .iter()
-            .for_each(|warning| tracing::warn!("{warning}"));
+        let prefix = heading.map_or(String::new(), |heading| format!("{heading}: "));
+        for warning in &report.warnings {
+            tracing::warn!("{prefix}{warning}");
+        }
         let sheets = match self.json && self.folder.is_none() {
             true => Vec::new(),
             false => job.sheets(report),
         };
-        let printed = print(&if self.json {
-            report.to_json()
-        } else {
-            summary::describe(report, &sheets)
-        });
-        self.folder
-            .map(|folder| folder.store(job, report, &sheets))
-            .transpose()?;
-        printed?;
-        Ok(ExitCode::from(if report.status.is_success() {
-            0
-        } else {
-            3
-        }))
+        let printed = match (self.json, heading) {
+            (true, None) => print(&report.to_json()),
+            (true, Some(_)) => Ok(()),
+            (false, None) => print(&describe(report, &sheets)),
+            (false, Some(heading)) => {
+                print(&format!("{heading}\n\n{}\n", describe(report, &sheets)))
+            }
+        };
+        let store = |folder: Folder| folder.store(job, report, &sheets, &self.trace.0);
+        self.folder.map(store).transpose()?;
+        printed
     }
 }
 

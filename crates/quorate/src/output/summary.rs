@@ -23,26 +23,25 @@ pub(crate) fn describe(report: &Report, sheets: &[Sheet]) -> String {
         inert(&report.method)
     ));
     lines.push(format!("objective  {}", number(report.objective)));
+    lines.extend(report.verb.rows().map(|rows| format!("rows       {rows}")));
     lines.extend(
         report
-            .key("rows")
-            .as_u64()
-            .map(|rows| format!("rows       {rows}")),
-    );
-    lines.extend(
-        report
-            .key("violation")
-            .as_f64()
+            .verb
+            .violation()
             .map(|violation| format!("violation  {}", number(violation))),
     );
-    let of_model =
-        ["deviance", "dispersion", "aic"].map(|key| (key, &report.key("inference")[key]));
-    for (name, value) in [("l1", report.key("l1"))].into_iter().chain(of_model) {
-        lines.extend(
-            value
-                .as_f64()
-                .map(|value| format!("{name:10} {}", number(value))),
-        );
+    if let Some(fit) = report.verb.as_fit() {
+        let mut figures = vec![("l1", fit.l1)];
+        if let Some(inference) = &fit.inference {
+            figures.extend([
+                ("deviance", inference.deviance),
+                ("dispersion", inference.dispersion),
+                ("aic", inference.aic),
+            ]);
+        }
+        for (name, value) in figures {
+            lines.extend(value.map(|value| format!("{name:10} {}", number(value))));
+        }
     }
     lines.push(format!("workers    {}", report.workers));
     lines.push(format!(
@@ -53,12 +52,10 @@ pub(crate) fn describe(report: &Report, sheets: &[Sheet]) -> String {
     ));
     lines.extend(
         report
-            .key("simulated_seconds")
-            .as_f64()
+            .simulated_seconds
             .map(|seconds| format!("simulated  {seconds:.3} s")),
     );
-    let delays = report.key("delays");
-    let delays = delays["mean"].as_f64().zip(delays["max"].as_u64());
+    let delays = report.delays.map(|delays| (delays.mean, delays.max));
     lines.extend(
         delays.map(|(mean, max)| format!("delays     {mean:.2} updates on average, {max} at most")),
     );

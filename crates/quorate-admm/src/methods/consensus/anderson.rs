@@ -10,6 +10,7 @@ use quorate_core::linalg::{Cholesky, Symmetric, axpy};
 
 const MEMORY: usize = 20;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct Anderson {
     memory: usize,
     /// Oldest first.
@@ -20,6 +21,7 @@ pub(super) struct Anderson {
     restart: bool,
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Record {
     /// Σtᵢ.
     message: Vec<f64>,
@@ -57,8 +59,14 @@ impl Anderson {
         (self.mix.clone(), self.history.len() as u32)
     }
 
-    /// Records an iteration, and gives the Σtᵢ to go on from.
-    pub(super) fn extrapolate(&mut self, message: &[f64], products: &[f64]) -> Vec<f64> {
+    /// Records an iteration, and gives the Σtᵢ to go on from. The `ridge` keeps nearly parallel
+    /// residuals from giving huge weights.
+    pub(super) fn extrapolate(
+        &mut self,
+        message: &[f64],
+        products: &[f64],
+        ridge: f64,
+    ) -> Vec<f64> {
         let record = Record {
             message: message.to_vec(),
             products: products.to_vec(),
@@ -76,7 +84,7 @@ impl Anderson {
         self.mix = if doubled {
             only(count - 2)
         } else {
-            self.weights().unwrap_or_else(|| only(count - 1))
+            self.weights(ridge).unwrap_or_else(|| only(count - 1))
         };
         let mut mixed = vec![0.0; message.len()];
         for (weight, record) in self.mix.iter().zip(&self.history) {
@@ -86,11 +94,11 @@ impl Anderson {
     }
 
     /// argmin aᵀGa subject to Σa = 1, which is G⁻¹1 rescaled.
-    fn weights(&self) -> Option<Vec<f64>> {
+    fn weights(&self, ridge: f64) -> Option<Vec<f64>> {
         let count = self.history.len();
         let mut gram = Symmetric::from_fn(count, |i, j| self.history[i].product(i - j));
         let diagonal = gram.diagonal();
-        gram.add_diagonal(|i| 1e-10 * diagonal[i]);
+        gram.add_diagonal(|i| ridge * diagonal[i]);
         let mut weights = vec![1.0; count];
         Cholesky::new(gram)?.solve(&mut weights);
         let total: f64 = weights.iter().sum();

@@ -9,25 +9,31 @@
 //! With Mᵢ = βI this is the textbook's z = prox(h, mβ, mean(xᵢ + λᵢ/β)).
 
 mod anderson;
+mod asynchronous;
 mod equalities;
 mod projection;
-mod quorum;
+pub(crate) mod worker;
 
 use async_trait::async_trait;
+use quorate_net::Halt;
+use quorate_net::collective::Collective;
+use quorate_net::query::consensus::Contribution;
+use quorate_net::wire::{Attendance, ConsensusStep};
+use serde::{Deserialize, Serialize};
 
-use super::Method;
 use super::tuner::{RELAXATION, Tuner};
-use crate::net::Collective;
-use crate::wire::{Ask, Attendance, ConsensusStep, Task};
-use crate::{Fault, Halt, Problem, Reading};
+use super::{Method, Start};
+use crate::problem::{Assessment, Splittable};
+use crate::problems::composite::Equalities;
 use anderson::Anderson;
+pub(crate) use asynchronous::Asynchronous;
+pub use asynchronous::Delays;
 use equalities::EqualityStep;
 use projection::Projection;
-pub use quorum::Delays;
-pub(super) use quorum::Quorum;
 
 /// The synchronous loop. Following the curvature brings over-relaxation and acceleration with it.
-pub(super) struct Consensus {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Consensus {
     tuner: Tuner,
     z: Vec<f64>,
     projection: Projection,
@@ -36,142 +42,118 @@ pub(super) struct Consensus {
     variant: Variant,
 }
 
+#[derive(Serialize, Deserialize)]
 enum Variant {
     Plain,
     /// Only some workers, and perhaps not z, move in each iteration (Hong, Luo and Razaviyayn 2016).
     Flexible(Attendance),
-    /// Workers' solves change as their inequalities' weights grow, so nothing is extrapolated. The
-    /// z step, with its β, is made in the first iteration.
-    Constrained(Option<(Box<EqualityStep>, f64)>),
+    /// Workers' solves change as their inequalities' weights grow, so nothing is extrapolated.
+    Constrained {
+        step: Box<EqualityStep>,
+        beta: f64,
+    },
 }
 
 impl Consensus {
-    pub(super) fn new(tuner: Tuner, start: &[f64]) -> Self {
+    pub(crate) fn new(tuner: Tuner) -> Self {
         Self {
-            anderson: tuner
-                .follows_curvature()
-                .then(|| Anderson::new(start.len())),
             tuner,
-            z: start.to_vec(),
+            z: Vec::new(),
             projection: Projection::default(),
+            anderson: None,
             iteration: 0,
             variant: Variant::Plain,
         }
     }
 
-    pub(super) fn flexible(tuner: Tuner, start: &[f64], attendance: Attendance) -> Self {
+    pub(crate) fn flexible(tuner: Tuner, attendance: Attendance) -> Self {
         Self {
             variant: Variant::Flexible(attendance),
-            ..Self::new(tuner, start)
+            ..Self::new(tuner)
         }
     }
 
-    pub(super) fn constrained(tuner: Tuner, start: &[f64]) -> Self {
+    pub(crate) fn constrained(tuner: Tuner, equalities: Equalities, workers: usize) -> Self {
+        let step = Box::new(EqualityStep::new(equalities, workers));
         Self {
-            anderson: None,
-            variant: Variant::Constrained(None),
-            ..Self::new(tuner, start)
+            variant: Variant::Constrained { step, beta: 0.0 },
+            ..Self::new(tuner)
         }
     }
 }
 
 #[async_trait(?Send)]
-impl Method for Consensus {
+impl<P: Splittable> Method<P> for Consensus {
+    async fn start(
+        &mut self,
+        _: &mut Collective<'_>,
+        _: &mut P,
+        start: Start<'_>,
+    ) -> Result<(), Halt> {
+        let accelerates = self.tuner.follows_curvature() && matches!(self.variant, Variant::Plain);
+        (self.z, self.anderson) = (
+            start.point.to_vec(),
+            accelerates.then(|| Anderson::new(start.point.len())),
+        );
+        Ok(())
+    }
+
     async fn step(
         &mut self,
         net: &mut Collective<'_>,
-        problem: &mut dyn Problem,
-    ) -> Result<Reading, Halt> {
+        problem: &mut P,
+    ) -> Result<Assessment, Halt> {
         self.iteration += 1;
-        let mut task = ConsensusStep {
+        let mut query = ConsensusStep {
             z: self.z.clone(),
             tuning: self.tuner.next(net, problem).await?,
             ..ConsensusStep::default()
         };
         if let Some(anderson) = &mut self.anderson {
-            task.relaxation = RELAXATION;
-            (task.mix, task.remember) = anderson.instructions(task.tuning.is_some());
+            query.relaxation = RELAXATION;
+            (query.mix, query.remember) =
+                anderson.instructions(query.tuning.is_some() || problem.may_drift());
         }
-        match &mut self.variant {
+        match self.variant {
             Variant::Plain => {}
             Variant::Flexible(rule) => {
-                task.attendance = Some(Attendance {
+                query.attendance = Some(Attendance {
                     iteration: self.iteration,
-                    ..*rule
+                    ..rule
                 })
             }
-            Variant::Constrained(Some(_)) => task.relaxation = 1.0,
-            Variant::Constrained(step) => {
-                let lacking = || {
-                    Fault::new(
-                        "admm-gnc is for `minimize`, with blocks that agree on x. Use --method auto.",
-                    )
-                };
-                let equalities = problem.equalities().ok_or_else(lacking)?.clone();
-                *step = Some((
-                    Box::new(EqualityStep::new(equalities, self.z.len(), net.workers())?),
-                    0.0,
-                ));
-                task.relaxation = 1.0;
-            }
+            Variant::Constrained { .. } => query.relaxation = 1.0,
         }
-        let (ask, parts) = Parts::ask(task);
-        let audit = problem.audit(&self.z, refresh_due(self.iteration));
-        let [tally, evidence] = net.sum_each([ask, audit.clone()]).await?;
-
-        let (message, products, metric) = parts.split(&tally.sums);
+        let judgement = problem.query(&self.z, refresh_due(self.iteration));
+        let (
+            Contribution {
+                mut message,
+                products,
+                metric,
+            },
+            evidence,
+        ) = net.sum((query, judgement)).await?;
         if !metric.is_empty() {
-            self.projection = Projection::new(metric, problem.regularizer())?;
+            self.projection = Projection::new(&metric, problem.regularizer())?;
         }
-        let message = match &mut self.anderson {
-            Some(anderson) => anderson.extrapolate(message, products),
-            None => message.to_vec(),
-        };
+        if let Some(anderson) = &mut self.anderson {
+            message = anderson.extrapolate(&message, &products, P::RIDGE);
+        }
         match &mut self.variant {
             Variant::Flexible(rule) if !rule.picks(self.iteration, 0) => {}
-            Variant::Constrained(Some((step, beta))) => {
+            Variant::Constrained { step, beta } => {
                 *beta = metric
                     .first()
                     .map_or(*beta, |total| total / net.workers() as f64);
-                self.z = step.take(&message, *beta);
+                self.z = step.take(&message, *beta)?;
             }
             _ => self.z = self.projection.solve(&self.z, &message, problem)?,
         }
-        problem.judge(net, audit, evidence).await
+        problem.judge(net, evidence).await
     }
 }
 
 /// Iterations 2, 3, 4, 6, 8, 12, 16, ...: often while the point still moves far, then rarely.
 fn refresh_due(iteration: u64) -> bool {
     iteration > 1 && iteration >> iteration.trailing_zeros() <= 3
-}
-
-/// Where the parts of a consensus step's tally lie.
-#[derive(Clone, Copy)]
-struct Parts {
-    dimension: usize,
-    products: usize,
-}
-
-impl Parts {
-    fn ask(task: ConsensusStep) -> (Ask, Self) {
-        let parts = Self {
-            dimension: task.z.len(),
-            products: if task.relaxation > 0.0 {
-                task.remember as usize + 1
-            } else {
-                0
-            },
-        };
-        let metric = task.tuning.as_ref().map_or(0, |tuning| tuning.pooled.len());
-        let length = parts.dimension + parts.products + metric;
-        (Ask::summing(length, Task::ConsensusStep(task)), parts)
-    }
-
-    /// t, the inner products and the packed metric.
-    fn split(self, sums: &[f64]) -> (&[f64], &[f64], &[f64]) {
-        let (message, rest) = sums.split_at(self.dimension);
-        let (products, metric) = rest.split_at(self.products);
-        (message, products, metric)
-    }
 }

@@ -3,10 +3,12 @@
 use quorate_core::linalg::difference;
 use quorate_core::solvers::Quadratic;
 use quorate_core::{Metric, Separable};
+use quorate_net::Fault;
+use quorate_net::wire::read_metric;
 
-use crate::wire::read_metric;
-use crate::{Fault, Problem};
+use crate::problem::Splittable;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) enum Projection {
     Diagonal(Vec<f64>),
     Dense(Box<Quadratic>),
@@ -39,7 +41,7 @@ impl Projection {
         &mut self,
         last: &[f64],
         pull: &[f64],
-        problem: &dyn Problem,
+        problem: &impl Splittable,
     ) -> Result<Vec<f64>, Fault> {
         let h = problem.regularizer();
         match self {

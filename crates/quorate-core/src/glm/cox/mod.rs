@@ -13,6 +13,9 @@ use super::{Model, Weighted};
 use crate::linalg::{Symmetric, axpy, largest_eigenvalue};
 use crate::{Curved, Function, Smooth};
 
+/// A variance below this share of the mean square is what cancelling leaves of rounding.
+const CANCELLATION: f64 = 1e-11;
+
 /// A site's rows under Cox's loss. A target of 1 is an event, and 0 is censored.
 pub struct Cox {
     data: Weighted,
@@ -189,7 +192,7 @@ fn add_outer(factor: f64, v: &[f64], lower: &mut [f64]) {
 
 /// Whether a column varies within risk sets. If not, its curvature is only rounding.
 fn varies(squares: f64, means: f64) -> bool {
-    squares - means > 1e-11 * squares
+    squares - means > CANCELLATION * squares
 }
 
 impl Function for Cox {

@@ -23,6 +23,7 @@ pub use tweedie::Tweedie;
 
 use super::lanes::BLOCK;
 use crate::linalg::dot;
+use crate::linalg::wide;
 use elementary::exp;
 
 /// The loss max a·r − softness·a²/2 over below ≤ a ≤ above, where r = η − at.
@@ -118,7 +119,7 @@ pub trait Loss: Sync {
             let inputs = y[rows.clone()].iter().zip(weights);
             let outputs = eta[rows.clone()].iter_mut().zip(&mut curvature[rows]);
             let each = inputs.zip(outputs).zip(&mut *values);
-            pulp::Arch::new().dispatch(
+            wide(
                 #[inline(always)]
                 || {
                     for (((&y, &weight), (eta, curvature)), value) in each {

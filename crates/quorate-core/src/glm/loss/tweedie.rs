@@ -2,6 +2,9 @@ use statrs::function::gamma::ln_gamma;
 
 use super::{Derivatives, Loss, exp};
 
+/// A term below this share of the largest does not change the sum.
+const NEGLIGIBLE_TERM: f64 = 1e-17;
+
 /// −y·e^((1−p)η)/(1−p) + e^((2−p)η)/(2−p), for y ≥ 0. It is convex for these p only.
 pub struct Tweedie {
     /// p, between 1 and 2.
@@ -51,7 +54,9 @@ impl Loss for Tweedie {
             let terms = indices
                 .take_while(|&j| j >= 1.0)
                 .map(|j| (log_term(j) - top).exp());
-            terms.take_while(|&term| term > 1e-17).sum::<f64>()
+            terms
+                .take_while(|&term| term > NEGLIGIBLE_TERM)
+                .sum::<f64>()
         };
         Some(top + (stride * (1.0 + side(1.0) + side(-1.0)) / y).ln())
     }

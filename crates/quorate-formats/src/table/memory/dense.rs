@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::values::{self, MISSING};
 use super::{BATCH, Cells, Memory, Values};
-use crate::table::fault::Fault;
+use crate::table::error::TableError;
 use crate::table::levels::Levels;
 use crate::table::{LevelColumn, NumberColumn, Request, Table, name_key};
 use crate::{FileError, Place};
@@ -106,7 +106,7 @@ fn choose<'a>(memory: &'a Memory, request: &Request) -> Result<Used<'a>, FileErr
             continue;
         }
         if let Some(first) = first_with_key.insert(key, index) {
-            return Err((memory.data).column_error(index, Fault::RepeatedName(first + 1)));
+            return Err((memory.data).column_error(index, TableError::RepeatedName(first + 1)));
         }
         let wants_levels = !is_numeric && (is_categorical || is_label);
         let is_parsed = is_numeric || !is_categorical && values::is_spelled_numbers(memory, index);
@@ -168,7 +168,7 @@ fn complete_rows(
     let judge = |k: usize| {
         let row = &numbers[k * places.len()..][..places.len()];
         if let Some((x, &column)) = row.iter().zip(places).find(|(x, _)| x.is_infinite()) {
-            return Err(memory.cell_error(k, column, &x.to_string(), Fault::NotFinite));
+            return Err(memory.cell_error(k, column, &x.to_string(), TableError::NotFinite));
         }
         let has_levels = levels.iter().all(|(_, column)| column.codes[k] != MISSING);
         Ok(has_levels && !row.iter().any(|x| x.is_nan()))

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::fault::Fault;
+use super::error::TableError;
 use super::parts::MAX_PARTS;
 use super::{Request, Rows, name_key};
 use crate::FileError;
@@ -83,7 +83,7 @@ pub struct Memory {
 }
 
 #[derive(Debug, thiserror::Error)]
-enum MemoryFault {
+enum MemoryError {
     #[error("the column has {0} values, but the table has {1} rows.")]
     Length(usize, usize),
     #[error(
@@ -117,7 +117,7 @@ impl Memory {
             if let Some(count) = column.values.cells().map(Cells::count)
                 && count != rows
             {
-                return Err(data.column_error(index, MemoryFault::Length(count, rows)));
+                return Err(data.column_error(index, MemoryError::Length(count, rows)));
             }
         }
         Ok(Self {
@@ -130,7 +130,7 @@ impl Memory {
     /// The given rows of the whole table.
     pub fn select(&self, rows: Vec<usize>) -> Result<Self, FileError> {
         if !rows.is_sorted_by(|a, b| a < b) || rows.last() >= Some(&self.data.rows) {
-            return Err(FileError::new(&self.data.name, MemoryFault::Selection));
+            return Err(FileError::new(&self.data.name, MemoryError::Selection));
         }
         Ok(self.with(Selection::Listed(rows.into())))
     }
@@ -147,7 +147,10 @@ impl Memory {
     /// Like [`split`](super::split).
     pub fn split(&self, parts: usize) -> Result<Vec<Self>, FileError> {
         if !(1..=MAX_PARTS).contains(&parts) {
-            return Err(FileError::new(&self.data.name, Fault::PartCount(parts)));
+            return Err(FileError::new(
+                &self.data.name,
+                TableError::PartCount(parts),
+            ));
         }
         let start = |part: usize| part * (self.rows() / parts) + part.min(self.rows() % parts);
         let part = |part| {
@@ -164,21 +167,21 @@ impl Memory {
     pub fn split_by(&self, column: &str) -> Result<Vec<(String, Self)>, FileError> {
         let data = &*self.data;
         if data.matrix.is_some() {
-            return Err(FileError::new(&data.name, Fault::NothingToSplitBy));
+            return Err(FileError::new(&data.name, TableError::NothingToSplitBy));
         }
         let names = || data.columns.iter().map(|column| &*column.name);
         let key = names().position(|name| name_key(name) == name_key(column));
         let key = key.ok_or_else(|| {
             let (name, known) = (column.into(), Vec::from_iter(names()).join(", "));
-            FileError::new(&data.name, Fault::NoSplitColumn { name, known })
+            FileError::new(&data.name, TableError::NoSplitColumn { name, known })
         })?;
         let coded = values::levels(self, key, true)?;
         let is_kept = Vec::from_iter(coded.codes.iter().map(|&code| code != values::MISSING));
         let sorted = values::keep(coded, Some(&is_kept));
         match sorted.levels.len() {
-            0 => return Err(data.column_error(key, Fault::NoSplitValues)),
+            0 => return Err(data.column_error(key, TableError::NoSplitValues)),
             1..=MAX_PARTS => {}
-            _ => return Err(data.column_error(key, Fault::TooManySplitValues)),
+            _ => return Err(data.column_error(key, TableError::TooManySplitValues)),
         }
         let mut groups = vec![Vec::new(); sorted.levels.len()];
         let kept = (0..self.rows()).filter(|&k| is_kept[k]);
@@ -254,7 +257,7 @@ impl Memory {
         all
     }
 
-    fn cell_error(&self, k: usize, column: usize, cell: &str, fault: Fault) -> FileError {
+    fn cell_error(&self, k: usize, column: usize, cell: &str, fault: TableError) -> FileError {
         let error = self.data.column_error(column, fault);
         error.in_row(self.row(k)).showing(cell)
     }

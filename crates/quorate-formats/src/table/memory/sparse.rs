@@ -1,6 +1,6 @@
 //! Copies the rows of a sparse matrix, and checks them on the way.
 
-use super::{Matrix, Memory, MemoryFault, values};
+use super::{Matrix, Memory, MemoryError, values};
 use crate::FileError;
 use crate::table::{Limit, Request, Sparse};
 
@@ -12,7 +12,7 @@ pub(super) fn read(
     let error = |fault| FileError::new(&memory.data.name, fault);
     let entries = matrix.values.count();
     if matrix.starts.count() != memory.data.rows + 1 || matrix.indices.count() != entries {
-        return Err(error(MemoryFault::Damaged));
+        return Err(error(MemoryError::Damaged));
     }
     let weight_limit = Limit {
         allows_zero: true,
@@ -26,7 +26,7 @@ pub(super) fn read(
         let [from, to] = ends.map(|end| end as usize);
         (from <= to && to <= entries)
             .then_some(from..to)
-            .ok_or_else(|| error(MemoryFault::Damaged))
+            .ok_or_else(|| error(MemoryError::Damaged))
     };
     let spans: Vec<_> = (0..memory.rows()).map(span).collect::<Result<_, _>>()?;
     let count = entries.min(spans.iter().map(|span| span.len()).sum());
@@ -50,10 +50,10 @@ pub(super) fn read(
         }
         let is_index = |index: &f64| (0.0..=f64::from(u32::MAX)).contains(index);
         if !indices.is_sorted_by(|a, b| a < b) || !indices.iter().all(is_index) {
-            return Err(error(MemoryFault::Damaged).in_row(memory.row(k)));
+            return Err(error(MemoryError::Damaged).in_row(memory.row(k)));
         }
         if !numbers.iter().all(|x| x.is_finite()) {
-            return Err(error(MemoryFault::NotFinite).in_row(memory.row(k)));
+            return Err(error(MemoryError::NotFinite).in_row(memory.row(k)));
         }
         for (&index, &x) in indices.iter().zip(&numbers).filter(|(_, x)| **x != 0.0) {
             all.indices.push(index as u32);
@@ -72,7 +72,7 @@ fn column(memory: &Memory, column: usize, limit: Option<&Limit>) -> Result<Vec<f
     let numbers = values::numbers(memory, column, true)?;
     for (k, &x) in numbers.iter().enumerate() {
         if !x.is_finite() {
-            let error = memory.data.column_error(column, MemoryFault::NotFinite);
+            let error = memory.data.column_error(column, MemoryError::NotFinite);
             return Err(error.in_row(memory.row(k)));
         }
         let checked = limit.map_or(Ok(()), |limit| limit.check(x));

@@ -2,10 +2,10 @@
 
 use foldhash::HashMap;
 
-use super::{Memory, MemoryFault, Selection, Values};
+use super::{Memory, MemoryError, Selection, Values};
 use crate::FileError;
 use crate::table::cells::{is_missing, trim};
-use crate::table::fault::Fault;
+use crate::table::error::TableError;
 use crate::table::levels::{Coded, Levels, Spelling};
 use crate::table::number::{Mark, Reading};
 use crate::table::rows::read_number;
@@ -102,7 +102,7 @@ pub(super) fn of_numbers(
     let mut codes = Vec::with_capacity(numbers.len());
     for (k, x) in numbers.iter().enumerate() {
         if x.is_infinite() {
-            return Err(memory.cell_error(k, column, &x.to_string(), Fault::NotFinite));
+            return Err(memory.cell_error(k, column, &x.to_string(), TableError::NotFinite));
         }
         codes.push(match x.is_nan() {
             true => MISSING,
@@ -140,5 +140,5 @@ pub(super) fn keep(column: Levels, is_kept: Option<&[bool]>) -> Levels {
 }
 
 fn other_type(memory: &Memory, column: usize, kind: &str) -> FileError {
-    (memory.data).column_error(column, MemoryFault::OtherType(kind.into()))
+    (memory.data).column_error(column, MemoryError::OtherType(kind.into()))
 }

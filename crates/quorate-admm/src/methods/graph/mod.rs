@@ -1,0 +1,155 @@
+//! Decentralized ADMM at the root of the spanning tree. The iterations themselves run between
+//! neighbours; the root only says how many, and has the nodes' mean point judged in between.
+
+pub(crate) mod worker;
+
+use async_trait::async_trait;
+use quorate_net::collective::Collective;
+use quorate_net::query::Query;
+use quorate_net::wire::graph_start::Bookkeeping;
+use quorate_net::wire::{GraphStart, GraphSteps, Regularizer};
+use quorate_net::{Fault, Halt};
+
+use super::tuner::{RELAXATION, Tuner};
+use super::{Method, Start};
+use crate::problem::{Assessment, Splittable};
+
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(crate) struct Decentralized {
+    tuner: Tuner,
+    bookkeeping: Bookkeeping,
+    /// The starting point, until it is sent.
+    start: Option<Vec<f64>>,
+    iterations: u64,
+    /// The last two checks, as (iterations, error).
+    checks: [(u64, f64); 2],
+    is_cut_short: bool,
+}
+
+impl Decentralized {
+    pub(crate) fn new(tuner: Tuner, bookkeeping: Bookkeeping) -> Self {
+        Self {
+            tuner,
+            bookkeeping,
+            start: None,
+            iterations: 0,
+            checks: [(0, f64::NAN); 2],
+            is_cut_short: false,
+        }
+    }
+
+    fn begin(
+        &mut self,
+        net: &Collective<'_>,
+        problem: &impl Splittable,
+    ) -> Result<Option<GraphStart>, Fault> {
+        let Some(point) = self.start.take() else {
+            return Ok(None);
+        };
+        let graph = net.graph().filter(|graph| graph.nodes() > 1);
+        let alone = || {
+            Fault::new(
+                "a graph method needs two workers or more. Use a method with a master, such as admm.",
+            )
+        };
+        self.tuner.on_graph(graph.ok_or_else(alone)?.spectrum());
+        let relaxed =
+            self.tuner.follows_curvature() && self.bookkeeping != Bookkeeping::AsynchronousEdge;
+        let part = problem.regularizer().scaled(1.0 / net.workers() as f64);
+        Ok(Some(GraphStart {
+            bookkeeping: self.bookkeeping.into(),
+            relaxation: if relaxed { RELAXATION } else { 1.0 },
+            point,
+            regularizer: Some(Regularizer::write(&part)),
+        }))
+    }
+
+    /// The rounds of one iteration.
+    fn exchanges(&self) -> u64 {
+        if self.bookkeeping == Bookkeeping::OwnedEdge {
+            2
+        } else {
+            1
+        }
+    }
+
+    /// A check costs two trips through the tree. So run until the error's trend meets the
+    /// tolerance, but at most as long again as so far, and briefly while the error grows.
+    fn iterations_to_next_check(&self, net: &Collective<'_>, tolerance: f64) -> u64 {
+        let [(then, before), (now, error)] = self.checks;
+        let fall = (before / error).ln() / (now - then) as f64;
+        let shortest = net.rounds_per_sum().clamp(4, 32);
+        let wanted = match fall > 0.0 {
+            true => (1.1 * (error / tolerance).ln() / fall).ceil() as u64,
+            false => (self.iterations / 2).min(32),
+        };
+        wanted.min(self.iterations).min(1000).max(shortest)
+    }
+}
+
+#[async_trait(?Send)]
+impl<P: Splittable> Method<P> for Decentralized {
+    async fn start(
+        &mut self,
+        _: &mut Collective<'_>,
+        _: &mut P,
+        start: Start<'_>,
+    ) -> Result<(), Halt> {
+        self.start = Some(start.point.to_vec());
+        Ok(())
+    }
+
+    fn rounds_ahead(&self, net: &Collective<'_>, problem: &P) -> Option<u64> {
+        Some(
+            self.exchanges() * self.iterations_to_next_check(net, problem.tolerance())
+                + 2 * net.rounds_per_sum(),
+        )
+    }
+
+    fn is_cut_short(&self) -> bool {
+        self.is_cut_short
+    }
+
+    async fn step(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut P,
+    ) -> Result<Assessment, Halt> {
+        let start = self.begin(net, problem)?;
+        let tuning = self.tuner.next(net, problem).await?;
+        let affordable =
+            net.rounds_left().saturating_sub(2 * net.rounds_per_sum()) / self.exchanges();
+        let wanted = self.iterations_to_next_check(net, problem.tolerance());
+        let mut count = wanted.min(affordable);
+        self.is_cut_short |= count < wanted;
+        if count == 0 {
+            return Err(Halt::RoundLimit);
+        }
+        if self.bookkeeping == Bookkeeping::AsynchronousEdge {
+            match start {
+                Some(_) => count = 1,
+                None => net.linger(count).await?,
+            }
+        }
+        net.count_rounds(self.exchanges() * count)?;
+        self.iterations += count;
+
+        let total = net
+            .sum(
+                GraphSteps {
+                    count,
+                    tuning,
+                    start,
+                }
+                .shaped(problem.dimension()),
+            )
+            .await?;
+        let terms = total.iter().zip(&problem.regularizer().terms);
+        let mean =
+            terms.map(|(sum, term)| (sum / net.workers() as f64).clamp(term.lower, term.upper));
+
+        let assessment = problem.assess(net, &Vec::from_iter(mean), true).await?;
+        self.checks = [self.checks[1], (self.iterations, assessment.error)];
+        Ok(assessment)
+    }
+}

@@ -1,0 +1,12 @@
+//! Interior-point methods (Mehrotra 1992). An iteration is three sums: the Newton system, the
+//! predicted step, and how far the corrected step may go. Their count hardly depends on the problem.
+
+pub(crate) mod piecewise;
+mod ports;
+mod worker;
+
+pub use piecewise::PiecewiseBarrier;
+pub(crate) use ports::InteriorPoint;
+
+/// The matrix on the coupled quantities is dense, so its message grows with the square of this.
+pub(crate) const MOST_COORDINATES: usize = 1500;

@@ -1,0 +1,234 @@
+//! A block that agrees with the others on x, as the function that consensus and graph methods need.
+
+use quorate_core::linalg::{difference, dot, norm};
+use quorate_core::saved::{self, Nested, Saved};
+use quorate_core::subproblem::composite::{Examination, LocalModel, Prepared, RAY_TOLERANCE};
+use quorate_core::{Function, FunctionError, Metric, Prox, Separable, Smooth};
+use quorate_net::query::blocks::{KktResiduals, Rays};
+use serde::{Deserialize, Serialize};
+
+use super::residuals::{History, Inquiry, is_defined, margin, rounding, squares, worst};
+use super::trail::Trail;
+
+pub(crate) struct Agreeing {
+    pub(crate) block: Prepared,
+    pub(crate) share: f64,
+    /// The weights of the prox, and the greatest of them.
+    weights: Vec<f64>,
+    beta: f64,
+    /// That of the subgradients.
+    trail: Trail,
+    /// The last prox, and the subgradient that it shows there.
+    last: Option<[Vec<f64>; 2]>,
+}
+
+impl Agreeing {
+    pub(crate) fn new(block: Prepared) -> Self {
+        Self {
+            weights: Vec::new(),
+            beta: 1.0,
+            trail: Trail::default(),
+            share: 1.0,
+            last: None,
+            block,
+        }
+    }
+
+    /// Starts again, to seek only a feasible point.
+    pub(crate) fn forget_cost(&mut self) {
+        self.block.forget_cost();
+        (self.last, self.trail) = (None, Trail::default());
+    }
+
+    fn is_smooth(&self) -> bool {
+        !self.block.outline.has_proximal && !self.block.outline.has_inequalities
+    }
+
+    /// A smooth block is certified at z. Any other is at its own last point, whose distance from z
+    /// then counts too.
+    pub(crate) fn certify(
+        &mut self,
+        history: &mut History,
+        inquiry: &Inquiry,
+        reply: &mut KktResiduals,
+    ) {
+        let z = inquiry.point;
+        let [own, shown] = self
+            .last
+            .clone()
+            .unwrap_or_else(|| [z.to_vec(), vec![0.0; z.len()]]);
+        if let Some(rays) = &mut reply.rays {
+            self.follow_rays(&shown, inquiry.ray, rays);
+        }
+        self.trail.fit(z.len());
+        self.trail.note(&shown);
+        if let Some([curvatures, _]) = reply.units.as_deref_mut() {
+            self.block.curvatures(curvatures);
+        }
+        // Rounding may have put z outside the domain of f.
+        let is_at_z = self.is_smooth()
+            && (!z.contains(&0.0) || is_defined(&mut self.block, z, &mut reply.residual));
+        let mut x = if is_at_z { z.to_vec() } else { own.clone() };
+        history.round(&mut self.block, &x, inquiry);
+        // A copy follows z to 0, and only there.
+        for (k, cut) in history.terms.cuts.iter_mut().enumerate() {
+            *cut *= f64::from(z[k] == 0.0);
+        }
+        let how = Examination {
+            weight: self.beta + self.block.local_lipschitz(),
+            tilt: &Vec::from_iter(shown.iter().map(|g| -g)),
+            is_solved: self.last.is_some(),
+            tolerance: inquiry.tolerance,
+            cancelled: inquiry.cancelled,
+        };
+        let subgradient = &mut reply.residual;
+        let found = self
+            .block
+            .certify(how, &mut x, subgradient, &mut history.terms);
+        let (mut squares, gap) = (squares(found, &x), difference(&x, z));
+        squares.pull = dot(subgradient, subgradient);
+        squares.terms = squares.size;
+        squares.breach += dot(&gap, &gap);
+        squares.misplacement += dot(&gap, &gap);
+        squares.worst_misplacement +=
+            worst(gap.iter().copied(), z.iter().map(|z| 1.0 + z.abs())).powi(2);
+        let floor = self.share + rounding(&squares, self.block.lipschitz());
+        (reply.sizes.iter_mut().zip(&*subgradient)).for_each(|(size, g)| *size = floor + g.abs());
+        squares.moves = history.file(inquiry.filing, &x, [&own, &shown]);
+        history.review(inquiry, [&own, &shown], reply.moves.as_deref_mut());
+        reply.squares = squares;
+        if let Some(own) = &mut reply.own {
+            let terms = &history.terms;
+            own.worst_misplacement = worst([found.own_misplacement], [1.0]).powi(2);
+            own.sizes = Vec::from_iter(
+                x.iter()
+                    .zip(&terms.margins)
+                    .map(|(x, margin)| x.abs() + margin),
+            );
+            own.gaps = Vec::from_iter(gap.iter().map(|gap| gap.abs()));
+            own.forces.clone_from(&terms.forces);
+            own.doubts.clone_from(&terms.doubts);
+        }
+    }
+
+    /// Checks the ray of z, and the last move of the block's own subgradient.
+    fn follow_rays(&mut self, shown: &[f64], ray: &[f64], rays: &mut Rays) {
+        self.trail.fit(shown.len());
+        self.trail.ray(shown, &mut rays.image);
+        self.trail.look(shown);
+        rays.support = margin(Some(self.block.support(&mut rays.image)));
+        rays.terms = Vec::from_iter(rays.image.iter().map(|y| y.abs()));
+        let mut kept = ray.to_vec();
+        let slope = self.block.recession(&mut kept);
+        let is_whole = worst(difference(&kept, ray), ray.iter().map(|d| d.abs())) <= RAY_TOLERANCE;
+        rays.slope = margin(is_whole.then_some(slope));
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct State {
+    block: Nested,
+    share: f64,
+    beta: f64,
+    last: Option<[Vec<f64>; 2]>,
+    #[serde(default)]
+    trail: Trail,
+}
+
+impl Saved for Agreeing {
+    fn save(&self) -> Vec<u8> {
+        saved::encode(&State {
+            block: Nested::of(&self.block),
+            share: self.share,
+            beta: self.beta,
+            last: self.last.clone(),
+            trail: self.trail.clone(),
+        })
+    }
+
+    fn load(&mut self, bytes: &[u8]) -> Option<()> {
+        let State {
+            block,
+            share,
+            beta,
+            last,
+            trail,
+        } = saved::decode(bytes)?;
+        (self.share, self.beta, self.last, self.trail) = (share, beta, last, trail);
+        block.load_into(&mut self.block)
+    }
+}
+
+impl Function for Agreeing {
+    fn dimension(&self) -> usize {
+        self.block.start.len()
+    }
+
+    fn share(&self) -> f64 {
+        self.share
+    }
+
+    fn smooth(&mut self) -> Option<&mut dyn Smooth> {
+        self.is_smooth().then_some(self)
+    }
+
+    fn prox(&mut self) -> Option<&mut dyn Prox> {
+        Some(self)
+    }
+}
+
+impl Smooth for Agreeing {
+    fn evaluate(&mut self, x: &[f64], gradient: &mut [f64]) -> f64 {
+        self.block.gradient(x, gradient)
+    }
+
+    fn lipschitz(&mut self) -> f64 {
+        self.block.lipschitz()
+    }
+}
+
+/// The metric's weights, if their squares and inverses are all finite.
+pub(crate) fn checked_diagonal(metric: &Metric) -> Result<Vec<f64>, FunctionError> {
+    let weights = metric.diagonal();
+    match weights
+        .iter()
+        .all(|weight| (1e-100..1e100).contains(weight))
+    {
+        true => Ok(weights),
+        false => Err(FunctionError(
+            "a penalty is not within 1e-100 to 1e100. Change the problem's units.".into(),
+        )),
+    }
+}
+
+impl Prox for Agreeing {
+    /// The problem's metric is diagonal, and it has no regularizer.
+    fn set_metric(&mut self, metric: &Metric, _: Option<&Separable>) -> Result<(), FunctionError> {
+        self.weights = checked_diagonal(metric)?;
+        self.beta = self.block.weigh_rows(self.weights.iter().copied());
+        Ok(())
+    }
+
+    fn prox(&mut self, pull: &[f64], x: &mut [f64]) -> Result<(), FunctionError> {
+        let (weights, start) = (&self.weights, x.to_vec());
+        let slope = Vec::from_iter((0..x.len()).map(|k| weights[k] * x[k] - pull[k]));
+        let model = LocalModel {
+            keeps_smooth: true,
+            start: &start,
+            slope: (1.0, &slope),
+            penalty: self.beta,
+            weight: 0.0,
+            anchor: &start,
+            hinge: self.beta,
+        };
+        self.block.minimize(&model, x);
+        if !norm(x).is_finite() {
+            return Err(FunctionError(
+                "its function failed, or gave NaN or an infinity.".into(),
+            ));
+        }
+        let shown = (0..x.len()).map(|k| weights[k] * (start[k] - x[k]) - slope[k]);
+        self.last = Some([x.to_vec(), shown.collect()]);
+        Ok(())
+    }
+}

@@ -1,0 +1,308 @@
+//! Judges the points of linear and quadratic programs.
+//!
+//! An estimate in the workers' units ranks the points and steers the method. A verdict needs a
+//! proof, in which units play no part.
+
+use async_trait::async_trait;
+use quorate_core::saved::Saved;
+use quorate_core::subproblem::program::RAY_TOLERANCE;
+use quorate_net::Halt;
+use quorate_net::collective::Collective;
+use quorate_net::query::sharing::Residuals;
+use quorate_net::wire::reframe::Problem as Side;
+use quorate_net::wire::{AuditShare, BoundShare, ProgramProof};
+use serde::{Deserialize, Serialize};
+
+use super::certificates::{FEASIBLE, SideSolver};
+use super::progress::Progress;
+use super::rounding::Rounding;
+use super::termination::check_solvers;
+use super::{Coupling, Finding, Outline, Quantity, Termination, Witness};
+use crate::problem::Status;
+
+/// Every point gets a proof once the estimate is within this factor of the tolerance.
+const NEAR: f64 = 100.0;
+/// With an estimate below this there is no point in looking for a ray.
+const NEARLY_OPTIMAL: f64 = 1e-5;
+/// The terms of a point this many times larger than its units, or of an objective that is this
+/// many times smaller than they are, can hide a breach or a slope. Its proof waits for a search for rays.
+const OUTLYING: f64 = 1e4;
+/// A point this many times larger than its units may be running away.
+const FAR: f64 = 1e6;
+/// That counts once the run has not come nearer for this many rounds.
+const FAR_ROUNDS: u64 = 12;
+/// A breach that has not halved in this many rounds, nor in as many as came before, may be there for good.
+const SUSPECT_ROUNDS: u64 = 100;
+/// A run ends when it has made no progress in this many rounds, nor in twice as many as came before.
+const STALLED_ROUNDS: u64 = 5000;
+/// With workers that give no proofs, the gap holds for quantities within this many times their size.
+const GAP_REACH: f64 = 3.0;
+
+/// The stop for coupled programs.
+pub struct Programs {
+    pub(super) coupling: Coupling,
+    is_quadratic: bool,
+    /// `None` if the workers give no proofs.
+    side_solver: Option<SideSolver>,
+    /// Which problem this is.
+    pub(super) side: Side,
+    pub(super) state: State,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct State {
+    rounding: Rounding,
+    pub(super) is_feasible: bool,
+    /// The round from which side problems may be solved again.
+    next_diagnosis: u64,
+    /// Whether both side problems have been solved and show no ray.
+    #[serde(default)]
+    pub(super) has_no_ray: bool,
+    /// The round from which a doubtful proof may have them solved again.
+    #[serde(default)]
+    next_search: u64,
+    breach: Progress,
+    progress: [Progress; 2],
+    /// The gap that the dual function last showed, and the round from which to ask it again.
+    last_gap: Option<f64>,
+    next_bound: u64,
+}
+
+impl Programs {
+    /// With no `side_solver`, workers are asked for no proofs, and the estimate alone decides.
+    pub fn new(coupling: Coupling, is_quadratic: bool, side_solver: Option<SideSolver>) -> Self {
+        Self {
+            coupling,
+            is_quadratic,
+            side_solver,
+            side: Side::Main,
+            state: State::default(),
+        }
+    }
+
+    pub(super) fn side_solver(&self) -> SideSolver {
+        self.side_solver
+            .expect("only workers that give proofs are asked for rays")
+    }
+
+    /// After exact local steps the estimate is itself a bound. After linearized ones it lacks what
+    /// the workers could still gain alone, so the dual function has to be asked.
+    async fn weigh_unproved(
+        &mut self,
+        net: &mut Collective<'_>,
+        point: &[f64],
+        residuals: &Residuals,
+        scale: f64,
+    ) -> Result<f64, Halt> {
+        if residuals.inexact == 0.0 || !self.coupling.has_cost {
+            return Ok(0.0);
+        } else if net.rounds() >= self.state.next_bound {
+            let prices = self
+                .coupling
+                .allowed_prices(&residuals.agreed_prices, point);
+            let query = BoundShare {
+                prices,
+                reach: self.coupling.reach(residuals, GAP_REACH),
+                ray_scale: 0.0,
+            };
+            let gap = (residuals.objective - net.sum(query).await?.get()) / scale;
+            (self.state.last_gap, self.state.next_bound) =
+                (Some(gap.min(1e30)), net.rounds() * 17 / 16);
+        }
+        Ok(self.state.last_gap.unwrap_or(1.0))
+    }
+
+    /// Whether the values or the prices seem to be running away.
+    fn is_far(&self, point: &[f64], residuals: &Residuals, idle: u64) -> bool {
+        let prices = self
+            .coupling
+            .allowed_prices(&residuals.agreed_prices, point);
+        let is_dear =
+            |(price, quantity): (&f64, &Quantity)| price.abs() >= FAR * quantity.price_unit;
+        let is_running = residuals.magnitude.get() >= FAR
+            || (!self.state.is_feasible
+                && prices.iter().zip(&self.coupling.quantities).any(is_dear));
+        is_running && idle >= FAR_ROUNDS
+    }
+
+    /// Whether neither the estimate nor the proof has come nearer for long. Programs that nothing
+    /// couples are the same in each round, so they only get each of the roundings.
+    fn has_stalled(&mut self, errors: [f64; 2], round: u64) -> bool {
+        let idle = self
+            .state
+            .progress
+            .iter_mut()
+            .zip(errors)
+            .map(|(own, error)| own.observe(error, round))
+            .min()
+            .unwrap_or(0);
+        match self.coupling.quantities.is_empty() {
+            true => idle >= Rounding::WAYS as u64,
+            false => idle >= STALLED_ROUNDS.max(2 * (round - idle)),
+        }
+    }
+}
+
+impl Saved for Programs {
+    fn save(&self) -> Vec<u8> {
+        self.state.save()
+    }
+
+    fn load(&mut self, bytes: &[u8]) -> Option<()> {
+        self.state.load(bytes)
+    }
+}
+
+#[async_trait(?Send)]
+impl Termination for Programs {
+    fn outline(&self) -> Outline {
+        Outline {
+            is_convex: true,
+            is_curved: self.is_quadratic,
+            condenses: true,
+            ..self.coupling.outline()
+        }
+    }
+
+    fn proof(&self, point: &[f64], refresh: bool, tolerance: f64) -> Option<ProgramProof> {
+        let is_side = self.side != Side::Main;
+        let is_near = self
+            .state
+            .rounding
+            .estimate
+            .is_none_or(|estimate| estimate <= NEAR * tolerance);
+        let tolerance = if is_side { RAY_TOLERANCE } else { tolerance };
+        (self.side_solver.is_some() && (refresh || is_side || is_near)).then(|| {
+            self.state
+                .rounding
+                .proof(&self.coupling, point, is_side, tolerance)
+        })
+    }
+
+    async fn diagnose(
+        &mut self,
+        net: &mut Collective<'_>,
+        finding: &mut Finding,
+    ) -> Result<(), Halt> {
+        if self.side != Side::Main
+            || self.side_solver.is_none()
+            || net.rounds() < self.state.next_diagnosis
+            || finding.error <= NEARLY_OPTIMAL
+        {
+            return Ok(());
+        }
+        self.look_for_rays(net, finding).await?;
+        // A feasible point stays feasible, but a search that has failed may do better with more rounds.
+        self.state.next_diagnosis = if self.state.is_feasible {
+            u64::MAX
+        } else {
+            8 * net.rounds()
+        };
+        Ok(())
+    }
+
+    async fn weigh(
+        &mut self,
+        net: &mut Collective<'_>,
+        query: &AuditShare,
+        residuals: &Residuals,
+        tolerance: f64,
+    ) -> Result<Finding, Halt> {
+        let (mut finding, infeasibility, scale) =
+            self.coupling.measure(&query.point, residuals, tolerance);
+        let (estimate, rounding) = (finding.error, &mut self.state.rounding);
+        rounding.observe(
+            &self.coupling,
+            &query.point,
+            estimate,
+            residuals.objective_size,
+        );
+        residuals
+            .proof
+            .iter()
+            .for_each(|sums| rounding.observe_proof(&self.coupling, sums, tolerance));
+        if residuals.stuck > 0.0 {
+            (finding.verdict, finding.witnesses) = (
+                Some(Status::Infeasible),
+                Witness::all(&residuals.facts, "stuck"),
+            );
+            return Ok(finding);
+        } else if self.side_solver.is_none() {
+            check_solvers(residuals)?;
+            if estimate <= tolerance {
+                finding.error = estimate.max(
+                    self.weigh_unproved(net, &query.point, residuals, scale)
+                        .await?,
+                );
+            }
+            finding.verdict = (finding.error <= tolerance).then_some(Status::Converged);
+            return Ok(finding);
+        }
+
+        match query.proof.as_ref().zip(residuals.proof.as_ref()) {
+            Some((proof, sums)) if self.side == Side::Main => {
+                let proved = self.coupling.prove(&proof.point, sums);
+                let is_outlying = residuals.magnitude.get() >= OUTLYING;
+                let is_doubtful = is_outlying || OUTLYING * sums.value.abs() < sums.value_terms;
+                if proved.error <= tolerance && is_doubtful && !self.state.has_no_ray {
+                    // The side problems replace the workers' candidates, so the verdict waits for the next point.
+                    if net.rounds() >= self.state.next_search {
+                        self.state.is_feasible = false;
+                        self.look_for_rays(net, &mut finding).await?;
+                        self.state.next_search = 8 * net.rounds();
+                    }
+                    let has_stalled = self.has_stalled([tolerance; 2], net.rounds());
+                    finding.verdict = finding.verdict.or(has_stalled.then_some(Status::MaxRounds));
+                    finding.error = 2.0 * tolerance;
+                    return Ok(finding);
+                } else if proved.error <= tolerance {
+                    return Ok(Finding {
+                        verdict: Some(Status::Converged),
+                        ..proved
+                    });
+                }
+                finding.proof_error = Some(proved.error);
+                self.state.is_feasible |=
+                    !is_outlying && self.coupling.check(&proof.point, sums).primal <= FEASIBLE;
+            }
+            Some((proof, sums)) => self.weigh_ray(&proof.point, sums, residuals, &mut finding),
+            None => {}
+        }
+        let unproved = finding.proof_error.unwrap_or(1.0);
+        // After linearized steps the estimate lacks what the workers could still gain alone.
+        let estimate = if residuals.inexact > 0.0 && self.side == Side::Main {
+            estimate.max(unproved)
+        } else {
+            estimate
+        };
+        finding.error = estimate.max(tolerance) * (1.0 + unproved);
+        self.state.rounding.failures +=
+            usize::from(query.proof.is_some() && estimate <= tolerance.max(FEASIBLE));
+        if self.side == Side::Rays
+            && finding.verdict.is_none()
+            && estimate <= tolerance
+            && self.state.rounding.failures > Rounding::WAYS
+        {
+            finding.verdict = Some(Status::Converged);
+        }
+
+        let round = net.rounds();
+        let idle = self.state.breach.observe(
+            if self.state.is_feasible {
+                estimate
+            } else {
+                infeasibility
+            },
+            round,
+        );
+        let has_stalled = self.has_stalled([estimate, unproved], round);
+        let is_suspect = self.is_far(&query.point, residuals, idle)
+            || residuals.lost > 0.0
+            || idle >= SUSPECT_ROUNDS.max(round - idle);
+        if finding.verdict.is_none() && (is_suspect || has_stalled) {
+            self.diagnose(net, &mut finding).await?;
+        }
+        finding.verdict = finding.verdict.or(has_stalled.then_some(Status::MaxRounds));
+        Ok(finding)
+    }
+}

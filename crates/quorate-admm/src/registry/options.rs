@@ -1,0 +1,61 @@
+//! What a user's settings mean for the method that they name.
+
+use super::{Preset, Shape, parameters};
+use crate::settings::Settings;
+
+impl Settings {
+    /// The default of `--tol` for a verb whose own is `usual`.
+    pub fn tolerance(&self, usual: f64) -> f64 {
+        let preset = self
+            .method
+            .as_deref()
+            .and_then(|name| Preset::named(name).ok());
+        preset.map_or(usual, |preset| preset.tolerance.max(usual))
+    }
+
+    /// Refuses choices that contradict each other, before anything is started.
+    pub fn check(&self) -> Result<(), String> {
+        if self.secure_sum && self.asynchronous() {
+            return Err("--secure-sum needs every worker in every round, so --min-arrivals and --max-delay do not apply.".into());
+        }
+        let preset = self.method.as_deref().map(Preset::named).transpose()?;
+        let (name, offered) =
+            preset.map_or(("auto", &[][..]), |preset| (preset.name, preset.parameters));
+        (self.parameters.iter())
+            .try_for_each(|(key, value)| parameters::check(name, offered, key, *value))?;
+        let Some(preset) = preset else {
+            return Ok(());
+        };
+        match preset.shape {
+            shape if self.secure_sum && shape != Shape::Hub => Err(format!(
+                "{name} needs more than sums over all workers, which is all that --secure-sum can hide. Use --method auto."
+            )),
+            Shape::Hub | Shape::Graph if self.asynchronous() => Err(format!(
+                "{name} is synchronous, so --min-arrivals and --max-delay do not apply. Leave out {}.",
+                self.asynchronous_options()
+            )),
+            Shape::AsynchronousHub if self.graph => Err(format!(
+                "{name} needs a master, so --graph does not apply. Leave it out, or use --method async-dadmm."
+            )),
+            _ if matches!(
+                name,
+                "newton" | "interior" | "reweighted-nc" | "dual-ascent"
+            ) && self.rho.is_some() =>
+            {
+                Err(format!(
+                    "{name} has no penalty, so --rho does not apply. Leave it out."
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether the workers talk to each other rather than to a master.
+    pub fn decentralized(&self) -> bool {
+        let shape = self
+            .method
+            .as_deref()
+            .and_then(|name| Some(Preset::named(name).ok()?.shape));
+        self.graph || matches!(shape, Some(Shape::Graph | Shape::AsynchronousGraph))
+    }
+}

@@ -1,0 +1,322 @@
+//! Which methods each kind of problem has the capabilities for. A pair that does not fit is
+//! refused here, before the method's first round.
+
+use async_trait::async_trait;
+use quorate_net::collective::Collective;
+use quorate_net::wire::MOST_FACTORED;
+use quorate_net::{Fault, Halt};
+
+use super::{Automatic, Loop, Preset, for_coupled_blocks};
+use crate::methods::Method;
+use crate::methods::blocks::Plan;
+use crate::methods::blocks::places::{Networked, Parties, Place, Pooled, Remote};
+use crate::methods::consensus::{Asynchronous, Consensus};
+use crate::methods::graph::Decentralized;
+use crate::methods::interior::{InteriorPoint, MOST_COORDINATES, PiecewiseBarrier};
+use crate::methods::newton::{Newton, NewtonStep, Reweighted, relax};
+use crate::methods::splitting::Splitting;
+use crate::methods::tuner::{LocalRule, Tuner};
+use crate::problem::{Assessment, Coupled, Majorized, Problem, Regularized, Shared, Splittable};
+use crate::problems::Definition;
+use crate::problems::composite::CompositeProblem;
+use crate::problems::nonconvex::NonconvexProblem;
+use crate::problems::piecewise::PiecewiseProblem;
+use crate::problems::sharing::{SharingProblem, Termination};
+use crate::problems::smooth::SmoothProblem;
+use crate::settings::Settings;
+
+/// The default of `--max-delay`.
+const MAX_DELAY: u64 = 10;
+
+type Paired<P> = Result<Box<dyn Method<P>>, Fault>;
+
+/// A problem that the registry has methods for.
+#[async_trait(?Send)]
+pub trait Solvable: Problem + Sized {
+    /// Whether workers hold parts of the answer, so that one more sum has to deliver it.
+    const DELIVERS: bool = false;
+
+    /// The method for `auto`.
+    fn automatic(&self, settings: &Settings) -> Automatic;
+
+    /// The preset's method for this problem, not started yet.
+    fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self>;
+
+    /// Opens the problem for a cold start.
+    async fn first_point(&mut self, net: &mut Collective<'_>) -> Result<Assessment, Halt> {
+        self.open(net).await
+    }
+}
+
+/// A convex statistical model, which can follow a path of penalties.
+pub trait Model: Solvable + Regularized {
+    /// What `newton` means for it.
+    type Newton: NewtonStep<Self>;
+
+    /// The model, whose loss is a sum over this many rows.
+    fn define(definition: Definition, rows: usize) -> Self;
+
+    /// Coordinates along which the objective is known to be flat at the optimum.
+    fn undetermined(&self) -> Vec<usize> {
+        Vec::new()
+    }
+}
+
+/// The loops that any problem with a prox at each worker can take.
+fn splitting<P: Splittable>(
+    preset: &Preset,
+    settings: &Settings,
+    has_gradients: bool,
+) -> Paired<P> {
+    let tuner = |rule| Tuner::new(rule, settings);
+    let refuse = |why: &str| Err(Fault::new(why));
+    match preset.on_point.ok_or_else(|| preset.lacks_its_problem())? {
+        Loop::Hub(rule) | Loop::Graph(rule, _) if rule != LocalRule::Exact && !has_gradients => {
+            refuse(
+                "this method needs derivatives, which this problem lacks. Choose another --method.",
+            )
+        }
+        Loop::Hub(LocalRule::Flexible { margin, linearizes }) => {
+            let rule = LocalRule::Flexible {
+                margin: settings.get("margin").unwrap_or(margin),
+                linearizes,
+            };
+            Ok(Box::new(Consensus::flexible(
+                tuner(rule),
+                settings.attendance(),
+            )))
+        }
+        Loop::Hub(rule) => Ok(Box::new(Consensus::new(tuner(rule)))),
+        Loop::AsynchronousHub => {
+            let max_delay = settings.max_delay.unwrap_or(MAX_DELAY);
+            Ok(Box::new(Asynchronous::new(
+                tuner(LocalRule::Exact),
+                settings.min_arrivals,
+                max_delay,
+            )))
+        }
+        Loop::Graph(rule, bookkeeping) => {
+            Ok(Box::new(Decentralized::new(tuner(rule), bookkeeping)))
+        }
+        Loop::Newton => refuse(
+            "newton needs a Hessian, which this problem lacks or has too many columns for. Use --method auto.",
+        ),
+        Loop::Reweighted => refuse(
+            "reweighted-nc is for `fit` with --penalty or --loss sigmoid. Use --method auto.",
+        ),
+        Loop::Interior | Loop::Splitting => {
+            refuse("this method is for solve, schedule and grid. Choose another --method.")
+        }
+        Loop::Constrained => {
+            refuse("admm-gnc is for `minimize`, with blocks that agree on x. Use --method auto.")
+        }
+    }
+}
+
+/// The preset's recipe, on the blocks at `place`.
+fn blocks<P: Problem>(
+    problem: &P,
+    preset: &'static Preset,
+    settings: &Settings,
+    place: impl Place<P> + 'static,
+) -> Paired<P> {
+    let (settings, tolerance) = (settings.clone(), problem.tolerance());
+    let planner = move |outlines, multiplier| {
+        preset.run(&Plan::new(outlines, &settings, tolerance), multiplier)
+    };
+    Ok(Box::new(Networked::new(
+        preset.name,
+        Box::new(planner),
+        place,
+    )))
+}
+
+/// The methods for a model whose loss is differentiable.
+fn differentiable<P: Splittable>(
+    problem: &P,
+    is_quadratic: bool,
+    preset: &'static Preset,
+    settings: &Settings,
+) -> Paired<P> {
+    if !preset.takes_models {
+        return splitting(preset, settings, true);
+    }
+    let place = Pooled::new(problem, is_quadratic, &vec![0.0; problem.dimension()])?;
+    blocks(problem, preset, settings, place)
+}
+
+fn check_convexity(problem: &impl Problem, preset: &Preset) -> Result<(), Fault> {
+    let fits = problem.is_convex() || preset.takes_nonconvex;
+    fits.then_some(())
+        .ok_or_else(|| preset.lacks("a convex problem"))
+}
+
+impl Solvable for SmoothProblem {
+    fn automatic(&self, settings: &Settings) -> Automatic {
+        Automatic::Preferred(if settings.rho.is_none() {
+            "newton"
+        } else {
+            "cadmm"
+        })
+    }
+
+    fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
+        match preset.on_point {
+            Some(Loop::Newton) => Ok(Box::new(Newton::default())),
+            _ => differentiable(self, self.is_quadratic(), preset, settings),
+        }
+    }
+}
+
+impl Model for SmoothProblem {
+    type Newton = Newton;
+
+    fn define(definition: Definition, rows: usize) -> Self {
+        Self::new(definition).of_rank(rows)
+    }
+
+    fn undetermined(&self) -> Vec<usize> {
+        self.flat_coordinates()
+    }
+}
+
+impl Solvable for PiecewiseProblem {
+    fn automatic(&self, settings: &Settings) -> Automatic {
+        let is_factored = settings.rho.is_none() && self.dimension() <= MOST_FACTORED;
+        Automatic::Preferred(if is_factored { "newton" } else { "cadmm" })
+    }
+
+    fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
+        match preset.on_point {
+            Some(Loop::Newton) if self.dimension() <= MOST_FACTORED => {
+                Ok(Box::new(PiecewiseBarrier::default()))
+            }
+            _ => splitting(preset, settings, false),
+        }
+    }
+}
+
+impl Model for PiecewiseProblem {
+    type Newton = PiecewiseBarrier;
+
+    fn define(definition: Definition, _rows: usize) -> Self {
+        Self::new(definition)
+    }
+}
+
+#[async_trait(?Send)]
+impl Solvable for NonconvexProblem {
+    fn automatic(&self, settings: &Settings) -> Automatic {
+        Automatic::Only(if settings.rho.is_none() {
+            "reweighted-nc"
+        } else {
+            "ladmm-mb"
+        })
+    }
+
+    fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
+        check_convexity(self, preset)?;
+        match preset.on_point {
+            Some(Loop::Reweighted) => Ok(Box::new(Reweighted::default())),
+            _ => differentiable(self, self.is_quadratic(), preset, settings),
+        }
+    }
+
+    async fn first_point(&mut self, net: &mut Collective<'_>) -> Result<Assessment, Halt> {
+        let (opening, is_quadratic) = (self.open(net).await?, self.is_quadratic());
+        match self.nonconvex_regularizer().counts() {
+            true => relax(net, self, is_quadratic).await,
+            false => Ok(opening),
+        }
+    }
+}
+
+impl<T: Termination> SharingProblem<T> {
+    pub(crate) fn suits_interior(&self) -> bool {
+        self.condenses() && (1..=MOST_COORDINATES).contains(&self.dimension())
+    }
+}
+
+/// ADMM's loops take subproblems that are not convex too. They may not converge there, but the
+/// stop claims only what it has checked.
+impl<T: Termination> Solvable for SharingProblem<T> {
+    const DELIVERS: bool = true;
+
+    fn automatic(&self, settings: &Settings) -> Automatic {
+        Automatic::Preferred(if settings.rho.is_none() && self.suits_interior() {
+            "interior"
+        } else {
+            "admm"
+        })
+    }
+
+    fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
+        match preset.on_point {
+            Some(Loop::Interior) if self.suits_interior() => Ok(Box::new(InteriorPoint::default())),
+            Some(Loop::Interior) => Err(Fault::new(format!(
+                "interior needs linear or quadratic programs with 1 to {MOST_COORDINATES} coupled quantities. Use --method admm."
+            ))),
+            Some(Loop::Splitting) => {
+                check_convexity(self, preset).map(|()| Box::new(Splitting::new(settings.rho)) as _)
+            }
+            None if preset.takes_programs && self.dimension() == 0 => {
+                Err(preset.lacks("a shared row"))
+            }
+            None if preset.takes_programs && self.agreed() == 0 => {
+                check_convexity(self, preset)?;
+                blocks(self, preset, settings, Parties::new(settings.rho.is_none()))
+            }
+            _ => splitting(preset, settings, false),
+        }
+    }
+}
+
+impl CompositeProblem {
+    /// Whether coupled blocks run as consensus on their prices, whose loop is accelerated.
+    pub(crate) fn agrees_on_prices(&self, preset: &Preset, settings: &Settings) -> bool {
+        matches!(preset.on_point, Some(Loop::Hub(LocalRule::Exact)))
+            && settings.rho.is_none()
+            && self.penalties().is_some()
+    }
+}
+
+impl Solvable for CompositeProblem {
+    const DELIVERS: bool = true;
+
+    fn automatic(&self, _: &Settings) -> Automatic {
+        match self.is_coupled() {
+            true => Automatic::Only(for_coupled_blocks(&Vec::from_iter(self.outlines()))),
+            false if self.is_constrained() => Automatic::Only("admm-gnc"),
+            false if !self.is_convex() => Automatic::Only("flex-consensus"),
+            false => Automatic::Preferred("cadmm"),
+        }
+    }
+
+    fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
+        check_convexity(self, preset)?;
+        match (self.is_coupled(), preset.on_point) {
+            (true, _) if preset.recipe.is_none() => {
+                Err(preset.lacks("workers that agree on x, but these blocks are coupled"))
+            }
+            (true, _) if self.agrees_on_prices(preset, settings) => {
+                splitting(preset, settings, false)
+            }
+            (true, _) => blocks(self, preset, settings, Remote::default()),
+            (false, Some(Loop::Constrained)) => {
+                let (tuner, workers) = (
+                    Tuner::new(LocalRule::Exact, settings),
+                    self.outlines().count(),
+                );
+                Ok(Box::new(Consensus::constrained(
+                    tuner,
+                    self.subspace.equalities.clone(),
+                    workers,
+                )))
+            }
+            (false, _) if self.is_constrained() && !preset.takes_inequalities => {
+                Err(preset.lacks("a problem with no inequalities or --equalities"))
+            }
+            (false, _) => splitting(preset, settings, true),
+        }
+    }
+}

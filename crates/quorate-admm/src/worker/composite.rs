@@ -1,0 +1,224 @@
+//! A worker that holds a user's own block.
+
+use quorate_core::Function;
+use quorate_core::saved::Nested;
+use quorate_core::subproblem::composite::{Block, Prepared};
+use quorate_net::Fault;
+use quorate_net::query::Query;
+use quorate_net::query::blocks::{KktResiduals, RollCall};
+use quorate_net::query::consensus::Iterate;
+use quorate_net::wire::{AuditBlock, MoveBlock, Tally, Task, check_vector};
+
+use super::Site;
+use super::priced::Priced;
+use crate::methods::blocks::Weights;
+use crate::problems::composite::TOLERANCE;
+use crate::problems::composite::agreeing::Agreeing;
+use crate::problems::composite::residuals::{History, Inquiry};
+use crate::problems::history::Filing;
+
+/// Hears the block's variables once the run has ended.
+type Delivery = Box<dyn FnMut(&[f64]) -> Result<(), Fault>>;
+
+/// A worker's side of [`minimize`](crate::minimize()).
+pub struct CompositeSite {
+    name: String,
+    role: Role,
+    history: History,
+    /// The multiplier that its point was last judged with.
+    multiplier: Vec<f64>,
+    deliver: Delivery,
+}
+
+enum Role {
+    Coupled(Box<Priced>),
+    Agreeing(Box<Agreeing>),
+}
+
+impl Role {
+    fn block(&mut self) -> &mut Prepared {
+        match self {
+            Self::Coupled(priced) => &mut priced.part.block,
+            Self::Agreeing(function) => &mut function.block,
+        }
+    }
+}
+
+impl CompositeSite {
+    /// The worker `name`, with this block.
+    pub fn new(name: &str, block: Block, deliver: Delivery) -> Result<Self, Fault> {
+        let block = Prepared::new(block).map_err(|what| Fault::new(format!("its block {what}")))?;
+        let (history, multiplier) = (History::new(&block), vec![0.0; block.outline.rows]);
+        let role = match block.outline.is_coupled {
+            true => Role::Coupled(Box::new(Priced::new(block))),
+            false => Role::Agreeing(Box::new(Agreeing::new(block))),
+        };
+        Ok(Self {
+            name: name.into(),
+            role,
+            history,
+            multiplier,
+            deliver,
+        })
+    }
+
+    fn residuals(&mut self, query: &AuditBlock) -> Result<KktResiduals, Fault> {
+        check_vector(&query.point, self.multiplier.len())?;
+        let (proof, mut point) = (query.proof.as_ref(), query.point.clone());
+        for &k in proof.iter().flat_map(|proof| &proof.zeros) {
+            let outside = || Fault::protocol("an index is out of range");
+            *point.get_mut(k as usize).ok_or_else(outside)? = 0.0;
+        }
+        let inquiry = Inquiry {
+            filing: Filing {
+                serial: query.serial,
+                keep: query.keep,
+                mark: query.mark,
+            },
+            point: &point,
+            tolerance: proof.map_or(TOLERANCE, |proof| proof.tolerance),
+            cancelled: proof.map_or(0.0, |proof| proof.cancelled),
+            rounds: proof.is_some(),
+            opens: proof.is_some_and(|proof| proof.opens),
+            reviews: proof.is_some_and(|proof| proof.reviews),
+            ray: proof.map_or(&[], |proof| &proof.ray),
+        };
+        if !(inquiry.tolerance > 0.0
+            && inquiry.tolerance.is_finite()
+            && (0.0..=1.0).contains(&inquiry.cancelled))
+        {
+            return Err(Fault::protocol("a tolerance is out of range"));
+        } else if !inquiry.ray.is_empty() {
+            check_vector(inquiry.ray, point.len())?;
+        }
+        let mut reply = query.blank(matches!(self.role, Role::Coupled(_)));
+        match &mut self.role {
+            Role::Coupled(priced) => {
+                let Priced {
+                    part, own_price, ..
+                } = &mut **priced;
+                self.multiplier.copy_from_slice(&query.point);
+                self.history.look_at(part.point(query.answer()));
+                let last_step = (part.stiffness, own_price.as_deref());
+                self.history
+                    .certify(&mut part.block, last_step, &inquiry, &mut reply);
+            }
+            Role::Agreeing(function) => function.certify(&mut self.history, &inquiry, &mut reply),
+        }
+        Ok(reply)
+    }
+}
+
+fn take_step(priced: &mut Priced, name: &str, query: &MoveBlock) -> Result<Vec<f64>, Fault> {
+    let block = &mut priced.part.block;
+    check_vector(&query.price, block.outline.rows)?;
+    if query.scales.is_empty() {
+        block.weigh_rows(query.price.iter().map(|_| 1.0));
+    } else if query.scales.len() == query.price.len()
+        && query
+            .scales
+            .iter()
+            .all(|&share| 0.0 < share && share <= 1.0)
+    {
+        block.weigh_rows(query.scales.iter().copied());
+    } else {
+        return Err(Fault::protocol("the rows' weights are not valid"));
+    }
+    let mut answer = query.blank(());
+    if let Some(step) = query.step_for(name)? {
+        priced.step(&step, &query.price, &mut answer)?;
+    }
+    Ok(answer)
+}
+
+impl Site for CompositeSite {
+    fn answer(&mut self, task: &Task) -> Result<Tally, Fault> {
+        let tally = match (task, &mut self.role) {
+            (Task::DescribeBlock(query), role) => {
+                query.reply(RollCall::of(&self.name, Some(&role.block().outline)))
+            }
+            (Task::Enrol(query), Role::Agreeing(function)) => {
+                function.share = 1.0 / f64::from(query.workers.max(1));
+                query.reply(function.block.start.clone())
+            }
+            (Task::MoveBlock(query), Role::Coupled(priced)) => {
+                query.reply(take_step(priced, &self.name, query)?)
+            }
+            (Task::Blend(query), Role::Coupled(priced)) => {
+                let mut weights = Weights::default();
+                check_vector(&query.weights, weights.len())?;
+                weights.copy_from_slice(&query.weights);
+                priced.part.blend(query.target(), &weights);
+                query.reply(())
+            }
+            (Task::WeighRows(query), Role::Coupled(priced)) => {
+                check_vector(&query.penalties, self.multiplier.len())?;
+                let mut found = query.blank(());
+                found.squares = priced.part.block.equilibrate(
+                    &query.penalties,
+                    &mut found.shortfalls,
+                    &mut found.counts,
+                );
+                query.reply(found)
+            }
+            (Task::ForgetCost(query), role) => {
+                match role {
+                    Role::Coupled(priced) => priced.forget_cost(),
+                    Role::Agreeing(function) => function.forget_cost(),
+                }
+                self.history = History::new(role.block());
+                query.reply(())
+            }
+            (Task::AuditBlock(query), _) => query.reply(self.residuals(query)?),
+            (Task::Deliver(query), role) => {
+                let x = self.history.saved(query.serial);
+                role.block().hand_over(x);
+                (self.deliver)(x)?;
+                query.reply(Vec::new())
+            }
+            _ => return Err(Fault::protocol("a task does not fit this block")),
+        };
+        match tally.sums.iter().all(|x| x.is_finite()) {
+            true => Ok(tally),
+            false => Err(Fault::new(
+                "its function failed, or gave NaN or an infinity.",
+            )),
+        }
+    }
+
+    fn function(&mut self) -> Option<&mut dyn Function> {
+        match &mut self.role {
+            Role::Agreeing(function) => Some(&mut **function),
+            Role::Coupled(priced) => Some(&mut **priced),
+        }
+    }
+
+    fn save(&self) -> Option<Nested> {
+        let role = match &self.role {
+            Role::Coupled(priced) => Nested::of(&priced.part),
+            Role::Agreeing(function) => Nested::of(&**function),
+        };
+        Some(Nested::encode(&(role, &self.history, &self.multiplier)))
+    }
+
+    fn load(&mut self, state: &Nested) -> Option<()> {
+        let role: Nested;
+        (role, self.history, self.multiplier) = state.decode()?;
+        match &mut self.role {
+            Role::Coupled(priced) => role.load_into(&mut priced.part),
+            Role::Agreeing(function) => role.load_into(&mut **function),
+        }
+    }
+
+    fn restart(&mut self) -> Option<Iterate> {
+        self.history = History::new(self.role.block());
+        let Role::Coupled(priced) = &mut self.role else {
+            return None;
+        };
+        priced.restart();
+        Some(Iterate::at(
+            &self.multiplier,
+            vec![1.0; self.multiplier.len()],
+        ))
+    }
+}

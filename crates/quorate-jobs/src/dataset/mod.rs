@@ -1,0 +1,8 @@
+//! A worker's data, as it is before any job shapes it.
+
+mod data;
+mod source;
+
+pub(crate) use data::Data;
+pub(crate) use source::file_fault;
+pub use source::{Held, Source};

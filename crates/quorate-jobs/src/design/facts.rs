@@ -1,0 +1,68 @@
+//! All that a site says about its data in the first round, besides its row counts.
+
+use quorate_net::Fault;
+use quorate_net::wire::Fact;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Statement<'a> {
+    /// The site's rows are in LIBSVM format.
+    Libsvm {
+        site: &'a str,
+    },
+    /// The site's rows are a table.
+    Table {
+        site: &'a str,
+    },
+    /// The site has a column that an option names.
+    Has {
+        column: &'a str,
+    },
+    Number {
+        column: &'a str,
+    },
+    /// The column holds text, with this among its values.
+    Level {
+        column: &'a str,
+        level: &'a str,
+    },
+    /// A value of a classification's target.
+    Label {
+        label: &'a str,
+        site: &'a str,
+    },
+    Warning {
+        text: &'a str,
+    },
+}
+
+impl<'a> Statement<'a> {
+    pub(super) fn write(self) -> Fact {
+        let words = match self {
+            Self::Libsvm { site } => vec!["libsvm", site],
+            Self::Table { site } => vec!["table", site],
+            Self::Has { column } => vec!["has", column],
+            Self::Number { column } => vec!["number", column],
+            Self::Level { column, level } => vec!["level", column, level],
+            Self::Label { label, site } => vec!["label", label, site],
+            Self::Warning { text } => vec!["warning", text],
+        };
+        Fact {
+            words: words.into_iter().map(String::from).collect(),
+        }
+    }
+
+    pub(super) fn read(fact: &'a Fact) -> Result<Self, Fault> {
+        Ok(
+            match Vec::from_iter(fact.words.iter().map(String::as_str))[..] {
+                ["libsvm", site] => Self::Libsvm { site },
+                ["table", site] => Self::Table { site },
+                ["has", column] => Self::Has { column },
+                ["number", column] => Self::Number { column },
+                ["level", column, level] => Self::Level { column, level },
+                ["label", label, site] => Self::Label { label, site },
+                ["warning", text] => Self::Warning { text },
+                _ => return Err(Fault::protocol("a worker stated an unknown fact")),
+            },
+        )
+    }
+}

@@ -1,0 +1,251 @@
+//! The coordinator merges what the sites say into one list of features.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use quorate_formats::table::name_key;
+use quorate_net::Fault;
+use quorate_net::query::fit::Description;
+use quorate_net::wire::FitMeasure;
+use quorate_net::wire::fit_measure::Column;
+
+use super::facts::Statement;
+use super::{Columns, TargetKind};
+use crate::report::listed;
+
+const MOST_FEATURES: usize = 10_000_000;
+
+pub(crate) struct Schema {
+    pub(crate) rows: f64,
+    pub(crate) dropped: f64,
+    /// What the workers are told.
+    pub(crate) layout: FitMeasure,
+    pub(crate) features: Vec<Feature>,
+    /// A classification's labels, from class 0.
+    pub(crate) labels: Vec<String>,
+    /// The sites that have rows.
+    pub(crate) sites: Vec<String>,
+    pub(crate) warnings: Vec<String>,
+}
+
+pub(crate) struct Feature {
+    pub(crate) name: String,
+    pub(crate) origin: Origin,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Origin {
+    Number,
+    Level,
+    Libsvm,
+}
+
+/// The sites' statements, sorted by kind.
+#[derive(Default)]
+struct Heard<'a> {
+    libsvm_site: Option<&'a str>,
+    table_site: Option<&'a str>,
+    sites: Vec<String>,
+    named: HashSet<String>,
+    /// In the first site's order and spelling. A column with no levels holds numbers.
+    columns: Vec<(&'a str, Option<BTreeSet<&'a str>>)>,
+    positions: HashMap<String, usize>,
+    labels: BTreeMap<&'a str, Vec<&'a str>>,
+    warnings: Vec<String>,
+}
+
+impl<'a> Heard<'a> {
+    fn add(&mut self, statement: Statement<'a>) {
+        if let Statement::Libsvm { site } | Statement::Table { site } = statement {
+            self.sites.push(site.into());
+        }
+        match statement {
+            Statement::Libsvm { site } => self.libsvm_site = Some(site),
+            Statement::Table { site } => self.table_site = Some(site),
+            Statement::Has { column } => drop(self.named.insert(name_key(column))),
+            // If any site has numbers, a site with text is the one to explain itself.
+            Statement::Number { column } => *self.levels(column) = None,
+            Statement::Level { column, level } => self
+                .levels(column)
+                .iter_mut()
+                .for_each(|set| set.extend([level])),
+            Statement::Label { label, site } => self.labels.entry(label).or_default().push(site),
+            Statement::Warning { text } => self.warnings.push(text.into()),
+        }
+    }
+
+    fn levels(&mut self, column: &'a str) -> &mut Option<BTreeSet<&'a str>> {
+        let position = *self
+            .positions
+            .entry(name_key(column))
+            .or_insert(self.columns.len());
+        if position == self.columns.len() {
+            self.columns.push((column, Some(BTreeSet::new())));
+        }
+        &mut self.columns[position].1
+    }
+
+    fn check(&self, wanted: &Columns, rows: f64) -> Result<(), String> {
+        if let (Some(libsvm), Some(table)) = (self.libsvm_site, self.table_site) {
+            return Err(format!(
+                "worker {libsvm} has a LIBSVM file and worker {table} has a table. Give all sites one format."
+            ));
+        }
+        if rows < 1.0 {
+            return Err(format!(
+                "no site has a usable row. {}",
+                self.warnings.join(" ")
+            ));
+        }
+        for (option, names) in [
+            ("--drop", &wanted.data.drop),
+            ("--categorical", &wanted.data.categorical),
+        ] {
+            if let Some(name) = names
+                .iter()
+                .find(|name| !self.named.contains(&name_key(name)))
+            {
+                return Err(format!(
+                    "{option} names the column {name}, which no site has. Check its spelling."
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn labels(&self, wanted: &Columns) -> Result<Vec<String>, String> {
+        let mut labels = Vec::from_iter(self.labels.keys().map(|&label| label.to_owned()));
+        let event = wanted.positive().unwrap_or("1").trim();
+        match wanted.target_kind() {
+            TargetKind::Event if labels == [event] => Ok(vec![String::new(), event.into()]),
+            TargetKind::Event | TargetKind::TwoLabels => self.two_labels(wanted),
+            TargetKind::Classes if labels.len() < 2 => Err(format!(
+                "this loss needs two labels or more, but the target has only {}.",
+                listed(labels)
+            )),
+            TargetKind::Classes => {
+                let number = |label: &String| label.parse::<f64>().unwrap_or(f64::INFINITY);
+                labels.sort_by(|a, b| number(a).total_cmp(&number(b)));
+                Ok(labels)
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    fn two_labels(&self, wanted: &Columns) -> Result<Vec<String>, String> {
+        let mut labels: Vec<&str> = self.labels.keys().copied().collect();
+        let number = |label: &str| label.trim().parse::<f64>().ok();
+        let [first, second] = labels[..] else {
+            let found = self
+                .labels
+                .iter()
+                .map(|(label, sites)| format!("{label} (at {})", listed(sites)));
+            return Err(format!(
+                "this loss needs two labels, but the target has {}: {}. Use the same two at every site, or --loss multinomial.",
+                labels.len(),
+                listed(found)
+            ));
+        };
+        let first_is_positive = match wanted.positive() {
+            None => number(first)
+                .zip(number(second))
+                .is_some_and(|(first, second)| first > second),
+            Some(positive) => {
+                let is_positive = |label: &str| {
+                    label == positive.trim()
+                        || number(positive).is_some_and(|x| number(label) == Some(x))
+                };
+                if !is_positive(first) && !is_positive(second) {
+                    return Err(format!(
+                        "--positive {positive} is not a label. The labels are {first} and {second}."
+                    ));
+                }
+                is_positive(first)
+            }
+        };
+        if first_is_positive {
+            labels.reverse();
+        }
+        Ok(labels.into_iter().map(String::from).collect())
+    }
+}
+
+impl Schema {
+    pub(super) fn agree(wanted: &Columns, described: Description) -> Result<Self, Fault> {
+        let mut heard = Heard::default();
+        for fact in &described.facts.0 {
+            heard.add(Statement::read(fact)?);
+        }
+        let (rows, dropped) = (described.rows, described.dropped);
+        heard.check(wanted, rows).map_err(Fault::new)?;
+        let labels = heard.labels(wanted).map_err(Fault::new)?;
+        let column = |(name, levels): (&str, Option<BTreeSet<&str>>)| Column {
+            name: name.into(),
+            is_text: levels.is_some(),
+            levels: levels.into_iter().flatten().map(String::from).collect(),
+        };
+        let layout = FitMeasure {
+            columns: heard.columns.into_iter().map(column).collect(),
+            indices: described.indices.0,
+            labels: labels.clone(),
+        };
+        let features = features(&layout)?;
+        let by_class = wanted.target_kind() == TargetKind::Classes;
+        if by_class && features.len() * labels.len() > MOST_FEATURES {
+            return Err(Fault::new(format!(
+                "the features times the labels are over {MOST_FEATURES}, which is the limit."
+            )));
+        }
+        if wanted.names_intercept && features.iter().any(|feature| feature.name == "intercept") {
+            return Err(Fault::new(
+                "a column is named intercept, as the model's own is. Rename it, or leave it out with --drop.",
+            ));
+        }
+        Ok(Self {
+            rows,
+            dropped,
+            layout,
+            features,
+            labels,
+            sites: heard.sites,
+            warnings: heard.warnings,
+        })
+    }
+}
+
+fn features(layout: &FitMeasure) -> Result<Vec<Feature>, Fault> {
+    let mut features = Vec::new();
+    for Column {
+        name,
+        levels,
+        is_text,
+    } in &layout.columns
+    {
+        let names = levels.iter().skip(1).map(|level| format!("{name}={level}"));
+        features.extend(names.map(|name| Feature {
+            name,
+            origin: Origin::Level,
+        }));
+        features.extend((!is_text).then(|| Feature {
+            name: name.clone(),
+            origin: Origin::Number,
+        }));
+    }
+    let mut names = HashSet::new();
+    if let Some(Feature { name, .. }) = features.iter().find(|feature| !names.insert(&feature.name))
+    {
+        return Err(Fault::new(format!(
+            "a column and a level would both be named {name}. Rename the column."
+        )));
+    }
+    if features.len() + layout.indices.len() > MOST_FEATURES {
+        return Err(Fault::new(format!(
+            "the sites have over {MOST_FEATURES} features, which is the limit."
+        )));
+    }
+    let names = layout.indices.iter().map(u32::to_string);
+    features.extend(names.map(|name| Feature {
+        name,
+        origin: Origin::Libsvm,
+    }));
+    Ok(features)
+}

@@ -1,0 +1,175 @@
+//! A job: a verb and its options. It holds no paths, and is sent to every worker.
+
+use std::path::PathBuf;
+
+use quorate_admm::worker::Site;
+use quorate_core::Function;
+use quorate_net::Fault;
+use quorate_net::topology::{Graph, natural_order};
+use quorate_net::wire::{Tally, Task};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{AnyVerb, Options};
+use crate::dataset::{Source, file_fault};
+
+/// Everything that all nodes must agree on.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    /// What to solve.
+    pub verb: AnyVerb,
+    /// How to solve it.
+    pub options: Options,
+}
+
+impl Job {
+    /// The job as workers receive it.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("a job has only string keys")
+    }
+
+    /// What ties a checkpoint to this job. The round limit may change. Options that are not set are
+    /// left out and the rest are sorted, so that a release with more options gives the same text.
+    pub fn identity(&self) -> String {
+        let mut job = self.clone();
+        job.options.max_rounds = None;
+        let mut value = json!(job);
+        drop_unset(&mut value);
+        value.sort_all_objects();
+        value.to_string()
+    }
+
+    /// Reads a job from the network.
+    pub fn from_json(json: &str) -> Result<Self, Fault> {
+        serde_json::from_str(json)
+            .map_err(|error| Fault::protocol(format!("the job cannot be read ({error})")))
+    }
+
+    /// Reads what all nodes need from the files that only this one has. `files` are the
+    /// launcher's, and none elsewhere.
+    pub fn load(&mut self, files: &[PathBuf]) -> Result<(), Fault> {
+        self.verb.load(files)
+    }
+
+    /// Refuses options that contradict each other, before anything is started.
+    pub fn check(&self) -> Result<(), String> {
+        let settings = self.options.settings(self.options.graph.is_some());
+        settings
+            .check()
+            .and_then(|()| self.verb.get().check(&settings))
+    }
+
+    /// The launcher's workers for these files, in worker order.
+    pub fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault> {
+        let mut sources = self.verb.get().sources(files)?;
+        sources.sort_by(|a, b| natural_order(&a.name, &b.name));
+        Ok(sources)
+    }
+
+    /// The launcher's workers for sources that its caller has made, in worker order.
+    pub fn place(&self, sources: Vec<Source>) -> Result<Vec<Source>, Fault> {
+        let Some(option) = self.launcher_option() else {
+            return Source::in_order(sources);
+        };
+        let [source] = &sources[..] else {
+            return Err(Fault::new(format!(
+                "{option} cuts one table into workers, but {} were given.",
+                sources.len()
+            )));
+        };
+        match source.memory().zip(self.verb.data()) {
+            Some((memory, data)) => Source::in_order(data.sources_in(source, memory)?),
+            None => self.sources(std::slice::from_ref(&source.path)),
+        }
+    }
+
+    /// An option that only the launcher can honour, if one is set.
+    pub fn launcher_option(&self) -> Option<&'static str> {
+        self.verb.get().launcher_option()
+    }
+
+    /// The graph on this many workers, or `None` for a run with a hub.
+    pub fn graph(&self, workers: usize) -> Result<Option<Graph>, Fault> {
+        if !self
+            .options
+            .settings(self.options.graph.is_some())
+            .decentralized()
+        {
+            return Ok(None);
+        }
+        let name = self.options.graph.as_deref().unwrap_or("ring");
+        // Unlike the other families, a tree yields to a file of the same name.
+        let is_file = name.starts_with("tree") && std::path::Path::new(name).is_file();
+        if let Some(graph) = Graph::family(name, workers).filter(|_| !is_file) {
+            return Ok(Some(graph));
+        }
+        if name == "ties" {
+            let ties = self.verb.get().ties().ok_or_else(|| {
+                Fault::new("--graph ties is for `quorate grid`, which reads the case. Give a file of links instead.")
+            })?;
+            let names: Vec<String> = (1..=workers).map(|area| area.to_string()).collect();
+            return Graph::new(&names, ties.iter().copied())
+                .map(Some)
+                .map_err(Fault::new);
+        }
+        if !std::path::Path::new(name).exists() {
+            let families = Graph::FAMILIES.join(", ");
+            return Err(Fault::new(format!(
+                "--graph {name} is neither a file nor one of {families}."
+            )));
+        }
+        let edges = quorate_formats::edges::read(name.as_ref()).map_err(file_fault)?;
+        let (graph, _) =
+            Graph::from_ids(&edges).map_err(|reason| Fault::new(format!("{name}: {reason}")))?;
+        if graph.nodes() != workers {
+            return Err(Fault::new(format!(
+                "{name} has {} nodes, but there are {workers} workers. Give one node per worker.",
+                graph.nodes()
+            )));
+        }
+        Ok(Some(graph))
+    }
+
+    /// Reads a worker's data.
+    pub fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
+        if source.min_rows > 0
+            && !matches!(
+                self.verb,
+                AnyVerb::Fit(_) | AnyVerb::Pca(_) | AnyVerb::Schedule(_)
+            )
+        {
+            let what = "this site has --min-rows, so it takes part only in `fit`, `pca` and `schedule`, which count rows.";
+            return Err(Fault::new(what).at(&source.name));
+        }
+        self.verb
+            .get()
+            .open(source)
+            .map_err(|fault| fault.at(&source.name))
+    }
+
+    /// Like [`Job::open`], but a fault is kept for the first call, which spreads it to all nodes.
+    pub fn open_or_fail_later(&self, source: &Source) -> Box<dyn Site> {
+        self.open(source)
+            .unwrap_or_else(|fault| Box::new(Unreadable(fault)))
+    }
+}
+
+fn drop_unset(value: &mut serde_json::Value) {
+    if let Some(keys) = value.as_object_mut() {
+        keys.values_mut().for_each(drop_unset);
+        let unset = [json!(null), json!(false), json!([]), json!({})];
+        keys.retain(|_, value| !unset.contains(value));
+    }
+}
+
+struct Unreadable(Fault);
+
+impl Site for Unreadable {
+    fn answer(&mut self, _: &Task) -> Result<Tally, Fault> {
+        Err(self.0.clone())
+    }
+
+    fn function(&mut self) -> Option<&mut dyn Function> {
+        None
+    }
+}

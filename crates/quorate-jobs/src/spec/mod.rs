@@ -1,0 +1,10 @@
+//! What a user asks for: a job, its options, and the list of verbs.
+
+mod job;
+mod options;
+mod outcome;
+mod verb;
+
+pub use job::Job;
+pub use options::Options;
+pub use verb::AnyVerb;

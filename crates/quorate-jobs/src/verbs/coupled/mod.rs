@@ -1,0 +1,91 @@
+//! What `solve`, `schedule` and `grid` have in common.
+
+pub(crate) mod coordinator;
+pub(crate) mod examples;
+pub(crate) mod explain;
+pub(crate) mod site;
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use quorate_admm::Status;
+use quorate_admm::driver::Outcome;
+use quorate_net::Fault;
+use quorate_net::wire::Fact;
+
+use crate::dataset::Source;
+
+/// The default for the relative gap and violation of the whole problem.
+pub(crate) const TOLERANCE: f64 = 1e-6;
+
+pub(crate) fn fact<const N: usize>(words: [&str; N]) -> Fact {
+    Fact {
+        words: words.map(String::from).into(),
+    }
+}
+
+/// Whether a run ended with a point that is worth writing out.
+pub(crate) fn has_point(outcome: &Outcome) -> bool {
+    !matches!(outcome.status, Status::Infeasible | Status::Unbounded)
+}
+
+/// A table that one worker writes for itself: `NAME-table.csv` in its own folder, if it has one.
+pub(crate) struct PrivateTable {
+    path: Option<PathBuf>,
+}
+
+impl PrivateTable {
+    pub(crate) fn new(source: &Source, table: &str) -> Self {
+        let name = source.name.replace(['/', '\\', ':'], "_");
+        Self {
+            path: source
+                .out
+                .as_ref()
+                .map(|folder| folder.join(format!("{name}-{table}.csv"))),
+        }
+    }
+
+    /// Has `fill` write the table beside its place, so that a full disk spoils no earlier one.
+    pub(crate) fn write(
+        &self,
+        fill: impl FnOnce(&mut csv::Writer<File>) -> csv::Result<()>,
+    ) -> Result<(), Fault> {
+        self.attempt(|path| {
+            let folder = path.parent().unwrap_or(Path::new("."));
+            let draft = tempfile::Builder::new()
+                .prefix(".quorate-")
+                .make_in(folder, |path| File::create_new(path))?;
+            let mut writer = csv::Writer::from_writer(draft.as_file().try_clone()?);
+            fill(&mut writer)?;
+            writer.flush()?;
+            Ok(draft.persist(path).map(drop)?)
+        })
+    }
+
+    /// Removes an earlier run's table, which would pass for this run's answer.
+    pub(crate) fn withdraw(&self) -> Result<(), Fault> {
+        self.attempt(|path| {
+            if path.exists() {
+                fs::remove_file(path)
+            } else {
+                Ok(())
+            }
+        })
+    }
+
+    fn attempt(&self, act: impl FnOnce(&Path) -> io::Result<()>) -> Result<(), Fault> {
+        let Some(path) = &self.path else {
+            return Ok(());
+        };
+        act(path).map_err(|error| Fault {
+            private: Some(format!(
+                "cannot write {}: {error}. Check --out.",
+                path.display()
+            )),
+            ..Fault::new(format!(
+                "cannot write its answer: {error}. Check its --out."
+            ))
+        })
+    }
+}

@@ -1,0 +1,193 @@
+//! Names the answer of `fit`: its result and warnings.
+
+use quorate_admm::Status;
+use quorate_net::collective::Collective;
+use quorate_net::query;
+use quorate_net::wire::FitReview;
+use quorate_net::{Fault, Halt};
+
+use super::Study;
+use super::family::Link;
+use crate::design::Recipe;
+use crate::report::results::{FitResult, Model, SiteFit};
+use crate::report::{Named, listed};
+
+pub(super) const INTERCEPT: &str = "intercept";
+/// With more coefficients than this, a result leaves out those that are zero.
+const MOST_WITH_ZEROS: usize = 1000;
+
+/// The result and the warnings so far.
+#[derive(Default)]
+pub(super) struct Findings {
+    pub(super) result: FitResult,
+    pub(super) warnings: Vec<String>,
+}
+
+/// The name of one class's coefficient in a multinomial model.
+pub(super) fn of_class(label: &str, name: &str) -> String {
+    format!("{label}:{name}")
+}
+
+impl Study<'_> {
+    /// Every coefficient by name, each block's intercept first.
+    pub(super) fn terms(&self) -> impl Iterator<Item = (String, Recipe)> {
+        let (features, blocks) = (&self.design.schema.features, self.design.coordinates.blocks);
+        (0..blocks).flat_map(move |block| {
+            let intercept = self
+                .design
+                .coordinates
+                .intercept(block)
+                .map(|recipe| (INTERCEPT, recipe));
+            let slopes = features
+                .iter()
+                .map(|feature| &*feature.name)
+                .zip(self.design.coordinates.slopes(block, features.len()));
+            intercept
+                .into_iter()
+                .chain(slopes)
+                .map(move |(name, recipe)| match blocks {
+                    1 => (name.to_owned(), recipe),
+                    _ => (of_class(&self.design.schema.labels[block], name), recipe),
+                })
+        })
+    }
+
+    /// The intercept and the coefficients. A multinomial model's intercepts are among the latter.
+    pub(super) fn named(&self, theta: &[f64], with_zeros: bool) -> (f64, Named) {
+        let mut terms = self
+            .terms()
+            .map(|(name, recipe)| (name, recipe.value(theta)));
+        let lone = self.fit.has_intercept() && self.design.coordinates.blocks == 1;
+        let intercept = lone
+            .then(|| terms.next())
+            .flatten()
+            .map_or(0.0, |(_, value)| value);
+        let shown = terms.filter(|(_, value)| with_zeros || *value != 0.0);
+        (intercept, shown.collect())
+    }
+
+    /// Adds to `result` the model at `theta`, which every result has.
+    pub(super) fn complete(&self, result: FitResult, theta: &[f64]) -> FitResult {
+        let schema = &self.design.schema;
+        let with_zeros = schema.features.len() * self.design.coordinates.blocks <= MOST_WITH_ZEROS;
+        let (intercept, coefficients) = self.named(theta, with_zeros);
+        FitResult {
+            rows: schema.rows as u64,
+            dropped_rows: schema.dropped as u64,
+            intercept,
+            coefficients,
+            model: self.model(),
+            ..result
+        }
+    }
+
+    fn model(&self) -> Model {
+        let (fit, schema) = (self.fit, &self.design.schema);
+        let columns = |text: bool| {
+            schema
+                .layout
+                .columns
+                .iter()
+                .filter(move |column| column.is_text == text)
+        };
+        Model {
+            loss: fit.loss.name(),
+            target: fit.target.clone(),
+            labels: Some(schema.labels.clone()).filter(|labels| !labels.is_empty()),
+            levels: columns(true)
+                .map(|column| (column.name.clone(), column.levels.clone()))
+                .collect(),
+            columns: Some(columns(false).map(|column| column.name.clone()).collect()),
+            libsvm: !schema.layout.indices.is_empty(),
+            offset: fit.offset.clone(),
+            exposure: fit.exposure.clone(),
+        }
+    }
+
+    /// What there is to say about the solve. The two lists are coordinates of θ.
+    pub(super) fn solve_warnings(
+        &self,
+        status: Status,
+        dependent: &[usize],
+        undetermined: &[usize],
+    ) -> Vec<String> {
+        let about = |coordinates: &[usize], what: &str| {
+            let mut features = Vec::from_iter(
+                coordinates
+                    .iter()
+                    .filter_map(|&k| self.design.coordinates.feature(k)),
+            );
+            features.sort_unstable();
+            features.dedup();
+            let names = listed(
+                features
+                    .iter()
+                    .map(|&k| &self.design.schema.features[k].name),
+            );
+            (!features.is_empty()).then(|| format!("{what}: {names}."))
+        };
+        let link = self.fit.family().link;
+        let spanned = about(
+            dependent,
+            match link {
+                Link::Hazard => {
+                    "left out because they are constant within each worker, or combinations of other columns"
+                }
+                _ => {
+                    "left out because they make the problem too ill-conditioned, being to within rounding copies or combinations of other columns"
+                }
+            },
+        );
+        // Standard errors are refused under a penalty.
+        let instead = if self.fit.infers() {
+            " in place of standard errors"
+        } else {
+            ""
+        };
+        let flat = about(
+            undetermined,
+            &format!(
+                "the data do not pin these coefficients down, as happens when a column separates some rows' classes or marks rows with no events; add --l2{instead} to get stable values"
+            ),
+        );
+        let separated = (status == Status::Unbounded).then_some(match link {
+            Link::Sign => "the classes are perfectly separated, so no one answer exists. These coefficients separate them, and so does any larger multiple.",
+            _ => "the classes are perfectly separated, so no finite answer exists. These coefficients separate them, and any larger multiple fits better.",
+        });
+        [
+            spanned,
+            flat,
+            separated.map(|what| format!("{what} Add a penalty{instead}, such as --l2 0.001.")),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
+    }
+}
+
+/// Asks each site how well the model at `theta` fits its own rows.
+pub(super) async fn per_site(
+    net: &mut Collective<'_>,
+    theta: &[f64],
+) -> Result<Vec<SiteFit>, Halt> {
+    let facts = net
+        .sum(FitReview {
+            point: theta.to_vec(),
+        })
+        .await?;
+    let mut sites = query::fit::SiteFit::read(&facts)
+        .ok_or_else(|| Fault::protocol("a site's fit is not valid"))?;
+    sites.sort_by(|a, b| quorate_net::topology::natural_order(&a.name, &b.name));
+    let site = |query::fit::SiteFit {
+                    name,
+                    rows,
+                    loss,
+                    auc,
+                }| SiteFit {
+        name,
+        rows,
+        loss,
+        auc,
+    };
+    Ok(sites.into_iter().map(site).collect())
+}

@@ -1,0 +1,191 @@
+//! Standard errors, intervals and p-values, from sums over all sites' rows.
+
+use quorate_core::linalg::{Symmetric, dot};
+use quorate_net::Halt;
+use quorate_net::collective::Collective;
+use quorate_net::wire::{FitInfer, FitLikelihood};
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+use super::Study;
+use super::answer::Findings;
+use super::family::{Errors, Link};
+use crate::report::Named;
+use crate::report::results::{Distribution, ErrorKind, Inference, Ratio};
+
+const CONFIDENCE: f64 = 0.95;
+/// Variance inflation factors that sum to more leave fewer than six digits of a coefficient.
+const ILL_CONDITIONED: f64 = 1e9;
+/// Below this the fit is exact, and its likelihood has no bound.
+const LEAST_DISPERSION: f64 = 1e-100;
+/// Pearson's dispersion above this makes a Poisson model's errors a fifth too small, or more.
+const OVERDISPERSED: f64 = 1.5;
+/// Pearson's statistic must also exceed its mean by so many standard deviations, to rule out chance.
+const OVERDISPERSION_SIGMAS: f64 = 4.0;
+
+/// Adds the standard errors at the optimum `theta`, whose coordinates `free` were estimated.
+pub(super) async fn infer(
+    net: &mut Collective<'_>,
+    study: &Study<'_>,
+    theta: &[f64],
+    free: &[usize],
+    findings: &mut Findings,
+) -> Result<(), Halt> {
+    let family = study.fit.family();
+    let sandwich = study.fit.sandwich || family.errors == Errors::Sandwich;
+    let sums = net
+        .sum(FitInfer {
+            point: theta.to_vec(),
+            sandwich,
+        })
+        .await?;
+    let (rows, deviance, pearson) = (sums.rows, sums.deviance, sums.pearson);
+    let [information, scores] = [sums.information, sums.scores]
+        .map(|packed| Some(Symmetric::unpack(theta.len(), &packed)?.restricted(free)));
+    let degrees = rows - free.len() as f64;
+    let inverse = information.as_ref().and_then(Symmetric::inverse);
+    let (Some(information), Some(inverse), true) = (information, inverse, degrees >= 1.0) else {
+        findings.warnings.push("there are no standard errors, because the rows are too few or the columns too ill-conditioned to give them. Leave some columns out.".into());
+        return Ok(());
+    };
+    let inflation = dot(&information.diagonal(), &inverse.diagonal());
+    if inflation > ILL_CONDITIONED {
+        let digits = (15.0 - inflation.log10()).max(0.0).floor();
+        findings.warnings.push(format!("the columns are too ill-conditioned for more than about {digits} digits of the coefficients and their errors to hold. Leave out or centre columns that nearly repeat others."));
+    }
+
+    let estimated = family.errors == Errors::Estimated;
+    let dispersion = if estimated { pearson / degrees } else { 1.0 };
+    let tails = Tails((estimated && !sandwich).then_some(degrees));
+    let reach = tails.critical_value();
+    let ratio = ratio(study);
+    let (mut errors, mut p_values) = (Named::default(), Named::default());
+    let (mut intervals, mut ratios) = (Named::default(), Named::default());
+    for (name, recipe) in study.terms() {
+        let mut contrast = vec![0.0; free.len()];
+        for &(k, factor) in &recipe.factors {
+            free.binary_search(&k)
+                .into_iter()
+                .for_each(|slot| contrast[slot] = factor);
+        }
+        if contrast.iter().all(|&factor| factor == 0.0) {
+            continue;
+        }
+        let solved = inverse.apply(&contrast);
+        let variance = match &scores {
+            Some(scores) => dot(&solved, &scores.apply(&solved)),
+            None => dispersion * dot(&solved, &contrast),
+        };
+        let (value, error) = (recipe.value(theta), variance.max(0.0).sqrt());
+        let (low, high) = (value - reach * error, value + reach * error);
+        errors.push(name.clone(), error);
+        intervals.push(name.clone(), [low, high]);
+        let p_value = (error > 0.0).then(|| tails.beyond((value / error).abs()));
+        p_values.push(name.clone(), p_value.unwrap_or(f64::NAN));
+        ratios.push(name, [value, low, high].map(f64::exp));
+    }
+
+    // A normal model's likelihood takes the variance that maximizes it.
+    let scale = if estimated && family.link == Link::Identity {
+        deviance / rows
+    } else {
+        dispersion
+    };
+    let is_likelihood = family.errors != Errors::Sandwich;
+    let mut likelihood = None;
+    if is_likelihood && scale > LEAST_DISPERSION {
+        likelihood = Some(
+            net.sum(FitLikelihood {
+                point: theta.to_vec(),
+                dispersion: scale,
+            })
+            .await?,
+        );
+    }
+    if family.link == Link::Log
+        && !estimated
+        && !sandwich
+        && (pearson / degrees > OVERDISPERSED
+            && pearson - degrees > OVERDISPERSION_SIGMAS * (2.0 * degrees).sqrt())
+    {
+        findings.warnings.push(format!("the counts vary {:.1} times as much as a Poisson model expects, so these errors are too small. Add --sandwich.", pearson / degrees));
+    }
+    let result = &mut findings.result;
+    result.std_errors = Some(errors);
+    result.intervals = Some(intervals);
+    result.p_values = Some(p_values);
+    result.ratios = ratio.map(|_| ratios);
+    result.inference = Some(Inference {
+        errors: if sandwich {
+            ErrorKind::Sandwich
+        } else {
+            ErrorKind::Model
+        },
+        distribution: tails.0.map_or(Distribution::Normal, |_| Distribution::T),
+        confidence: CONFIDENCE,
+        ratio,
+        residual_degrees: degrees as u64,
+        deviance: is_likelihood.then_some(deviance),
+        dispersion: is_likelihood.then_some(dispersion),
+        log_likelihood: likelihood,
+        aic: likelihood.map(|likelihood| 2.0 * (free.len() as f64 - likelihood)),
+    });
+    Ok(())
+}
+
+/// What e to a coefficient is called.
+fn ratio(study: &Study) -> Option<Ratio> {
+    let family = study.fit.family();
+    match family.link {
+        Link::Logit | Link::Softmax => Some(Ratio::Odds),
+        Link::Log if family.errors == Errors::Fixed => Some(Ratio::Rate),
+        Link::Log => Some(Ratio::Mean),
+        Link::Hazard => Some(Ratio::Hazard),
+        Link::Identity | Link::Sign => None,
+    }
+}
+
+/// Student's t with these degrees of freedom, or else the normal distribution.
+struct Tails(Option<f64>);
+
+impl Tails {
+    /// P(|T| > t).
+    fn beyond(&self, t: f64) -> f64 {
+        match self
+            .0
+            .and_then(|degrees| StudentsT::new(0.0, 1.0, degrees).ok())
+        {
+            Some(student) => 2.0 * student.sf(t),
+            None => 2.0 * Normal::standard().sf(t),
+        }
+    }
+
+    fn critical_value(&self) -> f64 {
+        let halve = |(low, high): (f64, f64), _| match low.midpoint(high) {
+            middle if self.beyond(middle) > 1.0 - CONFIDENCE => (middle, high),
+            middle => (low, middle),
+        };
+        (0..60).fold((0.0, 100.0), halve).0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The values are SciPy's.
+    #[test]
+    fn critical_values_hold_from_one_degree_to_many_millions() {
+        let known = [
+            (Some(1.0), 12.706204736),
+            (Some(9.0), 2.262157163),
+            (Some(1e7), 1.959964222),
+            (None, 1.959963985),
+        ];
+        for (degrees, value) in known {
+            assert!(
+                (Tails(degrees).critical_value() - value).abs() < 1e-7,
+                "{degrees:?}"
+            );
+        }
+    }
+}

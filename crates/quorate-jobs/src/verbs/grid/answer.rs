@@ -1,0 +1,161 @@
+//! Names the answer of `grid`: its result, warnings and tables.
+
+use quorate_admm::Status;
+use quorate_net::Fault;
+use quorate_net::query::sharing::ProgramDeclaration;
+use quorate_net::wire::Fact;
+
+use crate::report::results::GridResult;
+use crate::report::{Cell, Sheet, listed};
+use crate::verbs::coupled::coordinator::Solved;
+use crate::verbs::coupled::explain::explain;
+use crate::verbs::coupled::{fact, has_point};
+
+/// Per generator its output and bus; per branch its flow and ends; per bus its price, its number,
+/// whether it is in service, and its area.
+type Tables<'a> = (&'a mut [[f64; 2]], &'a mut [[f64; 3]], &'a mut [[f64; 4]]);
+
+/// The lengths of a case's tables.
+#[derive(Clone, Copy)]
+pub(super) struct Sizes {
+    pub generators: usize,
+    pub branches: usize,
+    pub buses: usize,
+}
+
+impl Sizes {
+    pub fn state(self, areas: usize, fingerprint: u64) -> Fact {
+        let [a, g, l, b] =
+            [areas, self.generators, self.branches, self.buses].map(|count| count.to_string());
+        fact(["case", &a, &g, &l, &b, &fingerprint.to_string()])
+    }
+
+    /// Checks that the workers hold one case, and all of its areas. Their names differ, so it is
+    /// enough to count them.
+    pub fn agree(declared: &ProgramDeclaration, workers: usize) -> Result<Self, Fault> {
+        let [case] = Vec::from_iter(declared.facts.of_kind("case"))[..] else {
+            return Err(Fault::new(
+                "the workers hold different networks. Give each the same case file.",
+            ));
+        };
+        let counts: Vec<u32> = case
+            .iter()
+            .take(4)
+            .filter_map(|word| word.parse().ok())
+            .collect();
+        match Vec::from_iter(counts.iter().map(|&count| count as usize))[..] {
+            [areas, generators, branches, buses] if areas == workers => Ok(Self {
+                generators,
+                branches,
+                buses,
+            }),
+            [areas, ..] => Err(Fault::new(format!(
+                "the case has {areas} areas, but there are {workers} workers. Start one for each, or set their number with --areas."
+            ))),
+            _ => Err(Fault::protocol("a case has no sizes")),
+        }
+    }
+
+    /// The length of the last round's sums.
+    pub fn sums(self) -> usize {
+        2 * self.generators + 3 * self.branches + 4 * self.buses
+    }
+
+    pub fn split_mut(self, sums: &mut [f64]) -> Tables<'_> {
+        let (generators, rest) = sums.split_at_mut(2 * self.generators);
+        let (branches, buses) = rest.split_at_mut(3 * self.branches);
+        (
+            generators.as_chunks_mut().0,
+            branches.as_chunks_mut().0,
+            buses.as_chunks_mut().0,
+        )
+    }
+}
+
+pub(super) fn result(solved: &mut Solved, sizes: Sizes) -> GridResult {
+    let mut sums = std::mem::take(&mut solved.published);
+    let nothing = Sizes {
+        generators: 0,
+        branches: 0,
+        buses: 0,
+    };
+    let sizes = if has_point(&solved.outcome) {
+        sizes
+    } else {
+        nothing
+    };
+    let (generators, branches, buses) = sizes.split_mut(&mut sums[..sizes.sums()]);
+    let live = buses
+        .iter()
+        .filter(|bus| bus[2] > 0.0)
+        .map(|bus| ((bus[1] as u64).to_string(), bus));
+    let explanation = if solved.outcome.status == Status::Infeasible {
+        Some(blame_lines(solved))
+    } else {
+        explain(solved)
+    };
+    let (reason, at_fault) = explanation.unzip();
+    solved.warnings.extend(reason);
+    GridResult {
+        ties: solved.agreed.len() / 2,
+        generation: generators.iter().map(|generator| generator[0]).collect(),
+        flows: branches.iter().map(|branch| branch[0]).collect(),
+        prices: live.clone().map(|(name, bus)| (name, bus[0])).collect(),
+        bus_areas: live.map(|(name, bus)| (name, bus[3] as i64)).collect(),
+        violation: solved.finding.violation,
+        generator_buses: generators
+            .iter()
+            .map(|generator| generator[1] as u64)
+            .collect(),
+        branch_buses: branches
+            .iter()
+            .map(|branch| [branch[1] as u64, branch[2] as u64])
+            .collect(),
+        at_fault,
+    }
+}
+
+fn blame_lines(solved: &Solved) -> (String, Vec<String>) {
+    let witnesses = &solved.finding.witnesses;
+    let mut lines: Vec<String> = Vec::new();
+    for line in witnesses.iter().flat_map(|witness| &witness.rows) {
+        lines.extend((!lines.contains(line)).then(|| line.clone()));
+    }
+    let areas = listed(witnesses.iter().map(|witness| &witness.worker));
+    let reason = if lines.is_empty() {
+        format!(
+            "the generators' ranges cannot match the load in {areas}. Change a range or a load."
+        )
+    } else {
+        format!(
+            "no dispatch serves the load within the limits of these lines: {}. Raise one of them.",
+            listed(&lines)
+        )
+    };
+    (reason, lines)
+}
+
+pub(super) fn sheets(result: &GridResult) -> Vec<Sheet> {
+    let id = |number: u64| Cell::Text(number.to_string());
+    let generators = (1..)
+        .zip(&result.generator_buses)
+        .zip(&result.generation)
+        .map(|((k, &bus), &mw)| vec![id(k), id(bus), Cell::Number(mw)]);
+    let branches = (1..)
+        .zip(&result.branch_buses)
+        .zip(&result.flows)
+        .map(|((k, &[from, to]), &mw)| vec![id(k), id(from), id(to), Cell::Number(mw)]);
+    vec![
+        Sheet {
+            file: "generation.csv",
+            header: vec!["generator", "bus", "mw"],
+            rows: generators.collect(),
+        },
+        Sheet {
+            file: "flows.csv",
+            header: vec!["branch", "from", "to", "mw"],
+            rows: branches.collect(),
+        },
+        Sheet::of_named("prices.csv", ["bus", "price"], &result.prices),
+    ]
+}

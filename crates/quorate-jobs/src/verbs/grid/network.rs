@@ -1,0 +1,181 @@
+//! A case with its physics chosen and its buses sorted into areas.
+
+use std::collections::BTreeMap;
+
+use quorate_core::partition::{partition, pieces};
+use quorate_formats::matpower::{Branch, Case};
+use serde::{Deserialize, Serialize};
+
+/// An island's sums of loads and ranges may differ by rounding. This is one watt.
+const BALANCE_SLACK_MW: f64 = 1e-6;
+
+/// How a branch's flow follows from the angles at its ends.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Physics {
+    /// Susceptance x/(r² + x²); taps and phase shifts are ignored
+    #[default]
+    Pglib,
+    /// Susceptance 1/(x·tap), with phase shifts
+    Matpower,
+}
+
+pub struct Network {
+    pub case: Case,
+    physics: Physics,
+    /// Each bus's area, from 0; `None` if it is out of service.
+    pub areas: Vec<Option<usize>>,
+    /// What each area is called: its number in the case, or else its place from 1.
+    pub labels: Vec<i64>,
+    /// Per bus: whether its island's angles are measured from it.
+    pub is_origin: Vec<bool>,
+    /// The buses in service, each with the number of its island.
+    islands: Vec<(usize, usize)>,
+    /// In MW per radian.
+    pub median_susceptance: f64,
+}
+
+impl Network {
+    /// Takes the `known` area of each bus in service; or else cuts the case into `count` areas;
+    /// or else takes the case's own.
+    pub fn new(
+        case: Case,
+        physics: Physics,
+        count: Option<usize>,
+        known: Option<Vec<i64>>,
+    ) -> Result<Self, String> {
+        let live: Vec<usize> = (0..case.buses.len())
+            .filter(|&k| case.buses[k].in_service)
+            .collect();
+        let node = |bus: usize| live.partition_point(|&k| k < bus);
+        let lines = || case.branches.iter().filter(|branch| branch.in_service);
+        let edges: Vec<_> = lines()
+            .map(|line| (node(line.ends.0), node(line.ends.1)))
+            .collect();
+
+        let numbers: Vec<i64> = match (known, count) {
+            (Some(known), _) if known.len() == live.len() => known,
+            (Some(_), _) => return Err("the case has changed since the run began.".into()),
+            (_, Some(count)) if !(1..=live.len()).contains(&count) => {
+                return Err(format!(
+                    "--areas must be from 1 to the case's {} buses.",
+                    live.len()
+                ));
+            }
+            (_, Some(count)) => partition(live.len(), &edges, count)
+                .iter()
+                .map(|&a| a as i64 + 1)
+                .collect(),
+            (_, None) => live.iter().map(|&k| case.buses[k].area).collect(),
+        };
+        let mut labels = numbers.clone();
+        labels.sort_unstable();
+        labels.dedup();
+        let mut areas = vec![None; case.buses.len()];
+        (live.iter().zip(numbers))
+            .for_each(|(&k, number)| areas[k] = labels.binary_search(&number).ok());
+
+        let islands = pieces(live.len(), &edges);
+        let mut is_origin = vec![false; case.buses.len()];
+        let mut has_origin = vec![false; live.len()];
+        let references = live.iter().filter(|&&k| case.buses[k].is_reference);
+        for &k in references.chain(&live) {
+            is_origin[k] |= !std::mem::replace(&mut has_origin[islands[node(k)]], true);
+        }
+
+        let islands = live.iter().copied().zip(islands).collect();
+        let mut network = Self {
+            case,
+            islands,
+            physics,
+            areas,
+            labels,
+            is_origin,
+            median_susceptance: 1.0,
+        };
+        network.median_susceptance = network.find_median_susceptance()?;
+        Ok(network)
+    }
+
+    /// A branch's susceptance in MW per radian, and its phase shift in radians.
+    pub fn physics(&self, branch: &Branch) -> (f64, f64) {
+        let (r, x, base) = (branch.resistance, branch.reactance, self.case.base_mva);
+        match self.physics {
+            Physics::Pglib => (base * x / (r * r + x * x), 0.0),
+            Physics::Matpower => (base / (x * branch.tap), branch.shift.to_radians()),
+        }
+    }
+
+    fn find_median_susceptance(&self) -> Result<f64, String> {
+        let mut sizes = Vec::new();
+        for (number, branch) in (1..).zip(&self.case.branches).filter(|(_, b)| b.in_service) {
+            let size = self.physics(branch).0.abs();
+            if !size.is_finite() {
+                return Err(format!(
+                    "branch {number} has no reactance. Give it one, or merge its buses."
+                ));
+            }
+            sizes.extend((size > 0.0).then_some(size));
+        }
+        sizes.sort_by(f64::total_cmp);
+        Ok(sizes
+            .get(sizes.len() / 2)
+            .copied()
+            .unwrap_or(self.case.base_mva))
+    }
+
+    /// The pairs of areas that a line in service joins. Islands still have to agree on when to
+    /// stop, so each is also linked to the first area.
+    pub fn links(&self) -> Vec<(usize, usize)> {
+        let lines = self.case.branches.iter().filter(|branch| branch.in_service);
+        let ends = lines.filter_map(|line| self.areas[line.ends.0].zip(self.areas[line.ends.1]));
+        let mut links: Vec<_> = ends
+            .filter(|(a, b)| a != b)
+            .map(|(a, b)| (a.min(b), a.max(b)))
+            .collect();
+        let piece = pieces(self.labels.len(), &links);
+        links.extend(
+            (1..piece.len())
+                .filter(|&a| !piece[..a].contains(&piece[a]))
+                .map(|a| (0, a)),
+        );
+        links.sort_unstable();
+        links.dedup();
+        links
+    }
+
+    /// A sentence for each island whose generators cannot match its load, whatever its lines.
+    pub fn unbalanced_islands(&self) -> Vec<String> {
+        // Per island: a bus, its load, and its least and most generation.
+        let mut sums = BTreeMap::new();
+        let mut island_of = vec![0; self.case.buses.len()];
+        for &(k, island) in &self.islands {
+            island_of[k] = island;
+            sums.entry(island)
+                .or_insert((self.case.buses[k].id, 0.0, 0.0, 0.0))
+                .1 += self.case.buses[k].load;
+        }
+        for generator in self
+            .case
+            .generators
+            .iter()
+            .filter(|generator| generator.in_service)
+        {
+            sums.entry(island_of[generator.bus]).and_modify(|sum| {
+                (sum.2, sum.3) = (sum.2 + generator.range.0, sum.3 + generator.range.1);
+            });
+        }
+        let is_unbalanced = |&(_, load, least, most): &(u64, f64, f64, f64)| {
+            load < least - BALANCE_SLACK_MW || load > most + BALANCE_SLACK_MW
+        };
+        let sentence = |(bus, load, least, most)| {
+            format!(
+                "the buses connected to bus {bus} draw {load:.2} MW, but can generate only {least:.2} to {most:.2} MW."
+            )
+        };
+        sums.into_values()
+            .filter(is_unbalanced)
+            .map(sentence)
+            .collect()
+    }
+}

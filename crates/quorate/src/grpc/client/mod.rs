@@ -1,0 +1,4 @@
+//! The side of a session that dials.
+
+pub(super) mod dial;
+pub(super) mod redial;

@@ -1,0 +1,204 @@
+//! A node's checkpoints on disk, and saving them when SIGTERM arrives.
+
+use std::cell::Cell;
+use std::io;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
+
+use quorate_jobs::{Job, Source};
+use quorate_net::Fault;
+use quorate_net::checkpoint::Store;
+
+use crate::output::draft;
+
+/// How long a node that is told to stop waits for the round in which it can save.
+const GRACE: Duration = Duration::from_secs(10);
+
+/// This process's nodes that are running and have not saved since SIGTERM.
+static UNSAVED: AtomicUsize = AtomicUsize::new(0);
+
+/// Whether SIGTERM is another program's business.
+static IS_GUEST: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn leave_signals_alone() {
+    IS_GUEST.store(true, SeqCst);
+}
+
+static TOLD_TO_STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+    let told = Arc::<AtomicBool>::default();
+    if !IS_GUEST.load(SeqCst)
+        && signal_hook::flag::register(signal_hook::consts::SIGTERM, Arc::clone(&told)).is_ok()
+    {
+        std::thread::spawn(|| {
+            let mut last_calm = Instant::now();
+            loop {
+                std::thread::sleep(Duration::from_millis(100));
+                if !TOLD_TO_STOP.load(SeqCst) {
+                    last_calm = Instant::now();
+                } else if UNSAVED.load(SeqCst) == 0 || last_calm.elapsed() > GRACE {
+                    stop("Start it again to resume from its last checkpoint.");
+                }
+            }
+        });
+    }
+    told
+});
+
+fn stop(advice: &str) -> ! {
+    tracing::error!("stopped by SIGTERM. {advice}");
+    std::process::exit(1)
+}
+
+/// One node's own folder under `--checkpoint`, so that nodes can be given the same one.
+pub(crate) struct Checkpoints {
+    folder: PathBuf,
+    owner: [u8; 32],
+    has_left: Cell<bool>,
+}
+
+impl Checkpoints {
+    pub(crate) fn of_master(root: Option<&Path>, job: &Job) -> Result<Option<Self>, Fault> {
+        root.map(|root| Self::open(root.join("master"), job, &[]))
+            .transpose()
+    }
+
+    /// `fingerprint` is asked only if there are checkpoints, since it may read the whole file.
+    pub(crate) fn of_worker(
+        source: &Source,
+        job: &Job,
+        fingerprint: impl FnOnce() -> Result<[u8; 32], Fault>,
+    ) -> Result<Option<Self>, Fault> {
+        let Some(root) = &source.checkpoint else {
+            return Ok(None);
+        };
+        // A name may hold anything, and two may differ only in letter case.
+        let plain: String = source
+            .name
+            .chars()
+            .filter(char::is_ascii_alphanumeric)
+            .take(40)
+            .collect();
+        let folder = format!(
+            "worker-{plain}-{:.8}",
+            blake3::hash(source.name.as_bytes()).to_hex()
+        );
+        Self::open(root.join(folder), job, &fingerprint()?).map(Some)
+    }
+
+    fn open(folder: PathBuf, job: &Job, data: &[u8]) -> Result<Self, Fault> {
+        let owner = blake3::hash(&[job.identity().as_bytes(), data].concat()).into();
+        UNSAVED.fetch_add(1, SeqCst);
+        let checkpoints = Self {
+            folder,
+            owner,
+            has_left: Cell::new(false),
+        };
+        let mut private = std::fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut private, 0o700);
+        let made = private.recursive(true).create(&checkpoints.folder);
+        made.and_then(|()| draft(&checkpoints.folder))
+            .map_err(|error| checkpoints.fault(error))?;
+        // A kill in the middle of a write leaves a draft behind.
+        let drafts = checkpoints
+            .names()
+            .into_iter()
+            .filter(|name| name.starts_with(".quorate-"));
+        drafts.for_each(|name| checkpoints.remove(&name));
+        LazyLock::force(&TOLD_TO_STOP);
+        Ok(checkpoints)
+    }
+
+    pub(crate) fn as_store(&self) -> &dyn Store {
+        self
+    }
+
+    fn fault(&self, error: io::Error) -> Fault {
+        let what = format!(
+            "cannot save a checkpoint: {error}. Earlier ones are intact. Make room or mend the folder, and start again."
+        );
+        Fault {
+            private: Some(format!("{}: {what}", self.place())),
+            ..Fault::new(what)
+        }
+    }
+}
+
+impl Store for Checkpoints {
+    fn owner(&self) -> [u8; 32] {
+        self.owner
+    }
+
+    fn place(&self) -> String {
+        self.folder.display().to_string()
+    }
+
+    fn names(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(&self.folder)
+            .into_iter()
+            .flatten()
+            .flatten();
+        entries
+            .filter_map(|entry| entry.file_name().into_string().ok())
+            .collect()
+    }
+
+    fn read(&self, name: &str) -> Option<Vec<u8>> {
+        std::fs::read(self.folder.join(name)).ok()
+    }
+
+    fn write(&self, name: &str, content: &[u8]) -> Result<(), Fault> {
+        let write = || -> io::Result<()> {
+            let mut file = draft(&self.folder)?;
+            file.write_all(content)?;
+            file.as_file().sync_all()?;
+            file.persist(self.folder.join(name))?;
+            #[cfg(unix)]
+            std::fs::File::open(&self.folder)?.sync_all()?;
+            Ok(())
+        };
+        write().map_err(|error| self.fault(error))
+    }
+
+    fn extend(&self, name: &str, kept: u64, more: &[u8]) -> Result<(), Fault> {
+        let extend = || -> io::Result<()> {
+            let mut file = std::fs::File::options()
+                .append(true)
+                .create(true)
+                .open(self.folder.join(name))?;
+            file.set_len(kept)?;
+            file.write_all(more)?;
+            file.sync_all()
+        };
+        extend().map_err(|error| self.fault(error))
+    }
+
+    fn remove(&self, name: &str) {
+        let _ = std::fs::remove_file(self.folder.join(name));
+    }
+
+    /// A crash then costs at most a tenth of the time spent, or five minutes.
+    fn interval(&self, age: f64) -> f64 {
+        (age / 10.0).clamp(0.5, 300.0)
+    }
+
+    fn is_leaving(&self) -> bool {
+        TOLD_TO_STOP.load(SeqCst)
+    }
+
+    fn leave(&self) {
+        if !self.has_left.replace(true) && UNSAVED.fetch_sub(1, SeqCst) == 1 {
+            stop("A checkpoint is saved; start it again to resume.");
+        }
+    }
+}
+
+impl Drop for Checkpoints {
+    fn drop(&mut self) {
+        UNSAVED.fetch_sub(usize::from(!self.has_left.get()), SeqCst);
+    }
+}
