@@ -52,7 +52,8 @@ pub async fn solve<P: Solvable>(
         .choose(settings)
         .map_err(Fault::new)?;
     let mut solve = Solve::new(problem, preset, settings)?;
-    solve.earlier_rounds = if start.is_some() { net.rounds() } else { 0 };
+    let follows_a_solve = start.as_ref().is_some_and(|state| !state.method.is_empty());
+    solve.earlier_rounds = if follows_a_solve { net.rounds() } else { 0 };
     let status = match net.begin_solve() {
         Resume::From(state) => solve.resume(net, state).await,
         Resume::No if net.is_replaying() => solve.replay(net).await,
@@ -81,14 +82,11 @@ pub fn solve_side<'a>(
     problem: &'a mut SharingProblem<Programs>,
 ) -> LocalBoxFuture<'a, Result<(), Halt>> {
     Box::pin(async move {
-        let (name, settings) = (
-            if problem.suits_interior() {
-                "interior"
-            } else {
-                "cladmm-ps"
-            },
-            Settings::default(),
-        );
+        let name = match problem.cheapest() {
+            "admm" => "cladmm-ps",
+            name => name,
+        };
+        let settings = Settings::default();
         let mut solve = Solve::new(problem, Preset::named(name).map_err(Fault::new)?, &settings)?;
         solve.start_cold(net).await?;
         // A first-order method may take long, and the main one may have better uses for the rounds.
@@ -268,8 +266,11 @@ impl<'a, P: Solvable> Solve<'a, P> {
             None if point.len() == dimension => (point, Origin::Given),
             None => return self.start_cold(net).await,
         };
-        self.problem.open(net).await?;
-        let first = self.problem.assess(net, &point, true).await?;
+        let opening = self.problem.open(net).await?;
+        let first = match origin == Origin::Workers && self.method.judges_its_start() {
+            true => Assessment { point, ..opening },
+            false => self.problem.assess(net, &point, true).await?,
+        };
         self.start_at(net, first, origin).await
     }
 
@@ -321,10 +322,11 @@ impl<'a, P: Solvable> Solve<'a, P> {
             net.limit_rounds(
                 given
                     .unwrap_or(self.preset.max_rounds)
-                    .saturating_add(self.earlier_rounds),
+                    .saturating_add(self.earlier_rounds)
+                    .min(u64::MAX - 1),
             );
             let status = match self.iterate(net).await {
-                Err(Halt::RoundLimit) => return Ok(Status::MaxRounds),
+                Err(Halt::RoundLimit) => return Ok(Status::at_limit(net)),
                 status => status?,
             };
             match self

@@ -1,7 +1,8 @@
 //! Users' own blocks across workers, from their outlines to their answers.
 
 use quorate_net::collective::Collective;
-use quorate_net::wire::{DescribeBlock, ForgetCost};
+use quorate_net::query::blocks::RollCall;
+use quorate_net::wire::{ForgetCost, SolveState};
 use quorate_net::{Fault, Halt};
 
 use crate::driver::{self, Outcome};
@@ -30,15 +31,17 @@ pub struct Minimized {
     pub outdated: Vec<String>,
 }
 
-/// Learns the workers' blocks, runs the method, and has each worker deliver its answer.
+/// Runs the method on the blocks that workers have `described`, and has each worker deliver its answer.
 pub async fn minimize(
     net: &mut Collective<'_>,
     settings: &Settings,
     tolerance: Option<f64>,
     equalities: Equalities,
+    described: &RollCall,
+    start: Option<SolveState>,
 ) -> Result<Minimized, Halt> {
     let mut blocks = Vec::new();
-    for (name, outline) in net.sum(DescribeBlock {}).await?.blocks(net.workers())? {
+    for (name, outline) in described.blocks(net.workers())? {
         let outline =
             outline.ok_or_else(|| Fault::protocol("a block's outline is not valid").at(&name))?;
         blocks.push((name, outline));
@@ -65,7 +68,7 @@ pub async fn minimize(
     problem.termination.tolerance = tolerance;
     let sums = settings.max_rounds.unwrap_or(u64::MAX) / net.rounds_per_sum().max(1);
     problem.most_sweeps = problem.most_sweeps.min(sums / SET_UP_PARTS);
-    let (mut outcome, _) = driver::solve(net, &mut problem, settings, None).await?;
+    let (mut outcome, _) = driver::solve(net, &mut problem, settings, start).await?;
     if outcome.status == Status::Diverged
         && problem.termination.prover.has_ray
         && !preset.never_rests()

@@ -253,7 +253,7 @@ impl<P: Model> Path<'_, P> {
                 net.save(self.state()).await?;
             }
             match self.walk(net).await {
-                Err(Halt::RoundLimit) => return Ok(Status::MaxRounds),
+                Err(Halt::RoundLimit) => return Ok(Status::at_limit(net)),
                 walked => walked?,
             }
         }

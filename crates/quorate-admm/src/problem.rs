@@ -32,9 +32,20 @@ pub enum Status {
     Unbounded,
     /// The iterates grew without bound.
     Diverged,
+    /// The limit on time came first.
+    TimeLimit,
 }
 
 impl Status {
+    /// That of a run which was refused another round.
+    pub(crate) fn at_limit(net: &Collective<'_>) -> Self {
+        if net.is_late() {
+            Self::TimeLimit
+        } else {
+            Self::MaxRounds
+        }
+    }
+
     /// Whether the run reached what it was after.
     pub fn is_success(self) -> bool {
         matches!(self, Self::Converged | Self::Stationary)
@@ -286,6 +297,12 @@ pub trait Shared: Splittable {
 
     /// Whether any subproblem's cost is curved.
     fn is_curved(&self) -> bool;
+
+    /// The unit of cost, and each quantity's sum of the workers' masses.
+    fn weights(&self) -> (f64, &[f64]);
+
+    /// Whether all subproblems can start an interior-point method again.
+    fn can_restart(&self) -> bool;
 
     /// Looks for a proof that there is no optimum, when a method can go no further. If it finds one,
     /// it judges the last point again.

@@ -12,7 +12,7 @@ mod design;
 mod dataset;
 mod report;
 
-pub use dataset::{Held, Source};
+pub use dataset::{Consent, Held, Source};
 pub use report::{Cell, Report, Sheet, VerbResult, significant};
 pub use spec::{AnyVerb, Job, Options};
 pub use verbs::examples;

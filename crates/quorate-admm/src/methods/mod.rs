@@ -7,6 +7,7 @@ pub(crate) mod graph;
 pub(crate) mod interior;
 mod local_step;
 pub(crate) mod newton;
+pub(crate) mod reflected;
 pub(crate) mod splitting;
 pub(crate) mod tuner;
 
@@ -57,6 +58,11 @@ pub trait Method<P>: Saved {
     /// Whether workers keep iterates of their own, from which it could start again.
     fn has_iterates_at_workers(&self) -> bool {
         true
+    }
+
+    /// Whether its first step from the workers' iterates judges them as they are.
+    fn judges_its_start(&self) -> bool {
+        false
     }
 
     /// The rounds that the next step will take, if they are known.

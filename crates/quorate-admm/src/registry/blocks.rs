@@ -1,5 +1,7 @@
 //! The methods for convex problems whose blocks are coupled by a constraint.
 
+use quorate_core::subproblem::Complement;
+
 use super::{Loop, PLAIN, Preset};
 use crate::methods::blocks::schemes::{averaged, corrected, extrapolated, plain, stochastic};
 use crate::methods::tuner::LocalRule::Exact;
@@ -51,6 +53,7 @@ pub(super) static PRESETS: &[Preset] = &[
         takes_models: true,
         on_point: Some(Loop::Hub(Exact)),
         recipe: Some(plain::admm),
+        parameters: &["exact"],
         ..PLAIN
     },
     Preset {
@@ -204,8 +207,21 @@ pub(super) static PRESETS: &[Preset] = &[
         source: "Mehrotra 1992",
         example: "factories",
         max_rounds: 20_000,
-        on_point: Some(Loop::Interior),
+        on_point: Some(Loop::Interior(Complement::Dense)),
         // It is slower, but it converges or gives a certificate on every convex problem.
+        fallback: Some("admm"),
+        ..PLAIN
+    },
+    Preset {
+        name: "interior-sparse",
+        summary: "Interior-point Newton steps for many coupled quantities, from each worker's sparse block",
+        problem: "sharing",
+        needs: "an LP or QP, and workers that disclose structure",
+        rate: "superlinear",
+        source: "Mehrotra 1992",
+        example: "factories",
+        max_rounds: 20_000,
+        on_point: Some(Loop::Interior(Complement::Sparse)),
         fallback: Some("admm"),
         ..PLAIN
     },

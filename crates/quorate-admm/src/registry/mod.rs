@@ -3,10 +3,13 @@
 mod automatic;
 mod blocks;
 mod consensus;
+
 mod nonconvex;
 mod options;
 mod pairing;
 mod parameters;
+
+use quorate_core::subproblem::Complement;
 
 use quorate_core::subproblem::composite::Outline;
 use quorate_net::Fault;
@@ -17,6 +20,7 @@ use crate::methods::blocks::{Plan, Run};
 use crate::methods::tuner::LocalRule;
 pub use automatic::Automatic;
 pub(crate) use automatic::for_coupled_blocks;
+
 pub use pairing::{Model, Solvable};
 pub use parameters::{PARAMETERS, Parameter};
 
@@ -38,7 +42,7 @@ pub enum Shape {
 enum Loop {
     Newton,
     Reweighted,
-    Interior,
+    Interior(Complement),
     Splitting,
     Hub(LocalRule),
     /// The hub's loop, with inequalities at the workers and equalities on the point.

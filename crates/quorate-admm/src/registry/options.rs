@@ -27,9 +27,11 @@ impl Settings {
             return Ok(());
         };
         match preset.shape {
-            shape if self.secure_sum && shape != Shape::Hub => Err(format!(
-                "{name} needs more than sums over all workers, which is all that --secure-sum can hide. Use --method auto."
-            )),
+            shape if self.secure_sum && (shape != Shape::Hub || name == "interior-sparse") => {
+                Err(format!(
+                    "{name} needs more than sums over all workers, which is all that --secure-sum can hide. Use --method auto."
+                ))
+            }
             Shape::Hub | Shape::Graph if self.asynchronous() => Err(format!(
                 "{name} is synchronous, so --min-arrivals and --max-delay do not apply. Leave out {}.",
                 self.asynchronous_options()
@@ -39,7 +41,7 @@ impl Settings {
             )),
             _ if matches!(
                 name,
-                "newton" | "interior" | "reweighted-nc" | "dual-ascent"
+                "newton" | "interior" | "interior-sparse" | "reweighted-nc" | "dual-ascent"
             ) && self.rho.is_some() =>
             {
                 Err(format!(
@@ -50,12 +52,27 @@ impl Settings {
         }
     }
 
+    /// Whether `auto` is free to choose among all methods.
+    pub fn leaves_the_choice(&self) -> bool {
+        self.method.is_none() && self.rho.is_none() && !self.asynchronous()
+    }
+
+    /// Whether neighbours may exchange whole points, beside the sums.
+    pub fn gossips(&self) -> bool {
+        self.names_a_graph_method()
+            || (self.graph && self.method.is_none() && !self.leaves_the_choice())
+    }
+
     /// Whether the workers talk to each other rather than to a master.
     pub fn decentralized(&self) -> bool {
+        self.graph || self.names_a_graph_method()
+    }
+
+    fn names_a_graph_method(&self) -> bool {
         let shape = self
             .method
             .as_deref()
             .and_then(|name| Some(Preset::named(name).ok()?.shape));
-        self.graph || matches!(shape, Some(Shape::Graph | Shape::AsynchronousGraph))
+        matches!(shape, Some(Shape::Graph | Shape::AsynchronousGraph))
     }
 }

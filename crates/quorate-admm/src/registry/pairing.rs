@@ -2,6 +2,7 @@
 //! refused here, before the method's first round.
 
 use async_trait::async_trait;
+use quorate_core::subproblem::Complement;
 use quorate_net::collective::Collective;
 use quorate_net::wire::MOST_FACTORED;
 use quorate_net::{Fault, Halt};
@@ -12,8 +13,9 @@ use crate::methods::blocks::Plan;
 use crate::methods::blocks::places::{Networked, Parties, Place, Pooled, Remote};
 use crate::methods::consensus::{Asynchronous, Consensus};
 use crate::methods::graph::Decentralized;
-use crate::methods::interior::{InteriorPoint, MOST_COORDINATES, PiecewiseBarrier};
+use crate::methods::interior::{InteriorPoint, PiecewiseBarrier};
 use crate::methods::newton::{Newton, NewtonStep, Reweighted, relax};
+use crate::methods::reflected::Reflected;
 use crate::methods::splitting::Splitting;
 use crate::methods::tuner::{LocalRule, Tuner};
 use crate::problem::{Assessment, Coupled, Majorized, Problem, Regularized, Shared, Splittable};
@@ -104,7 +106,7 @@ fn splitting<P: Splittable>(
         Loop::Reweighted => refuse(
             "reweighted-nc is for `fit` with --penalty or --loss sigmoid. Use --method auto.",
         ),
-        Loop::Interior | Loop::Splitting => {
+        Loop::Interior(_) | Loop::Splitting => {
             refuse("this method is for solve, schedule and grid. Choose another --method.")
         }
         Loop::Constrained => {
@@ -232,8 +234,34 @@ impl Solvable for NonconvexProblem {
 }
 
 impl<T: Termination> SharingProblem<T> {
-    pub(crate) fn suits_interior(&self) -> bool {
-        self.condenses() && (1..=MOST_COORDINATES).contains(&self.dimension())
+    /// The method that is predicted to cost least.
+    pub(crate) fn cheapest(&self) -> &'static str {
+        self.costs().map_or("admm", |costs| costs.cheapest())
+    }
+
+    fn takes_cheap_rounds(&self, settings: &Settings) -> Result<bool, Fault> {
+        let costs = self.costs().filter(|costs| {
+            costs.workload.is_some() && costs.dimension > 0 && settings.rho.is_none()
+        });
+        match (settings.get("exact").map(|exact| exact < 0.5), costs) {
+            (Some(true), None) => Err(Fault::new(
+                "cheap rounds need coupled programs, workers of this release, and a penalty that adapts. Leave out --set exact=0.",
+            )),
+            (given, costs) => {
+                Ok(given.unwrap_or(costs.is_some_and(|costs| costs.prefers_cheap_rounds())))
+            }
+        }
+    }
+
+    fn interior(&self, complement: Complement) -> Paired<Self> {
+        let costs = self.costs().filter(|_| self.dimension() > 0);
+        let refusal = match (costs, complement) {
+        (None, _) => "this method needs linear or quadratic programs that something couples. Use --method auto.".into(),
+        (Some(costs), Complement::Dense) if self.dimension() > costs.most_dense() => format!("interior takes at most {} coupled quantities. Use --method auto.", costs.most_dense()),
+        (Some(costs), Complement::Sparse) if costs.workload.is_none() => "a worker's release lacks interior-sparse. Upgrade it, or use --method auto.".into(),
+        _ => return Ok(Box::new(InteriorPoint::new(complement))),
+    };
+        Err(Fault::new(refusal))
     }
 }
 
@@ -243,8 +271,8 @@ impl<T: Termination> Solvable for SharingProblem<T> {
     const DELIVERS: bool = true;
 
     fn automatic(&self, settings: &Settings) -> Automatic {
-        Automatic::Preferred(if settings.rho.is_none() && self.suits_interior() {
-            "interior"
+        Automatic::Preferred(if settings.rho.is_none() {
+            self.cheapest()
         } else {
             "admm"
         })
@@ -252,10 +280,10 @@ impl<T: Termination> Solvable for SharingProblem<T> {
 
     fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
         match preset.on_point {
-            Some(Loop::Interior) if self.suits_interior() => Ok(Box::new(InteriorPoint::default())),
-            Some(Loop::Interior) => Err(Fault::new(format!(
-                "interior needs linear or quadratic programs with 1 to {MOST_COORDINATES} coupled quantities. Use --method admm."
-            ))),
+            Some(Loop::Interior(complement)) => self.interior(complement),
+            _ if preset.parameters.contains(&"exact") && self.takes_cheap_rounds(settings)? => {
+                Ok(Box::new(Reflected::default()))
+            }
             Some(Loop::Splitting) => {
                 check_convexity(self, preset).map(|()| Box::new(Splitting::new(settings.rho)) as _)
             }

@@ -38,6 +38,11 @@ pub static PARAMETERS: &[Parameter] = &[
         NOT_NEGATIVE,
         "the weight of the distance from the last point, over the penalty's",
     ),
+    parameter(
+        "exact",
+        0.0..=1.0,
+        "for programs: 1 for exact local solves, which suit slow links; 0 for many cheap rounds",
+    ),
     parameter("step", NOT_NEGATIVE, "the step on the multiplier"),
     parameter("nu", SHARE, "the length of the correction"),
     parameter(

@@ -7,7 +7,7 @@ use quorate_net::Fault;
 use quorate_net::query::Query;
 use quorate_net::query::blocks::{KktResiduals, RollCall};
 use quorate_net::query::consensus::Iterate;
-use quorate_net::wire::{AuditBlock, MoveBlock, Tally, Task, check_vector};
+use quorate_net::wire::{AuditBlock, Fact, MoveBlock, Tally, Task, check_vector};
 
 use super::Site;
 use super::priced::Priced;
@@ -17,8 +17,9 @@ use crate::problems::composite::agreeing::Agreeing;
 use crate::problems::composite::residuals::{History, Inquiry};
 use crate::problems::history::Filing;
 
-/// Hears the block's variables once the run has ended.
-type Delivery = Box<dyn FnMut(&[f64]) -> Result<(), Fault>>;
+/// Hears the block's variables once the run has ended, and its prices: the rows', or else the slope of
+/// its own cost.
+type Delivery = Box<dyn FnMut(&[f64], &[f64]) -> Result<(), Fault>>;
 
 /// A worker's side of [`minimize`](crate::minimize()).
 pub struct CompositeSite {
@@ -28,6 +29,8 @@ pub struct CompositeSite {
     /// The multiplier that its point was last judged with.
     multiplier: Vec<f64>,
     deliver: Delivery,
+    /// What it says in the first round, beside its outline.
+    pub facts: Vec<Fact>,
 }
 
 enum Role {
@@ -59,7 +62,24 @@ impl CompositeSite {
             history,
             multiplier,
             deliver,
+            facts: Vec::new(),
         })
+    }
+
+    /// How many variables it has, and how many prices.
+    pub fn sizes(&mut self) -> [usize; 2] {
+        [self.role.block().start.len(), self.multiplier.len()]
+    }
+
+    /// Moves to an earlier answer, as it was delivered.
+    pub fn start_at(&mut self, x: &[f64], prices: &[f64]) {
+        match &mut self.role {
+            Role::Coupled(priced) => {
+                priced.start_at(x);
+                self.multiplier = prices.iter().map(|price| -price).collect();
+            }
+            Role::Agreeing(function) => function.start_at(x, prices),
+        }
     }
 
     fn residuals(&mut self, query: &AuditBlock) -> Result<KktResiduals, Fault> {
@@ -135,7 +155,9 @@ impl Site for CompositeSite {
     fn answer(&mut self, task: &Task) -> Result<Tally, Fault> {
         let tally = match (task, &mut self.role) {
             (Task::DescribeBlock(query), role) => {
-                query.reply(RollCall::of(&self.name, Some(&role.block().outline)))
+                let mut call = RollCall::of(&self.name, Some(&role.block().outline));
+                call.0.0.extend_from_slice(&self.facts);
+                query.reply(call)
             }
             (Task::Enrol(query), Role::Agreeing(function)) => {
                 function.share = 1.0 / f64::from(query.workers.max(1));
@@ -173,7 +195,11 @@ impl Site for CompositeSite {
             (Task::Deliver(query), role) => {
                 let x = self.history.saved(query.serial);
                 role.block().hand_over(x);
-                (self.deliver)(x)?;
+                let prices = match role {
+                    Role::Coupled(_) => self.multiplier.iter().map(|price| 0.0 - price).collect(),
+                    Role::Agreeing(function) => function.slope(),
+                };
+                (self.deliver)(x, &prices)?;
                 query.reply(Vec::new())
             }
             _ => return Err(Fault::protocol("a task does not fit this block")),
@@ -212,8 +238,9 @@ impl Site for CompositeSite {
 
     fn restart(&mut self) -> Option<Iterate> {
         self.history = History::new(self.role.block());
-        let Role::Coupled(priced) = &mut self.role else {
-            return None;
+        let priced = match &mut self.role {
+            Role::Coupled(priced) => priced,
+            Role::Agreeing(function) => return function.earlier(),
         };
         priced.restart();
         Some(Iterate::at(

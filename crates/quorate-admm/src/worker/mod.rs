@@ -11,7 +11,7 @@ use quorate_net::checkpoint::unreadable;
 use quorate_net::collective::{Neighbourhood, Responder};
 use quorate_net::query::consensus::Iterate;
 use quorate_net::query::{Disclosure, Query};
-use quorate_net::wire::{Restart, Tally, Task};
+use quorate_net::wire::{Restart, Support, Tally, Task};
 use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
@@ -36,9 +36,14 @@ pub trait Site {
         0
     }
 
-    /// Whether the job lets a reply tell this. What names a single site needs to be asked for.
+    /// Whether the job lets a reply tell this. What shows a single site needs to be asked for.
     fn allows(&self, disclosure: Disclosure) -> bool {
-        disclosure != Disclosure::SiteFit
+        !matches!(disclosure, Disclosure::SiteFit | Disclosure::Structure)
+    }
+
+    /// The coupled quantities in which it takes part, if it has no use for the others.
+    fn support(&self) -> Option<Support> {
+        None
     }
 
     /// All that tasks have changed since the set-up, if they change anything but caches.
@@ -176,11 +181,20 @@ impl Responder for Worker<'_> {
     }
 
     fn consents(&self, disclosure: Disclosure) -> Result<(), Fault> {
-        let refusal = || Fault::protocol("a task came that this job does not call for");
+        let refusal = || match disclosure {
+            Disclosure::Structure => Fault::new(
+                "it has not agreed to show its sparse block. Start it with --disclose structure, or use --method auto.",
+            ),
+            _ => Fault::protocol("a task came that this job does not call for"),
+        };
         self.site
             .allows(disclosure)
             .then_some(())
             .ok_or_else(refusal)
+    }
+
+    fn support(&self) -> Option<Support> {
+        self.site.support()
     }
 
     fn snapshot(&self) -> Vec<u8> {

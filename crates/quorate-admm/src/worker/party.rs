@@ -1,6 +1,6 @@
 //! The queries that every party of a sharing problem answers.
 
-use quorate_core::subproblem::Subproblem;
+use quorate_core::subproblem::{Complement, Subproblem};
 use quorate_net::Fault;
 use quorate_net::query::Query;
 use quorate_net::query::blocks::RollCall;
@@ -17,7 +17,14 @@ impl<B: Subproblem> Party<B> {
             Task::DescribeBlock(query) => query.reply(RollCall::of(&self.name, None)),
             Task::AuditShare(query) => query.reply(self.active().residuals(query)?),
             Task::BoundShare(query) => query.reply(self.active().bound(query)?),
-            Task::InteriorStep(message) => self.active().interior_step(message)?,
+            Task::InteriorStep(message) => {
+                self.active().interior_step(message, Complement::Dense)?
+            }
+            Task::SparseStep(message) => {
+                self.active().interior_step(message, Complement::Sparse)?
+            }
+            Task::Recentre(query) => query.reply(self.active().recentre(query)?),
+            Task::ProjectStep(query) => query.reply(self.active().project_step(query)?),
             Task::SplitStep(query) => query.reply(self.active().split_step(query)?),
             Task::MoveBlock(query) => query.reply(self.active().take_turn(query)?),
             _ => return Err(Fault::protocol("a task does not fit this job")),

@@ -22,6 +22,8 @@ pub(super) struct Priced {
     pub(super) own_price: Option<Vec<f64>>,
     oracle: LocalOracle,
     metric: Vec<f64>,
+    /// The excess at an earlier answer that it starts from.
+    first_excess: Option<Vec<f64>>,
 }
 
 impl Priced {
@@ -31,6 +33,7 @@ impl Priced {
             own_price: None,
             oracle: LocalOracle::default(),
             metric: Vec::new(),
+            first_excess: None,
         }
     }
 
@@ -51,7 +54,16 @@ impl Priced {
         }
     }
 
+    pub(super) fn start_at(&mut self, x: &[f64]) {
+        self.part.start_at(x);
+        let excess = self
+            .first_excess
+            .insert(vec![0.0; self.part.block.outline.rows]);
+        self.part.block.excess(x, excess);
+    }
+
     pub(super) fn forget_cost(&mut self) {
+        self.first_excess = None;
         self.own_price = None;
         self.part.forget_cost();
     }
@@ -70,6 +82,10 @@ impl Function for Priced {
     /// The coordinator's metric is already one block's.
     fn share(&self) -> f64 {
         1.0
+    }
+
+    fn multiplier(&self) -> Option<Vec<f64>> {
+        self.first_excess.clone()
     }
 
     fn prox(&mut self) -> Option<&mut dyn Prox> {

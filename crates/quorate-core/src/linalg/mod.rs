@@ -2,6 +2,8 @@
 
 mod cholesky;
 mod conjugate;
+mod elimination;
+mod sparse;
 mod spectrum;
 mod symmetric;
 mod tiled;
@@ -9,6 +11,8 @@ mod vector;
 
 pub use cholesky::{Cholesky, dependent_columns};
 pub(crate) use conjugate::ConjugateGradients;
+pub(crate) use elimination::Elimination;
+pub(crate) use sparse::SparseSystem;
 pub use spectrum::largest_eigenvalue;
 pub use symmetric::Symmetric;
 pub(crate) use tiled::Tiled;

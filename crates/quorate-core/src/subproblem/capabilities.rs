@@ -65,8 +65,8 @@ pub struct PortEvidence {
     pub total: f64,
     /// The absolute values of the terms.
     pub terms: f64,
-    /// For a row: the greatest share that its price has in a column's terms, and 0. For a column: one
-    /// over its relative distance from its lower bound, and from its upper.
+    /// For a row: the greatest share that its price has in a column's terms, and the weight of its
+    /// [`demands`](super::demands). For a column: one over its relative distance from its lower bound, and from its upper.
     pub weights: [f64; 2],
     /// `total` and `terms` before anything was rounded.
     pub unrounded: [f64; 2],
@@ -92,8 +92,26 @@ pub enum SideProblem {
     LeastBreach,
 }
 
+/// What a subproblem leaves of its Newton system. Steps and right sides are on those unknowns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Complement {
+    /// A dense matrix on its ports.
+    #[default]
+    Dense,
+    /// A sparse one on its ports, and on the private unknowns that would fill it.
+    Sparse,
+}
+
+/// The shape of a sparse complement.
+pub struct BlockPattern {
+    /// The number of its unknowns, ports first.
+    pub size: usize,
+    /// The ends of each entry off the diagonal.
+    pub entries: Vec<[usize; 2]>,
+}
+
 /// A subproblem's side of an interior-point method: it eliminates its own unknowns, and hands over
-/// what is left on its ports.
+/// a [`Complement`].
 ///
 /// An iteration is [`condense`](Self::condense), [`predict`](Self::predict),
 /// [`correct`](Self::correct) and [`advance`](Self::advance). The first is `condense` and
@@ -101,6 +119,12 @@ pub enum SideProblem {
 pub trait Condensing {
     /// Whether there are factors for the other calls to use.
     fn is_condensed(&self) -> bool;
+
+    /// The number of unknowns that are left.
+    fn size(&self) -> usize;
+
+    /// The shape of the complement, if it is sparse.
+    fn pattern(&self) -> Option<BlockPattern>;
 
     /// Takes the least-squares step, and puts slacks and multipliers well inside their cones.
     fn start(&mut self, port_step: &[f64]);
@@ -121,7 +145,7 @@ pub trait Condensing {
 
 /// A block's Newton system on its ports, and how far its point is from optimal.
 pub struct Condensed {
-    /// The symmetric matrix, row by row.
+    /// A dense matrix row by row, or a sparse one's diagonal and then its other entries.
     pub matrix: Vec<f64>,
     /// The right side for a step straight at the optimum.
     pub rhs: Vec<f64>,
@@ -156,4 +180,33 @@ pub struct Predicted {
     pub correcting_rhs: Vec<f64>,
     /// What each unit of wanted slack times multiplier adds to the right side.
     pub centring_rhs: Vec<f64>,
+}
+
+/// One round of ADMM in which a subproblem's bounds are split off like its ports.
+pub struct Projection<'a> {
+    /// Per port: the agreed value, or the shared row's price.
+    pub point: &'a [f64],
+    /// Per port: the weight of its quantity at a penalty of 1.
+    pub weights: &'a [f64],
+    /// The penalty, against a typical cost of one unit.
+    pub penalty: f64,
+    /// 1 for a plain step, and 2 for a reflected one.
+    pub relaxation: f64,
+    /// The share of the anchor in the new state.
+    pub anchoring: f64,
+    /// Whether the state becomes the anchor first.
+    pub restarts: bool,
+}
+
+/// What such a round gives.
+#[derive(Default)]
+pub struct Projected {
+    /// Per port: the new state.
+    pub states: Vec<f64>,
+    /// Per port: the marginal cost.
+    pub prices: Vec<f64>,
+    /// The square of the step, in the metric of the weights.
+    pub residual: f64,
+    /// The squares of the moves of the quantities since the anchor, and of their prices.
+    pub moves: [f64; 2],
 }

@@ -5,6 +5,7 @@
 
 mod capabilities;
 pub mod composite;
+pub mod demands;
 pub mod loads;
 pub mod program;
 
@@ -12,8 +13,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::saved::Saved;
 pub use capabilities::{
-    Condensed, Condensing, DualBound, Evidence, PortEvidence, Predicted, Probe, ProofRequest,
-    Provable, Reach, SideProblem,
+    BlockPattern, Complement, Condensed, Condensing, DualBound, Evidence, PortEvidence, Predicted,
+    Probe, Projected, Projection, ProofRequest, Provable, Reach, SideProblem,
 };
 
 /// What a method adds to a block's cost at one port: price·q + (weight/2)·(q − centre)².
@@ -95,7 +96,20 @@ pub trait Subproblem: Saved {
     }
 
     /// Its side of an interior-point method, which starts on first use.
-    fn condensing(&mut self) -> Option<Box<dyn Condensing + '_>> {
+    fn condensing(&mut self, _complement: Complement) -> Option<Box<dyn Condensing + '_>> {
+        None
+    }
+
+    /// Has that method start again, with no slack below this many units.
+    fn recentre(&mut self, _slack: f64) {}
+
+    /// Has that method start near the latest point, with these agreed values and prices, and with each
+    /// slack times its multiplier at `product`. One that is under way just goes on.
+    fn centre_around(&mut self, _ports: &[f64], _product: f64) {}
+
+    /// One cheap round. With no relaxation it only starts, from the latest point, at which the ports
+    /// have these `prices`.
+    fn project(&mut self, _step: &Projection, _prices: &[f64]) -> Option<Projected> {
         None
     }
 

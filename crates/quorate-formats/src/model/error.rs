@@ -53,4 +53,30 @@ pub(super) enum ModelError {
     NoBlocks,
     #[error("the blocks are for a presolved model.\nWrite them for the model as it is.")]
     Presolved,
+    #[error("there is no period of this name in the time file.\nCorrect the name.")]
+    UnknownPeriod,
+    #[error("there is no earlier scenario of this name.\nName one, or ROOT.")]
+    UnknownScenario,
+    #[error(
+        "the period starts before the one above it.\nOrder the core file's rows and columns by period."
+    )]
+    PeriodsOutOfOrder,
+    #[error(
+        "a row has a column of a later period, or one of them has no period.\nCheck where the periods start."
+    )]
+    NotStaged,
+    #[error(
+        "this number is used before the period in which it becomes known.\nName an earlier period."
+    )]
+    KnownTooLate,
+    #[error("a number of the first period cannot be random.\nStart the second period before it.")]
+    RandomAtFirst,
+    #[error("{0} are not supported.\nUse INDEP, BLOCKS or SCENARIOS, with DISCRETE distributions.")]
+    NotDiscrete(&'static str),
+    #[error("the probabilities that start here add up to {0:.4}.\nMake them add up to 1.")]
+    Probabilities(f64),
+    #[error(
+        "the scenarios have over {0} rows, columns and entries in all.\nSample fewer, and write them as SCENARIOS."
+    )]
+    TooManyScenarios(usize),
 }

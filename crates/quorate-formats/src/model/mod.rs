@@ -1,4 +1,4 @@
-//! Linear and quadratic programs with names: MPS, QPS and CPLEX LP files, and `.dec` blocks.
+//! Linear and quadratic programs with names: MPS, QPS and CPLEX LP files, `.dec` blocks, and SMPS.
 //! `docs/reference/files.md` gives the rules.
 
 mod blocks;
@@ -6,6 +6,7 @@ mod builder;
 mod error;
 mod lp;
 mod mps;
+mod stochastic;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -15,6 +16,7 @@ use std::path::Path;
 
 use crate::{FileError, text};
 pub use blocks::{Blocks, read_blocks};
+pub use stochastic::{ScenarioShare, StochasticProgram};
 pub use write::write_qps;
 
 /// Minimize or maximize constant + Σ cost·x + xᵀQx/2, with rows and columns within their ranges.
@@ -87,8 +89,8 @@ pub fn read(path: &Path) -> Result<Model, FileError> {
     parse(&text::read_all(path)?).map_err(|flaw| flaw.in_file(path))
 }
 
-fn parse(text: &str) -> Result<Model, error::Flaw> {
-    // In a name, it would silently make another column.
+/// In a name, a control character would silently make another column.
+fn check_characters(text: &str) -> Result<(), error::Flaw> {
     let is_damaged = |line: &str| line.contains(|c: char| c.is_control() && !c.is_whitespace());
     if let Some(before) = text.lines().position(is_damaged) {
         return Err(error::Flaw::new(
@@ -97,6 +99,11 @@ fn parse(text: &str) -> Result<Model, error::Flaw> {
             error::ModelError::ControlCharacter,
         ));
     }
+    Ok(())
+}
+
+fn parse(text: &str) -> Result<Model, error::Flaw> {
+    check_characters(text)?;
     let mut lines = text.lines().map(str::trim);
     let first = lines.find(|line| !line.is_empty() && !line.starts_with('*'));
     let word = first

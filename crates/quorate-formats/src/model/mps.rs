@@ -9,8 +9,24 @@ use super::error::{Flaw, ModelError};
 /// Where the fields of the fixed form start and end.
 const FIELDS: [(usize, usize); 6] = [(1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)];
 
-/// Only names with spaces in them need the fixed form, and those never fit the free one.
 pub(super) fn parse(text: &str) -> Result<Model, Flaw> {
+    parse_core(text).map(|core| core.model)
+}
+
+/// A row's type, right side and range.
+pub(super) type Side = (char, f64, Option<f64>);
+
+/// A model, and what other files need in order to change it.
+pub(super) struct Core {
+    pub model: Model,
+    pub sides: Vec<Side>,
+    pub objective: Option<String>,
+    /// The names of the sets of right sides and of ranges.
+    pub sets: [Option<String>; 2],
+}
+
+/// Only names with spaces in them need the fixed form, and those never fit the free one.
+pub(super) fn parse_core(text: &str) -> Result<Core, Flaw> {
     parse_as(text, free_fields).or_else(|free| {
         parse_as(text, fixed_fields)
             .map_err(|fixed| if fixed.line > free.line { fixed } else { free })
@@ -73,8 +89,7 @@ struct Reader<'a> {
     line: usize,
     objective: Option<&'a str>,
     rows: HashMap<&'a str, Target>,
-    /// Per row: its type, right side and range.
-    sides: Vec<(char, f64, Option<f64>)>,
+    sides: Vec<Side>,
     is_in_markers: bool,
     has_lower: HashSet<usize>,
     has_bound: HashSet<usize>,
@@ -85,7 +100,7 @@ struct Reader<'a> {
     unmatched: HashMap<(usize, usize), (f64, usize)>,
 }
 
-fn parse_as(text: &str, split: fn(&str) -> Option<Vec<&str>>) -> Result<Model, Flaw> {
+fn parse_as(text: &str, split: fn(&str) -> Option<Vec<&str>>) -> Result<Core, Flaw> {
     let mut reader = Reader::default();
     for (number, line) in (1..).zip(text.lines()) {
         reader.line = number;
@@ -325,7 +340,7 @@ impl<'a> Reader<'a> {
             .ok_or(ModelError::UnknownColumn)
     }
 
-    fn finish(mut self) -> Result<Model, Flaw> {
+    fn finish(mut self) -> Result<Core, Flaw> {
         let fail = |fault| Flaw::new(self.line.max(1), "", fault);
         match self.section {
             Section::End => {}
@@ -353,11 +368,17 @@ impl<'a> Reader<'a> {
                     .note("An integer column with no bounds is taken to be 0 or 1.");
             }
         }
-        self.builder.finish().map_err(fail)
+        Ok(Core {
+            model: self.builder.finish().map_err(fail)?,
+            sides: self.sides,
+            objective: self.objective.map(String::from),
+            sets: [Section::Rhs, Section::Ranges]
+                .map(|section| self.sets.get(&section).map(|&name| name.into())),
+        })
     }
 }
 
-fn row_range((kind, side, range): (char, f64, Option<f64>)) -> Result<(f64, f64), ModelError> {
+pub(super) fn row_range((kind, side, range): Side) -> Result<(f64, f64), ModelError> {
     match (kind, range) {
         ('L', None) => checked_range(f64::NEG_INFINITY, side),
         ('G', None) => checked_range(side, f64::INFINITY),

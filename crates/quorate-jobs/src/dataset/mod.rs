@@ -5,4 +5,4 @@ mod source;
 
 pub(crate) use data::Data;
 pub(crate) use source::file_fault;
-pub use source::{Held, Source};
+pub use source::{Consent, Held, Scenarios, Source};

@@ -58,6 +58,24 @@ impl Kept {
     }
 }
 
+/// What a worker withholds unless its owner allows it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+pub enum Consent {
+    /// A sparse block of its program, with scaled private coefficients, for interior-sparse
+    Structure,
+}
+
+/// A worker's part of a stochastic program.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Scenarios {
+    /// The time file and the stochastic file.
+    pub files: [PathBuf; 2],
+    /// Its place, from 0.
+    pub index: usize,
+    /// The number of parts.
+    pub count: usize,
+}
+
 /// One worker's data. It never crosses the network.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Source {
@@ -69,12 +87,18 @@ pub struct Source {
     pub part: Part,
     /// Or its block of the file's model: a `.dec` file, and the block's place in it from 0.
     pub block: Option<(PathBuf, usize)>,
+    /// Or its scenarios, if the file is the core of a stochastic program.
+    pub scenarios: Option<Scenarios>,
+    /// The folder of an earlier answer to start from.
+    pub warm: Option<PathBuf>,
     /// The folder for its private answer.
     pub out: Option<PathBuf>,
     /// The folder for its checkpoints.
     pub checkpoint: Option<PathBuf>,
     /// The fewest rows on which anything that it sends may rest.
     pub min_rows: usize,
+    /// What it discloses beyond sums.
+    pub consents: Vec<Consent>,
     /// Its data, if that is in memory. `path` then only names it.
     #[serde(skip)]
     pub held: Option<Held>,
@@ -92,9 +116,12 @@ impl Source {
             path: path.to_owned(),
             part: Part::Whole,
             block: None,
+            scenarios: None,
+            warm: None,
             out: None,
             checkpoint: None,
             min_rows: 0,
+            consents: Vec::new(),
             held: None,
             kept: None,
         }
@@ -160,6 +187,12 @@ impl Source {
         let block = self.block.as_ref().map(|(_, block)| block);
         let mut hasher = blake3::Hasher::new();
         hasher.update(&serde_json::to_vec(&(&self.part, block)).unwrap_or_default());
+        if let Some(own) = &self.scenarios {
+            hasher.update(format!("{} of {}", own.index, own.count).as_bytes());
+            for file in &own.files {
+                hasher.update(&Self::whole(file).fingerprint()?);
+            }
+        }
         if self.memory().is_some() || (self.held.is_some() && !self.path.is_file()) {
             let rows = self.memory().into_iter();
             rows.for_each(|rows| rows.digest(|bytes| _ = hasher.update(bytes)));

@@ -1,6 +1,6 @@
 //! A job: a verb and its options. It holds no paths, and is sent to every worker.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use quorate_admm::worker::Site;
 use quorate_core::Function;
@@ -12,6 +12,9 @@ use serde_json::json;
 
 use super::{AnyVerb, Options};
 use crate::dataset::{Source, file_fault};
+use crate::report::Report;
+use crate::verbs::fit::start;
+use crate::verbs::solve::is_stochastic;
 
 /// Everything that all nodes must agree on.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -28,11 +31,12 @@ impl Job {
         serde_json::to_string(self).expect("a job has only string keys")
     }
 
-    /// What ties a checkpoint to this job. The round limit may change. Options that are not set are
+    /// What ties a checkpoint to this job. The limits and the start may change. Options that are not set are
     /// left out and the rest are sorted, so that a release with more options gives the same text.
     pub fn identity(&self) -> String {
         let mut job = self.clone();
         job.options.max_rounds = None;
+        (job.options.time_limit, job.options.earlier) = (None, None);
         let mut value = json!(job);
         drop_unset(&mut value);
         value.sort_all_objects();
@@ -49,6 +53,19 @@ impl Job {
     /// launcher's, and none elsewhere.
     pub fn load(&mut self, files: &[PathBuf]) -> Result<(), Fault> {
         self.verb.load(files)
+    }
+
+    /// Takes the start from the earlier result in `folder`. Private parts of it stay with the workers.
+    pub fn start_from(&mut self, folder: Option<&Path>) {
+        let read = |folder: &Path| {
+            let report =
+                Report::from_json(&std::fs::read_to_string(folder.join("result.json")).ok()?)
+                    .ok()?;
+            Some(start::terms(report.verb.as_fit()?))
+        };
+        let is_fit = matches!(self.verb, AnyVerb::Fit(_));
+        self.options.earlier =
+            folder.map(|folder| is_fit.then(|| read(folder)).flatten().unwrap_or_default());
     }
 
     /// Refuses options that contradict each other, before anything is started.
@@ -68,6 +85,10 @@ impl Job {
 
     /// The launcher's workers for sources that its caller has made, in worker order.
     pub fn place(&self, sources: Vec<Source>) -> Result<Vec<Source>, Fault> {
+        let paths = Vec::from_iter(sources.iter().map(|source| source.path.clone()));
+        if matches!(self.verb, AnyVerb::Solve(_)) && is_stochastic(&paths) {
+            return self.sources(&paths);
+        }
         let Some(option) = self.launcher_option() else {
             return Source::in_order(sources);
         };

@@ -1,11 +1,14 @@
 //! The options of every job.
 
+use std::time::Instant;
+
 use clap::Args;
 use clap::builder::PossibleValuesParser;
 use quorate_admm::Settings;
 use quorate_admm::registry::Preset;
 use serde::{Deserialize, Serialize};
 
+use crate::report::Named;
 use crate::verbs::numbers::{number, positive};
 
 /// How a job is solved, whatever its verb.
@@ -37,6 +40,11 @@ pub struct Options {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     pub max_rounds: Option<u64>,
 
+    /// Stop after this long, with the best point so far
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_limit: Option<f64>,
+
     /// Fix ADMM's penalty, and turn adaptation off
     #[arg(long, value_name = "X", value_parser = penalty)]
     pub rho: Option<f64>,
@@ -54,6 +62,16 @@ pub struct Options {
     /// The seed of all that is random
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
+
+    /// When the time began to count, if that was before the workers had joined.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub started: Option<Instant>,
+
+    /// With `--warm` at the node that holds the job: the coefficients of the earlier result, if it has any.
+    #[arg(skip)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub earlier: Option<Named>,
 }
 
 impl Options {

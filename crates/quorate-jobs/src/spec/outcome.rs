@@ -1,12 +1,13 @@
 //! A job on the coordinator: it runs the verb, and assembles and presents the result.
 
 use async_trait::async_trait;
-use quorate_admm::Status;
+use quorate_admm::driver::Outcome;
+use quorate_admm::{Settings, Status};
 use quorate_net::Halt;
 use quorate_net::collective::{Collective, Coordinator, MOST_ITEMIZED};
 use quorate_net::topology::{Tree, natural_order};
 
-use super::Job;
+use super::{Job, Options};
 use crate::report::run::{Delays, GraphShape, WorkerUsage};
 use crate::report::{Report, Sheet, page};
 use crate::verbs::Answer;
@@ -31,11 +32,22 @@ impl Coordinator for Job {
     }
 
     async fn coordinate(&self, net: &mut Collective<'_>) -> Result<String, Halt> {
+        let Options {
+            tol,
+            time_limit,
+            started,
+            ..
+        } = self.options;
         let settings = self.options.settings(net.graph().is_some());
+        if let Some(limit) = time_limit {
+            let spent = started.map_or(net.seconds(), |at| at.elapsed().as_secs_f64());
+            net.limit_seconds(net.seconds() + limit - spent);
+        }
+        let earlier = self.options.earlier.as_ref();
         let answer = self
             .verb
             .get()
-            .coordinate(net, &settings, self.options.tol)
+            .coordinate(net, &settings, tol, earlier)
             .await?;
         let Answer {
             outcome,
@@ -44,34 +56,7 @@ impl Coordinator for Job {
             mut warnings,
         } = answer;
         let (error, rounds) = (outcome.assessment.error, net.rounds());
-        match outcome.status {
-Status::MaxRounds if outcome.has_stalled => warnings.push(format!(
-    "stopped early, because the run had ceased to make progress. This is the best point so far; its relative \
-                 measure of optimality is about {error:.1e}, and the tolerance is {tolerance:.1e}."
-)),
-            Status::MaxRounds => warnings.push(format!(
-                "stopped at the round limit. This is the best point so far; its relative measure of optimality is \
-                 about {error:.1e}, and the tolerance is {tolerance:.1e}. {}{}.",
-                settings.advice_on_rounds(),
-                match (settings.max_rounds, self.options.tol) {
-                    (_, None) => "",
-                    (Some(_), Some(_)) => " or --tol",
-                    (None, Some(_)) => ", or raise --tol",
-                }
-            )),
-            Status::Diverged if outcome.method == "interior" => warnings.push(
-                "the steps stopped making progress; this is the best point before that. Use --method admm.".into(),
-            ),
-            Status::Diverged => warnings.push(format!(
-                "the iterates grew without bound; this is the best point before that. {}",
-                match (settings.rho, &settings.method) {
-                    (Some(_), _) => "Change --rho, or leave it out.",
-                    (None, Some(_)) => "Try another --method.",
-                    (None, None) => "Check whether the cost can fall without end, or the constraints contradict each other.",
-                }
-            )),
-            _ => {}
-        }
+        warnings.extend(why_unsolved(&outcome, tolerance, &settings, tol.is_some()));
         let delays = outcome.delays.map(|delays| Delays {
             max: delays.max,
             mean: delays.mean,
@@ -116,4 +101,41 @@ Status::MaxRounds if outcome.has_stalled => warnings.push(format!(
         };
         Ok(report.to_json())
     }
+}
+
+/// The warning for a run that ended with no verdict. It advises changing only options that were given.
+fn why_unsolved(
+    outcome: &Outcome,
+    tolerance: f64,
+    settings: &Settings,
+    has_tol: bool,
+) -> Option<String> {
+    let best = format!(
+        "This is the best point so far; its relative measure of optimality is about {:.1e}, and the tolerance is {tolerance:.1e}.",
+        outcome.assessment.error
+    );
+    Some(match outcome.status {
+        Status::MaxRounds if outcome.has_stalled => format!("stopped early, because the run had ceased to make progress. {best}"),
+        Status::MaxRounds => {
+            let more = match (settings.max_rounds, has_tol) {
+                (_, false) => "",
+                (Some(_), true) => " or --tol",
+                (None, true) => ", or raise --tol",
+            };
+            format!("stopped at the round limit. {best} {}{more}.", settings.advice_on_rounds())
+        }
+        Status::TimeLimit => format!("stopped at the time limit. {best} Raise --time-limit."),
+        Status::Diverged if outcome.method.starts_with("interior") => {
+            "the steps stopped making progress; this is the best point before that. Use --method admm.".into()
+        }
+        Status::Diverged => {
+            let advice = match (settings.rho, &settings.method) {
+                (Some(_), _) => "Change --rho, or leave it out.",
+                (None, Some(_)) => "Try another --method.",
+                (None, None) => "Check whether the cost can fall without end, or the constraints contradict each other.",
+            };
+            format!("the iterates grew without bound; this is the best point before that. {advice}")
+        }
+        _ => return None,
+    })
 }

@@ -9,6 +9,7 @@ pub(crate) mod numbers;
 pub(crate) mod pca;
 pub(crate) mod schedule;
 pub(crate) mod solve;
+mod warm;
 
 use std::path::PathBuf;
 
@@ -21,7 +22,7 @@ use quorate_net::collective::Collective;
 use quorate_net::{Fault, Halt};
 
 use crate::dataset::{Data, Source};
-use crate::report::{Sheet, VerbResult};
+use crate::report::{Named, Sheet, VerbResult};
 
 /// What a verb's coordinator found.
 pub(crate) struct Answer {
@@ -59,12 +60,13 @@ pub(crate) trait Verb {
     /// Reads a worker's data.
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault>;
 
-    /// Sets the problem up, has it solved, and names the answer.
+    /// Sets the problem up, has it solved, and names the answer. `earlier` is set by `--warm`.
     async fn coordinate(
         &self,
         net: &mut Collective<'_>,
         settings: &Settings,
         tolerance: Option<f64>,
+        earlier: Option<&Named>,
     ) -> Result<Answer, Halt>;
 
     /// The heading of `report.html`.

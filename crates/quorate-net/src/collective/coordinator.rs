@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, VecDeque};
 
 use async_trait::async_trait;
 
-use super::Sums;
 use super::journal::Journal;
-use super::node::Node;
+use super::node::{Node, unpacked};
+use super::{Sparsity, Sums};
 use crate::query::Queries;
 use crate::topology::{Graph, Tree};
-use crate::wire::{Arrival, Ask, Body, Call, Progress, Tally, Usage};
+use crate::wire::{Arrival, Ask, Body, Progress, Tally, Usage};
 use crate::{Fault, Halt};
 
 /// Sums over all workers, whether through a master or along a graph's spanning tree.
@@ -18,6 +18,10 @@ pub struct Collective<'a> {
     pub(super) on_progress: &'a mut dyn FnMut(Progress),
     pub(super) rounds: u64,
     pub(super) limit: u64,
+    /// When, in the link's seconds, the rounds are to end.
+    deadline: f64,
+    /// When the last point was judged, and how long that step took.
+    last_step: Option<[f64; 2]>,
     pub(super) rounds_per_sum: u64,
     pub(super) journal: Journal<'a>,
     /// Whether the method has started, so that a huge sum only marks a bad step.
@@ -45,6 +49,8 @@ impl<'a> Collective<'a> {
             node,
             on_progress,
             limit: u64::MAX,
+            deadline: f64::INFINITY,
+            last_step: None,
             journal: Journal::default(),
             is_iterating: false,
             preface: Vec::new(),
@@ -93,12 +99,10 @@ impl<'a> Collective<'a> {
     /// One trip through the tree. The tallies may still be masked.
     pub(super) async fn trip(&mut self, asks: Vec<Ask>) -> Result<Vec<Tally>, Halt> {
         let ahead = self.preface.len();
-        let call = Call {
-            asks: self.preface.drain(..).chain(asks).collect(),
-        };
-        self.node.forward(&call);
+        let mut asks = Vec::from_iter(self.preface.drain(..).chain(asks));
+        self.node.forward(&mut asks)?;
         self.await_posted().await?;
-        Ok(self.node.gather(&call).await?.split_off(ahead))
+        Ok(self.node.gather(&asks).await?.split_off(ahead))
     }
 
     pub(super) async fn await_posted(&mut self) -> Result<(), Halt> {
@@ -111,6 +115,11 @@ impl<'a> Collective<'a> {
     /// Whether single workers' numbers are hidden, so that nothing may be asked that shows them.
     pub fn is_masked(&self) -> bool {
         self.node.gate.masks.is_some()
+    }
+
+    /// From now on, leaves out of the frames what does not concern a node.
+    pub fn leave_out(&mut self, sparsity: Sparsity) {
+        self.node.routes.sparsity = sparsity;
     }
 
     /// Sends queries whose replies are not needed ahead of the next sum, at no cost in rounds.
@@ -127,8 +136,8 @@ impl<'a> Collective<'a> {
     }
 
     /// Asks one worker of a hub, without waiting. It must have no other such call open.
-    pub fn post(&mut self, worker: usize, asks: Vec<Ask>) {
-        self.journalled_post(worker, asks);
+    pub fn post(&mut self, worker: usize, asks: Vec<Ask>) -> Result<(), Fault> {
+        self.journalled_post(worker, asks)
     }
 
     /// Waits for the posted calls of an earlier solve, and drops their answers.
@@ -136,10 +145,10 @@ impl<'a> Collective<'a> {
         self.await_posted().await.map(|()| self.arrived.clear())
     }
 
-    pub(super) fn send_alone(&mut self, worker: usize, asks: Vec<Ask>) {
-        let call = Call { asks: asks.clone() };
-        self.node.mailbox.send(worker, Body::Call(call));
+    pub(super) fn send_alone(&mut self, worker: usize, mut asks: Vec<Ask>) -> Result<(), Fault> {
+        self.node.send_call(&mut asks, &[worker])?;
         self.posted.insert(worker, asks);
+        Ok(())
     }
 
     /// Waits until some posted call is answered, and gives all the answers that are there.
@@ -173,7 +182,7 @@ impl<'a> Collective<'a> {
         let tallies = self.node.reply_from(worker, &asks).await?;
         self.arrived.push_back(Arrival {
             worker: worker as u32,
-            tallies,
+            tallies: unpacked(&asks, tallies),
         });
         Ok(())
     }
@@ -201,6 +210,17 @@ impl<'a> Collective<'a> {
         (self.limit, self.is_iterating) = (limit, true);
     }
 
+    /// Has the round limit also come at these [`seconds`](Collective::seconds), once there is a point.
+    pub fn limit_seconds(&mut self, deadline: f64) {
+        self.deadline = deadline;
+    }
+
+    /// Whether it is past the deadline, or another step like the last would end there.
+    pub fn is_late(&self) -> bool {
+        let is_late = |[at, took]: [f64; 2]| (at + took).max(self.seconds()) >= self.deadline;
+        self.deadline.is_finite() && self.last_step.is_some_and(is_late)
+    }
+
     /// The rounds so far.
     pub fn rounds(&self) -> u64 {
         self.rounds
@@ -210,6 +230,8 @@ impl<'a> Collective<'a> {
     pub fn rounds_left(&self) -> u64 {
         if self.is_replaying() {
             u64::MAX
+        } else if self.limit < u64::MAX && self.is_late() {
+            0
         } else {
             self.limit.saturating_sub(self.rounds)
         }
@@ -242,6 +264,8 @@ impl<'a> Collective<'a> {
 
     /// Publishes one line of the trace.
     pub fn report(&mut self, objective: f64, error: f64) {
+        let now = self.seconds();
+        self.last_step = Some([now, self.last_step.map_or(0.0, |[before, _]| now - before)]);
         let progress = Progress {
             round: self.rounds,
             objective,

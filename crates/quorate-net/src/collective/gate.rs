@@ -35,7 +35,9 @@ impl Gate {
             .as_ref()
             .map_or(Disclosure::Nothing, Task::disclosure);
         let has_words = !tally.facts.is_empty() || !tally.indices.is_empty();
+        let may_have_parcels = disclosure == Disclosure::Structure && self.masks.is_none();
         if (has_words && !disclosure.has_words())
+            || !(tally.parcels.is_empty() || may_have_parcels)
             || (disclosure == Disclosure::Nothing && tally != Tally::default())
         {
             return Err(Fault::new(

@@ -162,7 +162,7 @@ impl<'a> Collective<'a> {
             .await?;
         self.announce(mark);
         for (worker, asks) in withheld.into_iter().skip(posts) {
-            self.send_alone(worker, asks);
+            self.send_alone(worker, asks)?;
         }
         Ok(())
     }
@@ -370,12 +370,13 @@ impl<'a> Collective<'a> {
         }
     }
 
-    pub(super) fn journalled_post(&mut self, worker: usize, asks: Vec<Ask>) {
+    pub(super) fn journalled_post(&mut self, worker: usize, asks: Vec<Ask>) -> Result<(), Fault> {
         self.extend_trail(&asks);
         match &mut self.journal.resuming {
             Some(resuming) => resuming.withheld.push((worker, asks)),
-            None => self.send_alone(worker, asks),
+            None => self.send_alone(worker, asks)?,
         }
+        Ok(())
     }
 
     fn extend_trail(&mut self, asks: &[Ask]) {

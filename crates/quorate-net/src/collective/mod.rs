@@ -12,6 +12,7 @@ mod lockstep;
 mod mailbox;
 mod neighbourhood;
 mod node;
+mod routing;
 mod secure;
 mod sums;
 
@@ -22,4 +23,5 @@ pub use lockstep::{Lane, Runner};
 pub use mailbox::withdraw;
 pub use neighbourhood::Neighbourhood;
 pub use node::{Coordinator, MOST_ITEMIZED, Responder, run_node};
+pub use routing::Sparsity;
 pub use sums::Sums;

@@ -7,13 +7,14 @@ use futures::FutureExt;
 
 use super::gate::Gate;
 use super::mailbox::{Mailbox, encode};
+use super::routing::Routes;
 use super::{Collective, Neighbourhood};
 use crate::checkpoint::{Checkpointer, Store};
 use crate::link::Link;
 use crate::masking::{Masks, check_masked};
 use crate::query::Disclosure;
 use crate::topology::Position;
-use crate::wire::{Ask, Body, Call, Progress, Reply, Tally, Task, Usage};
+use crate::wire::{Ask, Body, Progress, Reply, Support, Tally, Task, Usage};
 use crate::{Fault, Halt};
 
 /// On a larger graph, passing each worker's usage up the tree would outweigh the sums.
@@ -34,6 +35,11 @@ pub trait Responder {
 
     /// Refuses a kind of disclosure that this worker does not allow.
     fn consents(&self, disclosure: Disclosure) -> Result<(), Fault>;
+
+    /// The coupled quantities in which it takes part, once the set-up has fixed them.
+    fn support(&self) -> Option<Support> {
+        None
+    }
 
     /// The state that tasks have left since the set-up.
     fn snapshot(&self) -> Vec<u8>;
@@ -73,6 +79,7 @@ pub async fn run_node(
         bytes_below: vec![0; position.peers.len()],
         usage_below: vec![Vec::new(); position.peers.len()],
         busy_seconds: 0.0,
+        routes: Routes::new(position.peers.len()),
         mailbox: Mailbox::new(link, position),
         responder: responder.map(|responder| responder as _),
         wakings: 0,
@@ -112,6 +119,7 @@ pub(super) struct Node<'a> {
     /// What each child last said that it and all below it had received.
     bytes_below: Vec<u64>,
     usage_below: Vec<Vec<Usage>>,
+    pub(super) routes: Routes,
     /// The time spent on tasks.
     pub(super) busy_seconds: f64,
     /// How many unasked steps this node has taken.
@@ -125,13 +133,28 @@ pub(super) struct Node<'a> {
 impl Node<'_> {
     async fn serve(&mut self, parent: usize) -> Result<String, Halt> {
         loop {
-            let Body::Call(call) = self.next_from(parent).await? else {
+            let Body::Call(mut call) = self.next_from(parent).await? else {
                 return Err(self
                     .mailbox
                     .blame(parent, Fault::protocol("a reply came for a call")));
             };
-            self.forward(&call);
-            let tallies = self.gather(&call).await?;
+            let passed = self
+                .routes
+                .receive(&mut call)
+                .and_then(|()| self.forward(&mut call.asks));
+            passed.map_err(|fault| self.mailbox.blame(parent, fault))?;
+            let mut tallies = self.gather(&call.asks).await?;
+            if call.packs {
+                tallies.iter_mut().for_each(Tally::pack);
+            }
+            let (own, children) = (
+                || self.responder.as_ref()?.support(),
+                &self.mailbox.position.children,
+            );
+            let support = call
+                .wants_support
+                .then(|| self.routes.support(own, children))
+                .flatten();
             let (bytes, is_leaving) = (self.bytes(), self.wants_to_save());
             self.mailbox.send(
                 parent,
@@ -139,6 +162,7 @@ impl Node<'_> {
                     tallies,
                     bytes,
                     is_leaving,
+                    support,
                     usage: self.usage(),
                 }),
             );
@@ -170,37 +194,42 @@ impl Node<'_> {
         }
     }
 
-    /// Sends a call to this node's children.
-    pub(super) fn forward(&mut self, call: &Call) {
-        if !self.mailbox.position.children.is_empty() {
-            let frame = encode(Body::Call(call.clone()));
-            for &child in &self.mailbox.position.children {
-                self.mailbox.link.send(child, frame.clone());
+    /// Sends the asks to this node's children, and leaves its own part of them.
+    pub(super) fn forward(&mut self, asks: &mut [Ask]) -> Result<(), Fault> {
+        let children = self.mailbox.position.children.clone();
+        self.send_call(asks, &children)
+    }
+
+    pub(super) fn send_call(&mut self, asks: &mut [Ask], children: &[usize]) -> Result<(), Fault> {
+        let own = usize::from(self.responder.is_some());
+        self.routes.deal(asks, own, children, |ports, call| {
+            let frame = encode(Body::Call(call));
+            for &port in ports {
+                self.mailbox.link.send(port, frame.clone());
                 self.mailbox.bytes_sent += frame.len() as u64;
             }
-        }
+        })
     }
 
     /// Adds this node's answer and its children's, in that order.
-    pub(super) async fn gather(&mut self, call: &Call) -> Result<Vec<Tally>, Halt> {
-        let mut total = self.answer(&call.asks).await?;
+    pub(super) async fn gather(&mut self, asks: &[Ask]) -> Result<Vec<Tally>, Halt> {
+        let mut total = self.answer(asks).await?;
         for index in 0..self.mailbox.position.children.len() {
             let tallies = self
-                .reply_from(self.mailbox.position.children[index], &call.asks)
+                .reply_from(self.mailbox.position.children[index], asks)
                 .await?;
             match &mut total {
                 Some(total) => total
                     .iter_mut()
                     .zip(tallies)
                     .for_each(|(sum, more)| sum.merge(more)),
-                None => total = Some(tallies),
+                None => total = Some(unpacked(asks, tallies)),
             }
         }
         if !self.mailbox.position.children.is_empty() {
             total.iter_mut().flatten().for_each(Tally::drop_repeats);
         }
-        if call
-            .asks
+        if asks
             .iter()
             .any(|ask| matches!(ask.task, Some(Task::Save(_))))
         {
@@ -223,7 +252,7 @@ impl Node<'_> {
             .is_some_and(|own| own.store.is_leaving())
     }
 
-    /// The child's next reply, checked against what it was asked.
+    /// The child's next reply, checked against what it was asked. It may be packed.
     pub(super) async fn reply_from(
         &mut self,
         child: usize,
@@ -234,6 +263,7 @@ impl Node<'_> {
                 tallies,
                 bytes,
                 is_leaving,
+                support,
                 usage,
             }) if tallies.len() == asks.len() => {
                 let check = |(ask, tally): (&Ask, &Tally)| match self.gate.masks {
@@ -241,6 +271,7 @@ impl Node<'_> {
                     None => ask.check(tally),
                 };
                 let checked = asks.iter().zip(&tallies).try_for_each(check);
+                let checked = checked.and_then(|()| self.routes.note(child, support, &tallies));
                 checked.map_err(|fault| self.mailbox.blame(child, fault))?;
                 self.bytes_below[child] = bytes;
                 self.usage_below[child] = usage.into_iter().take(MOST_ITEMIZED).collect();
@@ -316,4 +347,9 @@ impl Node<'_> {
             other => other,
         }
     }
+}
+
+pub(super) fn unpacked(asks: &[Ask], mut tallies: Vec<Tally>) -> Vec<Tally> {
+    (tallies.iter_mut().zip(asks)).for_each(|(tally, ask)| tally.unpack(ask.sums as usize));
+    tallies
 }

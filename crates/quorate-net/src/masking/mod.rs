@@ -166,7 +166,11 @@ pub(crate) fn check_masked(ask: &Ask, tally: &Tally) -> Result<(), Fault> {
         .sums
         .saturating_add(ask.maxima)
         .saturating_mul(WORD as u64);
-    match tally.masked.len() as u64 == length && tally.sums.is_empty() && tally.maxima.is_empty() {
+    match tally.masked.len() as u64 == length
+        && tally.sums.is_empty()
+        && tally.maxima.is_empty()
+        && tally.runs.is_empty()
+    {
         true => Ok(()),
         false => Err(Fault::protocol("a masked vector has the wrong length")),
     }

@@ -1,7 +1,7 @@
 //! A reply's layout is the order of its parts. Its lengths, its encoding and its decoding all
 //! follow from that one list.
 
-use crate::wire::{Fact, Tally};
+use crate::wire::{Fact, Parcel, Tally};
 
 /// One field of a reply, by how the workers' values combine.
 pub enum Part<'a> {
@@ -13,6 +13,8 @@ pub enum Part<'a> {
     Facts(&'a mut Vec<Fact>),
     /// A set union, ascending.
     Indices(&'a mut Vec<u32>),
+    /// A list, with one for each worker.
+    Parcels(&'a mut Vec<Parcel>),
 }
 
 /// A reply that combines over workers.
@@ -29,6 +31,7 @@ pub trait Aggregate: Sized {
             Part::Maxima(maxima) => tally.maxima.extend_from_slice(maxima),
             Part::Facts(facts) => tally.facts.append(facts),
             Part::Indices(indices) => tally.indices.append(indices),
+            Part::Parcels(parcels) => tally.parcels.append(parcels),
         });
         tally
     }
@@ -39,7 +42,7 @@ pub trait Aggregate: Sized {
         self.parts(&mut |part| match part {
             Part::Sums(sums) => lengths.0 += sums.len(),
             Part::Maxima(maxima) => lengths.1 += maxima.len(),
-            Part::Facts(_) | Part::Indices(_) => {}
+            Part::Facts(_) | Part::Indices(_) | Part::Parcels(_) => {}
         });
         lengths
     }
@@ -57,6 +60,7 @@ pub trait Aggregate: Sized {
             Part::Maxima(field) => fill(field, &mut maxima),
             Part::Facts(facts) => facts.append(&mut tally.facts),
             Part::Indices(indices) => indices.append(&mut tally.indices),
+            Part::Parcels(parcels) => parcels.append(&mut tally.parcels),
         });
         self
     }
@@ -86,6 +90,10 @@ pub struct Facts(pub Vec<Fact>);
 /// Whole numbers.
 #[derive(Clone, Debug, Default)]
 pub struct Indices(pub Vec<u32>);
+
+/// Each worker's own numbers.
+#[derive(Clone, Debug, Default)]
+pub struct Parcels(pub Vec<Parcel>);
 
 impl Facts {
     /// Adds a statement.
@@ -180,6 +188,12 @@ impl Aggregate for Maxima {
 impl Aggregate for Facts {
     fn parts(&mut self, visit: &mut dyn FnMut(Part<'_>)) {
         visit(Part::Facts(&mut self.0));
+    }
+}
+
+impl Aggregate for Parcels {
+    fn parts(&mut self, visit: &mut dyn FnMut(Part<'_>)) {
+        visit(Part::Parcels(&mut self.0));
     }
 }
 

@@ -106,8 +106,12 @@ pub struct OwnTerms {
     pub worst_unbalanced: f64,
     /// Of the inequalities, likewise.
     pub worst_misplacement: f64,
+    /// For agreeing blocks: the slope of the cost times the copy's distance.
+    pub gap: f64,
     /// The terms of each row, or the size of each agreed variable.
     pub sizes: Vec<f64>,
+    /// For rows: the weight of their [`demands`](quorate_core::subproblem::demands).
+    pub demands: Vec<f64>,
     /// For agreed variables: the distance of the block's copy.
     pub gaps: Vec<f64>,
     /// The terms of the subgradient's entry.
@@ -115,7 +119,7 @@ pub struct OwnTerms {
     /// By how much rounding may have falsified it.
     pub doubts: Vec<f64>,
 }
-layout!(OwnTerms: worst_unbalanced, worst_misplacement, sizes, gaps, forces, doubts);
+layout!(OwnTerms: worst_unbalanced, worst_misplacement, gap, sizes, demands, gaps, forces, doubts);
 
 /// A number along a ray, which proves something if it is below 0.
 #[derive(Clone, Copy, Default)]
@@ -172,7 +176,9 @@ impl KktResiduals {
             own: Some(OwnTerms {
                 worst_unbalanced: 0.0,
                 worst_misplacement: 0.0,
+                gap: 0.0,
                 sizes: zeros(rows),
+                demands: zeros_if(is_coupled, rows),
                 gaps: zeros_if(!is_coupled, rows),
                 forces: zeros_if(!is_coupled, rows),
                 doubts: zeros_if(!is_coupled, rows),
@@ -219,7 +225,7 @@ impl Query for AuditBlock {
 
 /// The answer to [`DescribeBlock`].
 #[derive(Default)]
-pub struct RollCall(Facts);
+pub struct RollCall(pub Facts);
 
 impl Aggregate for RollCall {
     fn parts(&mut self, visit: &mut dyn FnMut(Part<'_>)) {

@@ -5,10 +5,10 @@ use quorate_core::linalg::Symmetric;
 use quorate_core::subproblem::Reach;
 
 use super::ceiling::{self, BINS};
-use super::{Aggregate, Disclosure, Part, Query, zeros};
+use super::{Aggregate, Disclosure, Parcels, Part, Query, zeros};
 use crate::layout;
 use crate::wire::interior_step::Phase;
-use crate::wire::{InteriorStep, Task};
+use crate::wire::{InteriorStep, Parcel, Task};
 
 /// Moves, and then forms the Newton system on the coupled quantities.
 pub enum Condense {
@@ -44,12 +44,16 @@ impl<A: Aggregate> Flagged<A> {
     /// One worker's answer. It counts as broken if it is not `sound`, or any number is huge.
     pub fn new(mut sums: A, mut sound: bool) -> Self {
         sums.parts(&mut |part| {
-            if let Part::Sums(numbers) = part {
-                sound &= numbers.iter().all(|x| x.abs() < Self::LARGEST);
-            }
+            let is_sound = |numbers: &[f64]| numbers.iter().all(|x| x.abs() < Self::LARGEST);
+            sound &= match part {
+                Part::Sums(numbers) => is_sound(numbers),
+                Part::Parcels(parcels) => parcels.iter().all(|parcel| is_sound(&parcel.values)),
+                _ => true,
+            };
         });
         sums.parts(&mut |part| match part {
             Part::Sums(numbers) if !sound => numbers.fill(0.0),
+            Part::Parcels(parcels) if !sound => parcels.clear(),
             _ => {}
         });
         Self {
@@ -86,8 +90,11 @@ pub struct PortSums {
     pub rhs: Vec<f64>,
     /// The Schur complement, packed.
     pub matrix: Vec<f64>,
+    /// In place of those two, the sparse blocks with their right sides.
+    #[serde(skip)]
+    pub blocks: Parcels,
 }
-layout!(PortSums: bounds, complementarity, rhs, matrix);
+layout!(PortSums: bounds, complementarity, rhs, matrix, blocks);
 
 impl Query for Condense {
     type Reply = Flagged<PortSums>;
@@ -100,6 +107,7 @@ impl Query for Condense {
             complementarity: 0.0,
             rhs: zeros(dimension),
             matrix: zeros(Symmetric::packed_length(dimension)),
+            blocks: Parcels::default(),
         })
     }
 }
@@ -150,8 +158,10 @@ pub struct Prediction {
     pub centring_rhs: Vec<f64>,
     /// How far the step can go.
     pub limits: StepLimits,
+    /// In place of the two right sides, each sparse block's.
+    pub sides: Parcels,
 }
-layout!(Prediction: products, correcting_rhs, centring_rhs, limits);
+layout!(Prediction: products, correcting_rhs, centring_rhs, limits, sides);
 
 impl Query for Predict {
     type Reply = Flagged<Prediction>;
@@ -164,7 +174,33 @@ impl Query for Predict {
             correcting_rhs: zeros(self.0.len()),
             centring_rhs: zeros(self.0.len()),
             limits: StepLimits::of(Reach::default()).0,
+            sides: Parcels::default(),
         })
+    }
+}
+
+/// One of those queries. With parcels, even none, it is about the workers' sparse blocks: its own step
+/// is empty, and its shape is 0.
+pub struct Addressed<Q>(pub Q, pub Option<Vec<Parcel>>);
+
+impl<Q: Query> Query for Addressed<Q> {
+    type Reply = Q::Reply;
+    type Shape = Q::Shape;
+    const DISCLOSURE: Disclosure = Disclosure::Structure;
+
+    fn blank(&self, shape: Q::Shape) -> Q::Reply {
+        self.0.blank(shape)
+    }
+}
+
+impl<Q: Query> From<Addressed<Q>> for Task {
+    fn from(Addressed(query, parcels): Addressed<Q>) -> Self {
+        match (query.into(), parcels) {
+            (Self::InteriorStep(step), Some(parcels)) => {
+                Self::SparseStep(InteriorStep { parcels, ..step })
+            }
+            (task, _) => task,
+        }
     }
 }
 
@@ -178,7 +214,11 @@ pub enum InteriorQuery {
 
 impl From<&InteriorStep> for InteriorQuery {
     fn from(message: &InteriorStep) -> Self {
-        let (step, target) = (message.step.clone(), message.target);
+        let step = message
+            .parcels
+            .first()
+            .map_or(&message.step, |own| &own.values);
+        let (step, target) = (step.clone(), message.target);
         match (message.phase(), &message.lengths[..]) {
             (Phase::Condense, &[primal, dual]) => Self::Condense(Condense::Along([primal, dual])),
             (Phase::Condense, _) if step.is_empty() => Self::Condense(Condense::First),
@@ -195,6 +235,7 @@ fn task(phase: Phase, step: Vec<f64>, lengths: &[f64], target: f64) -> Task {
         step,
         lengths: lengths.into(),
         target,
+        parcels: Vec::new(),
     })
 }
 

@@ -14,7 +14,7 @@ pub mod piecewise;
 pub mod sharing;
 
 use crate::wire::{self, Tally, Task};
-pub use aggregate::{Aggregate, Facts, Indices, Maxima, Norm, Part};
+pub use aggregate::{Aggregate, Facts, Indices, Maxima, Norm, Parcels, Part};
 pub use batch::{Queries, Request, WithQuery};
 
 /// What a reply can tell about a worker's data.
@@ -34,6 +34,8 @@ pub enum Disclosure {
     Iterates,
     /// Its cost, and how far its point is from optimal. A proof of infeasibility names its rows.
     Residuals,
+    /// A sparse block of its Newton system, which holds scaled private coefficients. It is not summed.
+    Structure,
     /// Its part of the published answer.
     Answer,
     /// How well the model fits this one site, under its name.
@@ -114,12 +116,13 @@ tasks!(
     ConsensusStep, GraphSteps, Restart,
     DescribeBlock, Enrol, MoveBlock, Blend, AuditBlock, WeighRows, ForgetCost,
     FitDescribe, FitMeasure, FitPrepare, FitFold, FitScore, FitInfer, FitLikelihood, FitReview,
-    DeclareShare, CoupleProgram, Equilibrate, Apportion, AuditShare, BoundShare, SplitStep, Reframe, Deliver,
+    DeclareShare, CoupleProgram, SizeUp, Equilibrate, Apportion, AuditShare, BoundShare, SplitStep, ProjectStep, Recentre, Reframe, Deliver,
     MeasureBreaches, BoundBelow, MeasureGram;
     Save: node::Checkpoint,
     Restore: node::Checkpoint,
     Reload: node::Checkpoint,
     InteriorStep: interior::Condense,
+    SparseStep: interior::Addressed<interior::Condense>,
     BarrierMove: quorate_core::piecewise::Linearize
 );
 

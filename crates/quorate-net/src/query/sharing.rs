@@ -6,7 +6,7 @@ use quorate_core::subproblem::PortEvidence;
 use super::{Aggregate, Disclosure, Facts, Maxima, Norm, Query, zeros, zeros_if};
 use crate::wire::{
     Apportion, AuditShare, BoundShare, CoupleProgram, DeclareShare, Deliver, Equilibrate,
-    MeasureBreaches, Reframe, SplitStep, Tally, Task, check_vector,
+    MeasureBreaches, ProjectStep, Recentre, Reframe, SizeUp, SplitStep, Tally, Task, check_vector,
 };
 use crate::{Fault, layout};
 
@@ -96,6 +96,28 @@ impl Query for CoupleProgram {
 
     fn blank(&self, (): ()) -> Box<[QuantitySums]> {
         vec![QuantitySums::default(); self.agreed.len() + self.shared.len()].into()
+    }
+}
+
+/// The answer to [`SizeUp`], from which the cost of each method is predicted.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Workload {
+    /// The programs' rows, columns and entries.
+    pub size: f64,
+    /// Each program's size times the number of its coupled quantities.
+    pub size_times_ports: f64,
+    /// The workers that disclose structure.
+    pub consents: f64,
+}
+layout!(Workload: size, size_times_ports, consents);
+
+impl Query for SizeUp {
+    type Reply = Workload;
+    type Shape = ();
+    const DISCLOSURE: Disclosure = Disclosure::Moments;
+
+    fn blank(&self, (): ()) -> Workload {
+        Workload::default()
     }
 }
 
@@ -349,6 +371,39 @@ impl Query for SplitStep {
     fn blank(&self, (): ()) -> Vec<f64> {
         zeros(self.point.len())
     }
+}
+
+/// The answer to [`ProjectStep`].
+pub struct States {
+    /// The square of the step.
+    pub residual: f64,
+    /// Since the last restart.
+    pub moves: Moves,
+    /// A shared row's states, or the weighted mean of an agreed variable's.
+    pub totals: Vec<f64>,
+}
+layout!(States: residual, moves, totals);
+
+impl Query for ProjectStep {
+    type Reply = States;
+    type Shape = ();
+    const DISCLOSURE: Disclosure = Disclosure::Iterates;
+
+    fn blank(&self, (): ()) -> States {
+        States {
+            residual: 0.0,
+            moves: Moves::default(),
+            totals: zeros(self.point.len()),
+        }
+    }
+}
+
+impl Query for Recentre {
+    type Reply = ();
+    type Shape = ();
+    const DISCLOSURE: Disclosure = Disclosure::Nothing;
+
+    fn blank(&self, (): ()) {}
 }
 
 impl Query for Reframe {

@@ -1,11 +1,11 @@
 //! The messages of `proto/`, and checks on what arrives in them.
 
 mod block_step;
+mod sparse;
 pub(crate) mod words;
 
 use std::collections::HashSet;
 
-use quorate_core::linalg::axpy;
 use quorate_core::{Metric, Separable, Term};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -20,6 +20,7 @@ mod generated {
 pub use generated::ask::Task;
 pub use generated::frame::Body;
 pub use generated::*;
+pub use sparse::MOST_COUPLED;
 
 /// The most columns whose Hessian is sent and factored. Past this, Newton steps use products.
 pub const MOST_FACTORED: usize = 1500;
@@ -27,23 +28,28 @@ pub const MOST_FACTORED: usize = 1500;
 impl Ask {
     /// Refuses a tally of the wrong shape, or one that is not finite.
     pub fn check(&self, tally: &Tally) -> Result<(), Fault> {
-        for (numbers, length) in [(&tally.sums, self.sums), (&tally.maxima, self.maxima)] {
-            check_vector(numbers, length as usize)?;
-        }
-        Ok(())
+        let sums = tally.packed_length(self.sums as usize);
+        check_vector(
+            &tally.sums,
+            sums.ok_or_else(|| Fault::protocol("a packed vector is too long"))?,
+        )?;
+        check_vector(&tally.maxima, self.maxima as usize)?;
+        (tally.parcels.iter())
+            .try_for_each(|parcel| check_vector(&parcel.values, parcel.values.len()))
     }
 }
 
 impl Tally {
-    /// Combines two tallies of the same shape. [`Tally::drop_repeats`] follows the last.
+    /// Adds a checked tally to one that is not packed. [`Tally::drop_repeats`] follows the last.
     pub fn merge(&mut self, other: Self) {
-        axpy(1.0, &other.sums, &mut self.sums);
+        other.add_to(&mut self.sums);
         for (mine, theirs) in self.maxima.iter_mut().zip(other.maxima) {
             *mine = mine.max(theirs);
         }
         words::add(&mut self.masked, &other.masked);
         self.indices.extend(other.indices);
         self.facts.extend(other.facts);
+        self.parcels.extend(other.parcels);
     }
 
     /// Makes sets of what merging has joined. Facts stay in the order of their first telling.

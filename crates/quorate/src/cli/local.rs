@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use clap::ValueEnum;
 use quorate_formats::Snapshot;
-use quorate_jobs::{AnyVerb, Job, Source};
+use quorate_jobs::{AnyVerb, Consent, Job, Source};
 use quorate_net::Fault;
 
-use super::plan::{Jobs, NodeOptions, Plan, prepare};
+use super::plan::{Jobs, NodeOptions, Plan, prepare, warmed};
 use super::results::{Ended, ListResults, Results};
 use super::transport::{SimulationOptions, Transport};
 use super::usage_fault;
@@ -38,12 +39,15 @@ pub(super) fn run(
 
 fn run_lone(job: Job, node: &NodeOptions, given: Vec<Source>, host: &Host) -> Result<Ended, Fault> {
     let started = Instant::now();
-    let job = prepare(job, &node.files)?;
+    let mut job = prepare(job, &node.files)?;
+    job.start_from(node.output.warm.as_deref());
+    // The simulator's seconds are virtual.
+    job.options.started = (node.transport.transport != Transport::Sim).then_some(started);
     let sources = match given.is_empty() {
         true => job.sources(&node.files)?,
         false => job.place(given)?,
     };
-    let sources = with_folders(sources, node);
+    let sources = as_own_workers(sources, node);
     let mut output = Output::open(&node.output, host.is_guest())?;
     let on_progress = &mut |progress| output.progress(progress);
     let (tls, patience) = (node.network.tls.as_deref(), node.network.patience());
@@ -78,12 +82,17 @@ fn run_list(
         _ => None,
     };
     let mut workers = None;
-    let admit = |(name, job)| {
-        let job = admit(&name, job, &node.files, &mut workers);
+    let admit = |(name, job): (JobName, Job)| {
+        let job = admit(
+            &name,
+            warmed(&node.output, &name, job),
+            &node.files,
+            &mut workers,
+        );
         (name, job)
     };
     let jobs = Vec::from_iter(jobs.into_iter().map(admit));
-    let sources = with_folders(workers.map_or(Vec::new(), |(_, sources)| sources), node);
+    let sources = as_own_workers(workers.map_or(Vec::new(), |(_, sources)| sources), node);
     if node.transport.transport == Transport::Grpc && !sources.is_empty() {
         drop(snapshot);
         let (tls, patience) = (node.network.tls.as_deref(), node.network.patience());
@@ -114,6 +123,7 @@ fn admit(
             source.name.clone(),
             source.part.clone(),
             source.block.clone(),
+            source.scenarios.clone(),
         )
     };
     if sources.iter().map(share).eq(needed.iter().map(share)) {
@@ -125,9 +135,12 @@ fn admit(
     )))
 }
 
-fn with_folders(mut sources: Vec<Source>, node: &NodeOptions) -> Vec<Source> {
+fn as_own_workers(mut sources: Vec<Source>, node: &NodeOptions) -> Vec<Source> {
     for source in &mut sources {
+        // Whoever starts the launcher has all the files already.
+        source.consents = Consent::value_variants().to_vec();
         source.out.clone_from(&node.output.out);
+        source.warm.clone_from(&node.output.warm);
         source.checkpoint.clone_from(&node.network.checkpoint);
     }
     sources

@@ -10,7 +10,7 @@ use tracing::Level;
 
 use super::job_file::{self, Reader};
 use super::network::NetworkOptions;
-use super::plan::{self, Jobs, Plan, prepare};
+use super::plan::{self, Jobs, Plan, prepare, warmed};
 use super::results::{Ended, ListResults, Results};
 use super::verbs::verbs_without_files;
 use super::{Stop, exit, named};
@@ -76,7 +76,8 @@ pub(super) fn run(
     };
     match jobs {
         Jobs::Lone(job) => {
-            let job = prepare(*job, &[])?;
+            let mut job = prepare(*job, &[])?;
+            job.start_from(node.output.warm.as_deref());
             let mut output = Output::open(&node.output, host.is_guest())?;
             let report = listen(Some(&job))?.run_lone(&job, &mut |line| output.progress(line))?;
             Ok(Ended {
@@ -88,10 +89,10 @@ pub(super) fn run(
         }
         Jobs::List(jobs) => {
             let mut results = ListResults::open(&node.output, host)?;
-            let jobs = Vec::from_iter(
-                jobs.into_iter()
-                    .map(|(name, job)| (name, prepare(job, &[]))),
-            );
+            let jobs =
+                Vec::from_iter(jobs.into_iter().map(|(name, job)| {
+                    (name.clone(), prepare(warmed(&node.output, &name, job), &[]))
+                }));
             let mut master = listen(None)?;
             let ending = results.run_all(jobs, &mut master, host);
             master.close();

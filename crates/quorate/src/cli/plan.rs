@@ -118,3 +118,9 @@ pub(super) fn prepare(mut job: Job, files: &[PathBuf]) -> Result<Job, Fault> {
         None => Ok(job),
     }
 }
+
+/// A job of a list, with the start that its own folder in `--warm` holds.
+pub(super) fn warmed(output: &OutputOptions, name: &JobName, mut job: Job) -> Job {
+    job.start_from(name.folder_in(output.warm.as_deref()).as_deref());
+    job
+}

@@ -10,7 +10,7 @@ use std::time::Duration;
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Parser};
 use quorate_core::subproblem::composite::Block;
-use quorate_jobs::{Held, Job, Report, Source, positive};
+use quorate_jobs::{Consent, Held, Job, Report, Source, positive};
 use quorate_net::Fault;
 use tracing::Level;
 
@@ -57,6 +57,15 @@ struct WorkerOptions {
         help_heading = "This site's say"
     )]
     min_rows: usize,
+
+    /// Allow what is withheld by default; repeat it for each kind
+    #[arg(
+        long,
+        value_name = "KIND",
+        value_delimiter = ',',
+        help_heading = "This site's say"
+    )]
+    disclose: Vec<Consent>,
 
     /// Append the kind and size of all that this worker sends to FILE
     #[arg(long, value_name = "FILE", help_heading = "This site's say")]
@@ -148,8 +157,10 @@ pub(super) fn run(
     };
     source.name = options.name.or_else(certified).unwrap_or(source.name);
     source.min_rows = options.min_rows;
+    source.consents = options.disclose;
     source.checkpoint.clone_from(&network.checkpoint);
     source.out.clone_from(&options.output.out);
+    source.warm.clone_from(&options.output.warm);
     source.held = held;
     if source.held.is_none()
         && let Err(error) = std::fs::metadata(&options.data)

@@ -31,6 +31,10 @@ pub(crate) struct OutputOptions {
     #[arg(long, value_name = "DIR")]
     pub(crate) out: Option<PathBuf>,
 
+    /// Start from what an earlier --out DIR holds, matched by name
+    #[arg(long, value_name = "DIR")]
+    pub(crate) warm: Option<PathBuf>,
+
     /// Write each message on standard error as a line of JSON
     #[arg(long)]
     pub(crate) log_json: bool,

@@ -86,6 +86,7 @@ impl Dataset {
         if let Some(name) = name {
             source.checkpoint = name.folder_in(source.checkpoint.as_deref());
             source.out = name.folder_in(source.out.as_deref());
+            source.warm = name.folder_in(source.warm.as_deref());
             // A failure is reported by whatever writes there.
             let _ = source.out.as_ref().map(std::fs::create_dir_all);
         }

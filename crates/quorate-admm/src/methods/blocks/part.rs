@@ -62,6 +62,10 @@ impl Part {
         (self.points, self.search) = (Registers::new(&self.points[Current]), Search::default());
     }
 
+    pub(crate) fn start_at(&mut self, x: &[f64]) {
+        self.points = Registers::new(x);
+    }
+
     /// Goes back to the start, to seek only a feasible point.
     pub(crate) fn forget_cost(&mut self) {
         self.block.forget_cost();

@@ -102,7 +102,7 @@ impl Asynchronous {
             let mut asks = Vec::new();
             member.busy = Some(query.write(&mut asks));
             asks.append(&mut member.judgement);
-            net.post(worker, asks);
+            net.post(worker, asks)?;
         }
         let mut metric_changed = false;
         while !self.is_quorate() {

@@ -3,10 +3,8 @@
 
 pub(crate) mod piecewise;
 mod ports;
+mod system;
 mod worker;
 
 pub use piecewise::PiecewiseBarrier;
 pub(crate) use ports::InteriorPoint;
-
-/// The matrix on the coupled quantities is dense, so its message grows with the square of this.
-pub(crate) const MOST_COORDINATES: usize = 1500;

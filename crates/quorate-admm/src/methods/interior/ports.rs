@@ -1,21 +1,32 @@
 //! Newton's method on the agreed values and the prices, along the central path. Its matrix is the
-//! sum of the subproblems' Schur complements.
+//! sum of the subproblems' Schur complements, which are all dense or all sparse.
 
 use async_trait::async_trait;
 use quorate_core::linalg::axpy;
 use quorate_core::solvers::centring_target;
-use quorate_core::subproblem::program::PortSystem;
+use quorate_core::subproblem::Complement;
 use quorate_net::Halt;
 use quorate_net::collective::Collective;
-use quorate_net::query::Query;
-use quorate_net::query::interior::{Condense, Correct, PortSums, Predict, StepLimits};
+use quorate_net::query::interior::{Addressed, Condense, Correct, PortSums, Predict, StepLimits};
+use quorate_net::query::{Query, Request};
+use quorate_net::wire::Recentre;
 use serde::{Deserialize, Serialize};
 
+use super::system::System;
 use crate::methods::{Method, Origin, Start};
 use crate::problem::{Assessment, Shared};
 
 /// The method gives up after this many iterations in which its error has not halved.
 const PATIENCE: u32 = 15;
+/// It then starts again with slacks of this many units, since from a start far below the optimum's
+/// size steps stay short (Wright 1997, chapter 6).
+const LARGER_STARTS: [f64; 3] = [1.0, 1e5, 1e10];
+/// A warm start has each slack times its multiplier at this.
+const WARM_PRODUCT: f64 = 3e-3;
+/// An error of this many times the least suggests that there is no optimum.
+const RELAPSE: f64 = 1e3;
+/// Once the error has been this small, each point may be the optimum.
+const WORTH_A_PROOF: f64 = 3e-2;
 /// A step stops short of the boundary by the error, but by a share within this range.
 const MARGIN: [f64; 2] = [1e-4, 1e-2];
 
@@ -24,7 +35,16 @@ pub(crate) struct InteriorPoint {
     point: Vec<f64>,
     stage: Stage,
     least_error: f64,
+    #[serde(default)]
+    restarts: usize,
     stalled: u32,
+    #[serde(default)]
+    is_sparse: bool,
+    /// Whether iterative solves have failed.
+    #[serde(default)]
+    uses_factors: bool,
+    #[serde(skip)]
+    system: System,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -39,22 +59,78 @@ enum Stage {
     Stuck,
 }
 
-fn is_finite(step: &[f64]) -> bool {
-    step.iter().all(|x| x.abs() < 1e100)
-}
-
 impl InteriorPoint {
+    pub(crate) fn new(complement: Complement) -> Self {
+        Self {
+            is_sparse: complement == Complement::Sparse,
+            ..Self::default()
+        }
+    }
+
+    /// A query that has no step for the workers.
+    fn plain(&self, query: Condense) -> Addressed<Condense> {
+        Addressed(query, self.is_sparse.then(Vec::new))
+    }
+
+    fn shaped(&self, query: Addressed<Condense>) -> Request<Addressed<Condense>> {
+        query.shaped(if self.is_sparse { 0 } else { self.point.len() })
+    }
+
+    /// Takes the system at a new point, and gives its right side. `None` if it is too large.
+    fn take(&mut self, net: &Collective<'_>, here: PortSums) -> Result<Option<Vec<f64>>, Halt> {
+        if self.is_sparse && matches!(self.system, System::Unknown) {
+            self.system = System::joining(&here.blocks, self.point.len(), net.workers())?;
+            let System::Joined(system) = &mut self.system else {
+                return Ok(None);
+            };
+            system.insist_on_factors(self.uses_factors);
+        }
+        Ok(Some(self.system.update(here)?))
+    }
+
     /// Finds the least-squares step from 0. `None` if the numbers have broken down.
-    async fn first_step(&mut self, net: &mut Collective<'_>) -> Result<Option<Condense>, Halt> {
-        let Some(sums) = net
-            .sum(Condense::First.shaped(self.point.len()))
+    async fn first_step(
+        &mut self,
+        net: &mut Collective<'_>,
+    ) -> Result<Option<Addressed<Condense>>, Halt> {
+        let Some(here) = net
+            .sum(self.shaped(self.plain(Condense::First)))
             .await?
             .sound()
         else {
             return Ok(None);
         };
-        self.point = PortSystem::new(sums.rhs.len(), &sums.matrix).solve(&sums.rhs);
-        Ok(is_finite(&self.point).then(|| Condense::After(self.point.clone())))
+        let step = self
+            .take(net, here)?
+            .and_then(|rhs| self.system.solve(&rhs));
+        Ok(step.map(|step| {
+            self.point = step[..self.point.len()].to_vec();
+            self.system.address(&step, Condense::After)
+        }))
+    }
+
+    /// Ends with a proof that there is no optimum, or turns to a larger start while there is one.
+    async fn give_up(
+        &mut self,
+        net: &mut Collective<'_>,
+        problem: &mut impl Shared,
+    ) -> Result<Assessment, Halt> {
+        if let Some(verdict) = problem.diagnose(net).await? {
+            return Ok(verdict);
+        }
+        let Some(&slack) = LARGER_STARTS
+            .get(self.restarts)
+            .filter(|_| problem.can_restart())
+        else {
+            return Ok(Assessment::diverged());
+        };
+        net.defer(Recentre {
+            slack,
+            ..Recentre::default()
+        });
+        (self.stage, self.least_error, self.stalled) = (Stage::Cold, f64::INFINITY, 0);
+        self.restarts += 1;
+        Ok(Assessment::unjudged(self.point.clone()))
     }
 
     /// Predicts and corrects. `None` if the numbers have broken down.
@@ -62,62 +138,73 @@ impl InteriorPoint {
         &mut self,
         net: &mut Collective<'_>,
         problem: &impl Shared,
-        here: PortSums,
+        mut here: PortSums,
         error: f64,
-    ) -> Result<Option<Condense>, Halt> {
+    ) -> Result<Option<Addressed<Condense>>, Halt> {
         // With curvature, the dual residual falls only if both sides move alike.
         let lengths = |limits: &StepLimits, fraction: f64| match limits.lengths(fraction) {
             [primal, dual] if problem.is_curved() => [primal.min(dual); 2],
             lengths => lengths,
         };
-        let system = PortSystem::new(here.rhs.len(), &here.matrix);
-        let straight = system.solve(&here.rhs);
-        if !is_finite(&straight) {
-            return Ok(None);
+        // Checkpoints hold no worker's block, so after one they are asked for again.
+        if self.is_sparse && here.blocks.0.is_empty() {
+            let Some(again) = net
+                .sum(self.shaped(self.plain(Condense::First)))
+                .await?
+                .sound()
+            else {
+                return Ok(None);
+            };
+            here = again;
         }
-        let Some(predicted) = net.sum(Predict(straight)).await?.sound() else {
+        let (bounds, complementarity) = (here.bounds.max(1.0), here.complementarity);
+        let Some(mut rhs) = self.take(net, here)? else {
             return Ok(None);
         };
-        let ([primal, dual], [by_slacks, by_multipliers, by_both]) =
-            (lengths(&predicted.limits, 1.0), predicted.products);
-        let change = primal * by_slacks + dual * by_multipliers + primal * dual * by_both;
-        let left = 1.0 + change / here.complementarity.max(1e-300);
-        let target = centring_target(left, here.complementarity, here.bounds.max(1.0));
-
-        let mut rhs = here.rhs;
-        axpy(1.0, &predicted.correcting_rhs, &mut rhs);
-        axpy(target, &predicted.centring_rhs, &mut rhs);
-        let step = system.solve(&rhs);
-        if !is_finite(&step) {
+        let Some(straight) = self.system.solve(&rhs) else {
             return Ok(None);
-        }
-        let Some(limits) = net
-            .sum(Correct {
-                step: step.clone(),
-                target,
-            })
+        };
+        let Some(predicted) = net
+            .sum(self.system.address(&straight, Predict))
             .await?
             .sound()
         else {
             return Ok(None);
         };
-        let ([primal, dual], agreed) = (
-            lengths(&limits, 1.0 - error.clamp(MARGIN[0], MARGIN[1])),
-            problem.agreed(),
-        );
-        axpy(primal, &step[..agreed], &mut self.point[..agreed]);
-        axpy(dual, &step[agreed..], &mut self.point[agreed..]);
-        Ok(Some(Condense::Along([primal, dual])))
+        let ([primal, dual], [by_slacks, by_multipliers, by_both]) =
+            (lengths(&predicted.limits, 1.0), predicted.products);
+        let change = primal * by_slacks + dual * by_multipliers + primal * dual * by_both;
+        let left = 1.0 + change / complementarity.max(1e-300);
+        let target = centring_target(left, complementarity, bounds);
+
+        let [correcting, centring] = self.system.sides(predicted)?;
+        axpy(1.0, &correcting, &mut rhs);
+        axpy(target, &centring, &mut rhs);
+        let Some(step) = self.system.solve(&rhs) else {
+            return Ok(None);
+        };
+        if let System::Joined(system) = &mut self.system {
+            self.uses_factors = system.insist_on_factors(false);
+        }
+        let query = self.system.address(&step, |step| Correct { step, target });
+        let Some(limits) = net.sum(query).await?.sound() else {
+            return Ok(None);
+        };
+        let [primal, dual] = lengths(&limits, 1.0 - error.clamp(MARGIN[0], MARGIN[1]));
+        for (k, (entry, step)) in self.point.iter_mut().zip(step).enumerate() {
+            *entry += step * if k < problem.agreed() { primal } else { dual };
+        }
+        Ok(Some(self.plain(Condense::Along([primal, dual]))))
     }
 }
 
 #[async_trait(?Send)]
 impl<P: Shared> Method<P> for InteriorPoint {
-    /// A point alone is of no use to it, since the workers' slacks would not be central.
+    /// A point alone is of no use to it, since the workers' slacks must go with it.
     async fn start(
         &mut self,
-        _: &mut Collective<'_>,
-        _: &mut P,
+        net: &mut Collective<'_>,
+        problem: &mut P,
         start: Start<'_>,
     ) -> Result<(), Halt> {
         let stage = if start.origin == Origin::Workers {
@@ -125,13 +212,26 @@ impl<P: Shared> Method<P> for InteriorPoint {
         } else {
             Stage::Cold
         };
+        if start.origin == Origin::Workers && problem.can_restart() {
+            net.defer(Recentre {
+                slack: 0.0,
+                product: WARM_PRODUCT,
+                point: start.point.to_vec(),
+            });
+        }
         *self = Self {
             point: start.point.to_vec(),
             stage,
             least_error: f64::INFINITY,
-            stalled: 0,
+            restarts: usize::from(start.origin != Origin::Workers),
+            is_sparse: self.is_sparse,
+            ..Self::default()
         };
         Ok(())
+    }
+
+    fn judges_its_start(&self) -> bool {
+        true
     }
 
     async fn step(
@@ -139,22 +239,21 @@ impl<P: Shared> Method<P> for InteriorPoint {
         net: &mut Collective<'_>,
         problem: &mut P,
     ) -> Result<Assessment, Halt> {
+        let is_worth_a_proof =
+            matches!(self.stage, Stage::Warm) || self.least_error <= WORTH_A_PROOF;
         let query = match std::mem::take(&mut self.stage) {
             Stage::Cold => self.first_step(net).await?,
-            Stage::Warm => Some(Condense::First),
+            Stage::Warm => Some(self.plain(Condense::First)),
             Stage::At(here, error) => self.find_step(net, problem, here, error).await?,
             Stage::Stuck => None,
         };
         let Some(query) = query else {
-            return Ok(problem
-                .diagnose(net)
-                .await?
-                .unwrap_or_else(Assessment::diverged));
+            return self.give_up(net, problem).await;
         };
         let (sums, evidence) = net
             .sum((
-                query.shaped(self.point.len()),
-                problem.query(&self.point, true),
+                self.shaped(query),
+                problem.query(&self.point, is_worth_a_proof),
             ))
             .await?;
         let assessment = problem.judge(net, evidence).await?;
@@ -164,6 +263,9 @@ impl<P: Shared> Method<P> for InteriorPoint {
         }
         if let Some(sums) = sums.sound().filter(|_| self.stalled <= PATIENCE) {
             self.stage = Stage::At(sums, assessment.error);
+        }
+        if assessment.verdict.is_none() && assessment.error > RELAPSE * self.least_error {
+            return Ok(problem.diagnose(net).await?.unwrap_or(assessment));
         }
         Ok(assessment)
     }

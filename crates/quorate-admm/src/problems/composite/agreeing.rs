@@ -5,6 +5,7 @@ use quorate_core::saved::{self, Nested, Saved};
 use quorate_core::subproblem::composite::{Examination, LocalModel, Prepared, RAY_TOLERANCE};
 use quorate_core::{Function, FunctionError, Metric, Prox, Separable, Smooth};
 use quorate_net::query::blocks::{KktResiduals, Rays};
+use quorate_net::query::consensus::Iterate;
 use serde::{Deserialize, Serialize};
 
 use super::residuals::{History, Inquiry, is_defined, margin, rounding, squares, worst};
@@ -20,6 +21,8 @@ pub(crate) struct Agreeing {
     trail: Trail,
     /// The last prox, and the subgradient that it shows there.
     last: Option<[Vec<f64>; 2]>,
+    /// Whether that is still an earlier answer.
+    is_warm: bool,
 }
 
 impl Agreeing {
@@ -30,6 +33,7 @@ impl Agreeing {
             trail: Trail::default(),
             share: 1.0,
             last: None,
+            is_warm: false,
             block,
         }
     }
@@ -38,6 +42,23 @@ impl Agreeing {
     pub(crate) fn forget_cost(&mut self) {
         self.block.forget_cost();
         (self.last, self.trail) = (None, Trail::default());
+    }
+
+    /// Moves to an earlier answer, at which the cost had this slope.
+    pub(crate) fn start_at(&mut self, x: &[f64], slope: &[f64]) {
+        (self.last, self.is_warm) = (Some([x.to_vec(), slope.to_vec()]), true);
+    }
+
+    pub(crate) fn earlier(&self) -> Option<Iterate> {
+        let [x, _] = self.last.as_ref().filter(|_| self.is_warm)?;
+        Some(Iterate::at(x, vec![1.0; x.len()]))
+    }
+
+    /// The subgradient that the last prox showed.
+    pub(crate) fn slope(&self) -> Vec<f64> {
+        (self.last.as_ref()).map_or(vec![0.0; self.block.start.len()], |[_, shown]| {
+            shown.clone()
+        })
     }
 
     fn is_smooth(&self) -> bool {
@@ -77,7 +98,7 @@ impl Agreeing {
         let how = Examination {
             weight: self.beta + self.block.local_lipschitz(),
             tilt: &Vec::from_iter(shown.iter().map(|g| -g)),
-            is_solved: self.last.is_some(),
+            is_solved: self.last.is_some() && !self.is_warm,
             tolerance: inquiry.tolerance,
             cancelled: inquiry.cancelled,
         };
@@ -105,6 +126,7 @@ impl Agreeing {
                     .zip(&terms.margins)
                     .map(|(x, margin)| x.abs() + margin),
             );
+            own.gap = dot(&reply.residual, &gap);
             own.gaps = Vec::from_iter(gap.iter().map(|gap| gap.abs()));
             own.forces.clone_from(&terms.forces);
             own.doubts.clone_from(&terms.doubts);
@@ -155,6 +177,7 @@ impl Saved for Agreeing {
             trail,
         } = saved::decode(bytes)?;
         (self.share, self.beta, self.last, self.trail) = (share, beta, last, trail);
+        self.is_warm = false;
         block.load_into(&mut self.block)
     }
 }
@@ -170,6 +193,11 @@ impl Function for Agreeing {
 
     fn smooth(&mut self) -> Option<&mut dyn Smooth> {
         self.is_smooth().then_some(self)
+    }
+
+    fn multiplier(&self) -> Option<Vec<f64>> {
+        self.is_warm
+            .then(|| self.slope().iter().map(|slope| -slope).collect())
     }
 
     fn prox(&mut self) -> Option<&mut dyn Prox> {
@@ -228,7 +256,7 @@ impl Prox for Agreeing {
             ));
         }
         let shown = (0..x.len()).map(|k| weights[k] * (start[k] - x[k]) - slope[k]);
-        self.last = Some([x.to_vec(), shown.collect()]);
+        (self.last, self.is_warm) = (Some([x.to_vec(), shown.collect()]), false);
         Ok(())
     }
 }

@@ -13,6 +13,9 @@ const CLOSE_ENOUGH: f64 = 4.0;
 /// A fading price below this share of what its quantity's move would cause belongs to a row that
 /// does not bind. Its ratio tends to 0 whatever the penalty.
 const SLACK: f64 = 1e-2;
+/// No change favours an error that is this many times below the other. Where the cost is flat, a
+/// price stands still whatever its penalty, and the ratio would lower that for ever.
+const LOPSIDED: f64 = 100.0;
 /// No one review changes a penalty by more than this factor.
 const LARGEST_CHANGE: f64 = 100.0;
 /// How far a penalty may stray from its first value. Units of 1e±6 for a variable and for the
@@ -150,12 +153,14 @@ impl Penalties {
 
     /// Takes the squares of the moves. A penalty goes halfway to its ratio, in logarithms, and
     /// further if it has gone that way before: far from its place, the ratio shows only the way.
-    /// `levels` are the rows' prices, if the blocks are coupled.
+    /// `levels` are the rows' prices, if the blocks are coupled. `errors` gives the relative errors
+    /// of a quantity and of its price.
     pub(super) fn review(
         &mut self,
         judged: u64,
         [quantities, prices]: [&[f64]; 2],
         levels: &[f64],
+        errors: impl Fn(usize) -> [f64; 2],
     ) {
         let weighed = |k: usize, beta: f64| [prices[k].abs() / beta, quantities[k].abs() * beta];
         let all = self
@@ -177,7 +182,18 @@ impl Penalties {
                 let is_steady = (level - self.levels[k]).abs() < level.abs();
                 !is_steady && level.abs() < SLACK * (quantity * *value / self.blocks).sqrt()
             });
-            if ratio.is_nan() || (is_slack && ratio < 1.0) || is_within(ratio, CLOSE_ENOUGH) {
+            // A higher penalty mends the first error at the cost of the second.
+            let [primal, dual] = errors(k);
+            let is_misguided = if ratio > 1.0 {
+                dual > LOPSIDED * primal
+            } else {
+                primal > LOPSIDED * dual
+            };
+            if is_misguided
+                || ratio.is_nan()
+                || (is_slack && ratio < 1.0)
+                || is_within(ratio, CLOSE_ENOUGH)
+            {
                 *streak = 0;
                 continue;
             }

@@ -2,7 +2,9 @@
 //! its own terms, or that a ray shows the problem infeasible or unbounded.
 //! `docs/reference/methods.md` has the formulas.
 
+use quorate_core::linalg::{dot, sum_over};
 use quorate_core::subproblem::composite::{Outline, RAY_TOLERANCE, ROUNDING_SHARE};
+use quorate_core::subproblem::demands;
 use quorate_net::query::blocks::{KktResiduals, Margin, Rays};
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +18,9 @@ use crate::problem::Status;
 const LOOK_EVERY: u64 = 4;
 /// A ray's margin must be this share of its terms, which is well above the error that it may have.
 const CLEAR: f64 = 100.0 * RAY_TOLERANCE;
+
+/// An objective counts as at least this share of the Lagrangian's terms, which may cancel.
+const CANCELLATION: f64 = 1e-5;
 
 /// What the blocks are asked about the next point, besides its residuals.
 #[derive(Clone, Copy)]
@@ -141,17 +146,36 @@ impl Prover {
         } else {
             &own.gaps
         };
-        let (breaches, sizes) = (
+        let weights = own.demands.iter().copied().chain(std::iter::repeat(0.0));
+        let sizes = own.sizes.iter().chain(&terms).zip(weights);
+        let infeasibility = worst(
             breaches.iter().chain(&misses).copied(),
-            own.sizes.iter().chain(&terms).copied(),
+            sizes.map(|(&size, weight)| demands::counted(size, weight)),
+        )
+        .max(root(own.worst_misplacement));
+        // What the breaches are worth is the objective's error, to first order.
+        let (gap, prices) = match self.is_coupled {
+            true => (dot(point, breaches), point),
+            false => (own.gap, &own.forces[..]),
+        };
+        let turnover = sum_over(prices, &own.sizes, |price, size| (price * size).abs());
+        let gap = worst(
+            [gap],
+            [reply.squares.cost.abs().max(CANCELLATION * turnover)],
         );
-        let infeasibility = worst(breaches, sizes).max(root(own.worst_misplacement));
 
         if let Some([first, second]) = reply.units.as_deref().filter(|_| agenda.opens) {
             self.penalties.open(self.is_coupled, first, second);
             self.curved = (0..own.gaps.len()).filter(|&k| first[k] > 0.0).collect();
         }
         if let Some([quantities, prices]) = reply.moves.as_deref().filter(|_| agenda.reviews) {
+            let errors = |k: usize| match self.is_coupled {
+                true => [worst([reply.residual[k]], [own.sizes[k]]), stationarity],
+                false => [
+                    worst([own.gaps[k]], [own.sizes[k]]),
+                    worst([reply.residual[k]], [own.forces[k]]),
+                ],
+            };
             // Over many iterations even a binding row's quantity outruns its price.
             let levels = if self.is_coupled && self.rare_after == u64::MAX {
                 raw
@@ -159,7 +183,7 @@ impl Prover {
                 &[]
             };
             self.penalties
-                .review(self.judged, [quantities, prices], levels);
+                .review(self.judged, [quantities, prices], levels, errors);
         }
         let rays = reply.rays.as_mut().filter(|_| agenda.looks);
         let is_infeasible = rays.is_some_and(|rays| self.follow(raw, rays, subspace));
@@ -170,7 +194,7 @@ impl Prover {
             true => (infeasibility <= tolerance).then_some(Status::Unbounded),
             false => self.has_ray.then_some(Status::Diverged),
         };
-        let error = stationarity.max(infeasibility);
+        let error = stationarity.max(infeasibility).max(gap);
         Some(Findings {
             error: if self.has_ray { error.max(1.0) } else { error },
             stationarity,

@@ -185,6 +185,7 @@ impl History {
             for (k, size) in own.sizes.iter_mut().enumerate() {
                 *size += (excess[k] + block.right(k)).abs() + rounding * block.right(k).abs();
             }
+            block.weigh_demands(&own.sizes, &mut own.demands);
         }
         (self.x, reply.squares) = (x, squares);
     }

@@ -28,7 +28,7 @@ const WITHIN_REACH: f64 = 100.0;
 const WITHOUT_FLOORS_EVERY: u64 = 8;
 /// A run may be on a ray if the square of x has grown by this factor since its error last halved.
 const GROWTH: f64 = 1e4;
-/// It then takes turns at so many plain steps, whose moves would show the ray, and accelerated ones.
+/// It then takes plain steps, whose moves would show the ray, and ever more rarely so many accelerated ones.
 const PLAIN_STEPS: u64 = 100;
 /// The points that mark are the 4th, 6th, 9th, 14th and so on.
 const FIRST_MARK: u64 = 4;
@@ -111,7 +111,8 @@ impl Progress {
         match self.mark {
             Some([mark, then]) if error >= mark / 2.0 && then > 0.0 => {
                 let is_far = square > GROWTH * then;
-                self.is_running = is_far && (self.far_points / PLAIN_STEPS).is_multiple_of(2);
+                let turn = self.far_points / PLAIN_STEPS;
+                self.is_running = is_far && (turn == 0 || !(turn + 1).is_power_of_two());
                 self.far_points += u64::from(is_far);
             }
             _ => (self.mark, self.is_running) = (Some([error, square]), false),

@@ -60,8 +60,10 @@ impl Trail {
             } else {
                 AT_REST
             };
+            // Far out, the point itself is a ray to more digits than its last move.
+            let along = if entry.looks % 4 == 3 { *x } else { moved };
             *ray = if moved.abs() > least * entry.peak {
-                moved
+                along
             } else {
                 0.0
             };

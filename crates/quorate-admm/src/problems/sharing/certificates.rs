@@ -67,9 +67,9 @@ impl Programs {
                 _ => breach,
             };
         }
-        let is_flat = !self.coupling.has_cost || found.objective >= -FLAT * self.coupling.cost_unit;
-        self.state.has_no_ray =
-            !seemed_feasible && found.verdict == Some(Status::Converged) && is_flat;
+        let is_flat = found.verdict == Some(Status::Converged)
+            && found.objective >= -FLAT * self.coupling.cost_unit;
+        self.state.has_no_ray = self.state.is_feasible && (is_flat || !self.coupling.has_cost);
         match found.verdict {
             Some(Status::Infeasible | Status::Unbounded) => {
                 (finding.verdict, finding.culprits, finding.witnesses) =
@@ -93,6 +93,7 @@ impl Programs {
         let mut programs = Self::new(
             Coupling::new(quantities, Some(cost_unit), false),
             false,
+            self.costs,
             Some(self.side_solver()),
         );
         (programs.side, programs.coupling.least_objective) = (side, cost_unit);

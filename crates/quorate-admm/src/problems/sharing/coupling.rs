@@ -72,7 +72,8 @@ impl Coupling {
             penalty: self.cost_unit,
             is_convex: false,
             is_curved: true,
-            condenses: false,
+            costs: None,
+            can_restart: false,
             has_cheapest: false,
         }
     }
@@ -216,9 +217,7 @@ impl Coupling {
                 continue;
             };
             let breach = range.excess(total).abs();
-            check.primal = check
-                .primal
-                .max(share(breach, terms + range.nearest(total).abs()));
+            check.primal = check.primal.max(range.breach(total, terms, weights[1]));
             check.shared_violation = check.shared_violation.max(breach);
             if common != 0.0 {
                 let end = if common > 0.0 {
@@ -240,8 +239,7 @@ impl Coupling {
     }
 
     /// The finding about the candidates, whose error is the worst in their proof of optimality.
-    pub(super) fn prove(&self, point: &[f64], sums: &ProofSums) -> Finding {
-        let check = self.check(point, sums);
+    pub(super) fn prove(&self, point: &[f64], sums: &ProofSums, check: &Check) -> Finding {
         let excess = (check.gap - ROUNDING * sums.turnover).max(0.0);
         let gap = share(
             excess,
@@ -280,4 +278,13 @@ pub(super) struct Check {
     shared_violation: f64,
     /// The shared rows' prices times their ends, and the absolute values of those.
     pub(super) ends: [f64; 2],
+}
+
+impl Check {
+    /// The breach or the slope that these errors could hide, against the units and the objective, at
+    /// a point of `magnitude` times its units.
+    pub(super) fn hidden(&self, magnitude: f64, sums: &ProofSums) -> f64 {
+        let cancellation = share(sums.value_terms, sums.value.abs()).min(1.0 / CANCELLATION);
+        (self.primal.max(self.dual) + ROUNDING) * magnitude.max(cancellation)
+    }
 }

@@ -101,7 +101,8 @@ impl Termination for Loads {
             penalty,
             is_convex: true,
             is_curved: self.tariffs[0].quadratic > 0.0,
-            condenses: false,
+            costs: None,
+            can_restart: false,
             has_cheapest: true,
         }
     }

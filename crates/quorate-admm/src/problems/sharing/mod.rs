@@ -7,6 +7,7 @@
 //! side, and [`SharingProblem`] the coordinator's. Each kind of subproblem brings its [`Termination`].
 
 mod certificates;
+mod costs;
 mod coupling;
 mod loads;
 pub(crate) mod party;
@@ -19,6 +20,8 @@ mod stationarity;
 mod termination;
 
 pub use certificates::SideSolver;
+pub use costs::Costs;
+pub(crate) use costs::MOST_DENSE;
 pub use coupling::{Coupling, Quantity};
 pub use loads::{Goal, Loads};
 pub use party::{Party, PortPlan};

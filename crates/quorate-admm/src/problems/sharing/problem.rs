@@ -10,7 +10,7 @@ use quorate_net::wire::{AuditShare, Deliver, MeasureBreaches};
 use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
-use super::{Finding, Outline, Termination};
+use super::{Costs, Finding, Outline, Termination};
 use crate::problem::{
     Assessment, Curvature, Evidence, Problem, Ranking, Shared, Splittable, Status,
 };
@@ -71,8 +71,8 @@ impl<T: Termination> SharingProblem<T> {
         &self.state.best
     }
 
-    pub(crate) fn condenses(&self) -> bool {
-        self.outline.condenses
+    pub(crate) fn costs(&self) -> Option<Costs> {
+        self.outline.costs
     }
 
     /// The last round: workers go back to that point and write their answers. Gives the numbers
@@ -245,6 +245,14 @@ impl<T: Termination> Shared for SharingProblem<T> {
 
     fn agreed(&self) -> usize {
         self.outline.agreed
+    }
+
+    fn weights(&self) -> (f64, &[f64]) {
+        (self.outline.penalty, &self.outline.masses)
+    }
+
+    fn can_restart(&self) -> bool {
+        self.outline.can_restart
     }
 
     fn is_curved(&self) -> bool {

@@ -1,7 +1,7 @@
 //! Judges the points of linear and quadratic programs.
 //!
 //! An estimate in the workers' units ranks the points and steers the method. A verdict needs a
-//! proof, in which units play no part.
+//! proof, whose conditions hold no units. Units only say when a proof calls for a search for rays too.
 
 use async_trait::async_trait;
 use quorate_core::saved::Saved;
@@ -17,16 +17,19 @@ use super::certificates::{FEASIBLE, SideSolver};
 use super::progress::Progress;
 use super::rounding::Rounding;
 use super::termination::check_solvers;
-use super::{Coupling, Finding, Outline, Quantity, Termination, Witness};
+use super::{Costs, Coupling, Finding, Outline, Quantity, Termination, Witness};
 use crate::problem::Status;
 
 /// Every point gets a proof once the estimate is within this factor of the tolerance.
 const NEAR: f64 = 100.0;
 /// With an estimate below this there is no point in looking for a ray.
 const NEARLY_OPTIMAL: f64 = 1e-5;
-/// The terms of a point this many times larger than its units, or of an objective that is this
-/// many times smaller than they are, can hide a breach or a slope. Its proof waits for a search for rays.
+/// A proof waits for a search for rays if its error, times the factor by which the point exceeds its
+/// units or its objective falls short of its terms, is above this many tolerances. Large terms can
+/// hide a breach or a slope.
 const OUTLYING: f64 = 1e4;
+/// The search waits while the proof's error falls by this factor in each step.
+const FAST: f64 = 4.0;
 /// A point this many times larger than its units may be running away.
 const FAR: f64 = 1e6;
 /// That counts once the run has not come nearer for this many rounds.
@@ -42,6 +45,7 @@ const GAP_REACH: f64 = 3.0;
 pub struct Programs {
     pub(super) coupling: Coupling,
     is_quadratic: bool,
+    pub(super) costs: Costs,
     /// `None` if the workers give no proofs.
     side_solver: Option<SideSolver>,
     /// Which problem this is.
@@ -54,13 +58,10 @@ pub(super) struct State {
     rounding: Rounding,
     pub(super) is_feasible: bool,
     /// The round from which side problems may be solved again.
-    next_diagnosis: u64,
-    /// Whether both side problems have been solved and show no ray.
-    #[serde(default)]
-    pub(super) has_no_ray: bool,
-    /// The round from which a doubtful proof may have them solved again.
-    #[serde(default)]
     next_search: u64,
+    /// Whether both side problems have been solved and show no ray.
+    pub(super) has_no_ray: bool,
+    last_proof_error: Option<f64>,
     breach: Progress,
     progress: [Progress; 2],
     /// The gap that the dual function last showed, and the round from which to ask it again.
@@ -70,9 +71,15 @@ pub(super) struct State {
 
 impl Programs {
     /// With no `side_solver`, workers are asked for no proofs, and the estimate alone decides.
-    pub fn new(coupling: Coupling, is_quadratic: bool, side_solver: Option<SideSolver>) -> Self {
+    pub fn new(
+        coupling: Coupling,
+        is_quadratic: bool,
+        costs: Costs,
+        side_solver: Option<SideSolver>,
+    ) -> Self {
         Self {
             coupling,
+            costs,
             is_quadratic,
             side_solver,
             side: Side::Main,
@@ -110,6 +117,60 @@ impl Programs {
                 (Some(gap.min(1e30)), net.rounds() * 17 / 16);
         }
         Ok(self.state.last_gap.unwrap_or(1.0))
+    }
+
+    /// Looks for rays, unless the last search is too recent. One that has failed may do better with more rounds.
+    async fn search_if_due(
+        &mut self,
+        net: &mut Collective<'_>,
+        finding: &mut Finding,
+    ) -> Result<(), Halt> {
+        if net.rounds() >= self.state.next_search && !self.state.has_no_ray {
+            self.look_for_rays(net, finding).await?;
+            self.state.next_search = 8 * net.rounds();
+        }
+        Ok(())
+    }
+
+    /// For a point whose proof passes but could hide a ray. The side problems replace the workers'
+    /// candidates, so `converged` waits for a later point.
+    async fn clear_doubt(
+        &mut self,
+        net: &mut Collective<'_>,
+        finding: &mut Finding,
+        is_improving: bool,
+        tolerance: f64,
+    ) -> Result<(), Halt> {
+        if !is_improving {
+            self.search_if_due(net, finding).await?;
+        }
+        let has_stalled = !self.state.has_no_ray && self.has_stalled([tolerance; 2], net.rounds());
+        finding.verdict = finding.verdict.or(has_stalled.then_some(Status::MaxRounds));
+        finding.error = 2.0 * tolerance;
+        Ok(())
+    }
+
+    /// Sets the error of a point that is not proved optimal, and gives the estimate that it rests on.
+    fn rank(
+        &mut self,
+        finding: &mut Finding,
+        query: &AuditShare,
+        residuals: &Residuals,
+        tolerance: f64,
+    ) -> f64 {
+        let (mut estimate, unproved) = (finding.error, finding.proof_error.unwrap_or(1.0));
+        // After linearized steps the estimate lacks what the workers could still gain alone.
+        if residuals.inexact > 0.0 && self.side == Side::Main {
+            estimate = estimate.max(unproved);
+        }
+        finding.error = estimate.max(tolerance) * (1.0 + unproved);
+        let failures = &mut self.state.rounding.failures;
+        *failures += usize::from(query.proof.is_some() && estimate <= tolerance.max(FEASIBLE));
+        // The search for a direction is over once no way of rounding makes a ray of its optimum.
+        if self.side == Side::Rays && estimate <= tolerance && *failures > Rounding::WAYS {
+            finding.verdict.get_or_insert(Status::Converged);
+        }
+        estimate
     }
 
     /// Whether the values or the prices seem to be running away.
@@ -159,7 +220,8 @@ impl Termination for Programs {
         Outline {
             is_convex: true,
             is_curved: self.is_quadratic,
-            condenses: true,
+            costs: Some(self.costs),
+            can_restart: self.side_solver.is_some(),
             ..self.coupling.outline()
         }
     }
@@ -184,20 +246,10 @@ impl Termination for Programs {
         net: &mut Collective<'_>,
         finding: &mut Finding,
     ) -> Result<(), Halt> {
-        if self.side != Side::Main
-            || self.side_solver.is_none()
-            || net.rounds() < self.state.next_diagnosis
-            || finding.error <= NEARLY_OPTIMAL
-        {
-            return Ok(());
+        let may_have_ray = self.side == Side::Main && finding.error > NEARLY_OPTIMAL;
+        if may_have_ray && self.side_solver.is_some() {
+            self.search_if_due(net, finding).await?;
         }
-        self.look_for_rays(net, finding).await?;
-        // A feasible point stays feasible, but a search that has failed may do better with more rounds.
-        self.state.next_diagnosis = if self.state.is_feasible {
-            u64::MAX
-        } else {
-            8 * net.rounds()
-        };
         Ok(())
     }
 
@@ -217,23 +269,18 @@ impl Termination for Programs {
             estimate,
             residuals.objective_size,
         );
-        residuals
-            .proof
-            .iter()
-            .for_each(|sums| rounding.observe_proof(&self.coupling, sums, tolerance));
+        if let Some(sums) = &residuals.proof {
+            rounding.observe_proof(&self.coupling, sums, tolerance);
+        }
         if residuals.stuck > 0.0 {
-            (finding.verdict, finding.witnesses) = (
-                Some(Status::Infeasible),
-                Witness::all(&residuals.facts, "stuck"),
-            );
+            finding.verdict = Some(Status::Infeasible);
+            finding.witnesses = Witness::all(&residuals.facts, "stuck");
             return Ok(finding);
         } else if self.side_solver.is_none() {
             check_solvers(residuals)?;
             if estimate <= tolerance {
-                finding.error = estimate.max(
-                    self.weigh_unproved(net, &query.point, residuals, scale)
-                        .await?,
-                );
+                let gap = self.weigh_unproved(net, &query.point, residuals, scale);
+                finding.error = estimate.max(gap.await?);
             }
             finding.verdict = (finding.error <= tolerance).then_some(Status::Converged);
             return Ok(finding);
@@ -241,60 +288,38 @@ impl Termination for Programs {
 
         match query.proof.as_ref().zip(residuals.proof.as_ref()) {
             Some((proof, sums)) if self.side == Side::Main => {
-                let proved = self.coupling.prove(&proof.point, sums);
-                let is_outlying = residuals.magnitude.get() >= OUTLYING;
-                let is_doubtful = is_outlying || OUTLYING * sums.value.abs() < sums.value_terms;
-                if proved.error <= tolerance && is_doubtful && !self.state.has_no_ray {
-                    // The side problems replace the workers' candidates, so the verdict waits for the next point.
-                    if net.rounds() >= self.state.next_search {
-                        self.state.is_feasible = false;
-                        self.look_for_rays(net, &mut finding).await?;
-                        self.state.next_search = 8 * net.rounds();
-                    }
-                    let has_stalled = self.has_stalled([tolerance; 2], net.rounds());
-                    finding.verdict = finding.verdict.or(has_stalled.then_some(Status::MaxRounds));
-                    finding.error = 2.0 * tolerance;
-                    return Ok(finding);
-                } else if proved.error <= tolerance {
+                let check = self.coupling.check(&proof.point, sums);
+                let proved = self.coupling.prove(&proof.point, sums, &check);
+                let before = self.state.last_proof_error.replace(proved.error);
+                let magnitude = residuals.magnitude.get();
+                if proved.error > tolerance {
+                    finding.proof_error = Some(proved.error);
+                    self.state.is_feasible |= magnitude < OUTLYING && check.primal <= FEASIBLE;
+                } else if self.state.has_no_ray
+                    || (magnitude < FAR && check.hidden(magnitude, sums) <= OUTLYING * tolerance)
+                {
                     return Ok(Finding {
                         verdict: Some(Status::Converged),
                         ..proved
                     });
+                } else {
+                    let is_improving = before.is_some_and(|before| FAST * proved.error < before);
+                    self.clear_doubt(net, &mut finding, is_improving, tolerance)
+                        .await?;
+                    return Ok(finding);
                 }
-                finding.proof_error = Some(proved.error);
-                self.state.is_feasible |=
-                    !is_outlying && self.coupling.check(&proof.point, sums).primal <= FEASIBLE;
             }
             Some((proof, sums)) => self.weigh_ray(&proof.point, sums, residuals, &mut finding),
             None => {}
         }
-        let unproved = finding.proof_error.unwrap_or(1.0);
-        // After linearized steps the estimate lacks what the workers could still gain alone.
-        let estimate = if residuals.inexact > 0.0 && self.side == Side::Main {
-            estimate.max(unproved)
-        } else {
+        let estimate = self.rank(&mut finding, query, residuals, tolerance);
+        let (round, unproved) = (net.rounds(), finding.proof_error.unwrap_or(1.0));
+        let breach = if self.state.is_feasible {
             estimate
+        } else {
+            infeasibility
         };
-        finding.error = estimate.max(tolerance) * (1.0 + unproved);
-        self.state.rounding.failures +=
-            usize::from(query.proof.is_some() && estimate <= tolerance.max(FEASIBLE));
-        if self.side == Side::Rays
-            && finding.verdict.is_none()
-            && estimate <= tolerance
-            && self.state.rounding.failures > Rounding::WAYS
-        {
-            finding.verdict = Some(Status::Converged);
-        }
-
-        let round = net.rounds();
-        let idle = self.state.breach.observe(
-            if self.state.is_feasible {
-                estimate
-            } else {
-                infeasibility
-            },
-            round,
-        );
+        let idle = self.state.breach.observe(breach, round);
         let has_stalled = self.has_stalled([estimate, unproved], round);
         let is_suspect = self.is_far(&query.point, residuals, idle)
             || residuals.lost > 0.0

@@ -9,6 +9,7 @@ use quorate_net::wire::{AuditShare, ProgramProof};
 use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
+use super::Costs;
 use crate::problem::Status;
 
 /// The stop for one kind of subproblem.
@@ -55,8 +56,10 @@ pub struct Outline {
     pub is_convex: bool,
     /// Whether any cost is curved.
     pub is_curved: bool,
-    /// Whether all take interior-point steps.
-    pub condenses: bool,
+    /// What methods would cost, if all take interior-point steps.
+    pub costs: Option<Costs>,
+    /// Whether all can start them again.
+    pub can_restart: bool,
     /// Whether all know their cheapest activity.
     pub has_cheapest: bool,
 }

@@ -6,6 +6,7 @@
 
 use super::{Certificate, Smooth};
 use crate::linalg::{axpy, dot, norm, sum_over, update};
+use crate::subproblem::demands;
 
 /// A price has settled when it moves by this share, well below any stop's tolerance.
 const SETTLED: f64 = 1e-11;
@@ -77,6 +78,8 @@ impl Inequality {
             .max(miss / norm(&self.gradient).max(1e-100));
         found.relative_misplacement = found.relative_misplacement.max(miss / reach.max(1e-100));
         let terms = sum_over(&self.gradient, x, |slope, x| (slope * x).abs());
+        let demand = (value - dot(&self.gradient, x)).max(0.0);
+        let terms = demands::counted(terms, demands::weight(demand, terms));
         found.own_misplacement = found
             .own_misplacement
             .max(miss / terms.max(f64::MIN_POSITIVE));

@@ -3,6 +3,7 @@
 
 use super::{Prepared, Quadratic};
 use crate::linalg::{dot, sum_over};
+use crate::subproblem::demands;
 
 /// A sum counts as 0 in a ray if it is at most this share of its terms. The ray is then exact for
 /// coefficients that differ from the given ones by that share. It is as near to rounding as the
@@ -20,6 +21,19 @@ impl Prepared {
             let nothing = Quadratic::new(&[], vec![0.0; self.start.len()]);
             self.forgotten = Some(std::mem::replace(&mut f.f, Box::new(nothing)));
             f.diagonal.entries.fill(0.0);
+        }
+    }
+
+    /// Writes the weight of the [`demands`] in each row, whose `terms` are given.
+    pub fn weigh_demands(&self, terms: &[f64], weights: &mut [f64]) {
+        for (k, weight) in weights.iter_mut().enumerate() {
+            *weight = demands::weight(self.right(k), terms[k]);
+        }
+        let shape = self.shape();
+        let least = |j: usize| shape.term(j).lower.max(-shape.term(j).upper).max(0.0);
+        if (0..self.start.len()).any(|j| least(j) > 0.0) {
+            self.map
+                .each_entry(|i, j, a| weights[i] += demands::weight(a * least(j), terms[i]));
         }
     }
 

@@ -89,6 +89,29 @@ impl Site {
         site
     }
 
+    /// Gives each load the `power` that it had in each slot, where that is still a whole schedule for it.
+    pub fn start_from(&mut self, power: impl Fn(usize, usize) -> f64) {
+        let mut rest = &mut self.usage[..];
+        for (index, load) in self.loads.iter().enumerate() {
+            let own;
+            (own, rest) = rest.split_at_mut(load.window().len());
+            let earlier = Vec::from_iter(
+                (load.window().enumerate())
+                    .map(|(k, slot)| cut(power(index, slot) / load.cap(k), 1.0)),
+            );
+            let energy: f64 = earlier
+                .iter()
+                .enumerate()
+                .map(|(k, usage)| usage * load.cap(k))
+                .sum();
+            if (energy - load.energy).abs() <= ENERGY_ERROR * load.energy {
+                own.copy_from_slice(&earlier);
+            }
+        }
+        self.totals = self.summed_schedules();
+        self.allotments.clone_from(&self.totals);
+    }
+
     /// Takes on a positive share of each slot's tariff. The sites' shares must add up to 1.
     pub fn set_tariffs(&mut self, tariffs: &[Tariff], shares: &[f64]) {
         let part = |(whole, share): (&Tariff, &f64)| Tariff {

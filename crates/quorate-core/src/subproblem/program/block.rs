@@ -4,13 +4,17 @@ use serde::{Deserialize, Serialize};
 
 use super::interior::{Interior, Iterate};
 use super::kkt::Kkt;
+use super::projection::Splitting;
+use super::reduction::{Factors, Reduction};
 use super::standard::{Additions, Solution, Standard};
 use super::units::{PortScale, Units};
 use super::{Port, Program, cold, largest, warm};
+use crate::linalg::Elimination;
 use crate::saved;
 use crate::saved::Saved;
 use crate::subproblem::{
-    Condensing, DualBound, PointSummary, PortTerm, Provable, SideProblem, SolveError, Subproblem,
+    Complement, Condensing, DualBound, PointSummary, PortTerm, Projected, Projection, Provable,
+    SideProblem, SolveError, Subproblem,
 };
 
 /// A cold solve costs about as much as this many warm steps.
@@ -41,9 +45,11 @@ pub struct ProgramBlock {
     pub(super) regularization: f64,
     scales: Vec<PortScale>,
     kkt: Option<Kkt>,
+    elimination: Option<Elimination>,
     pub(super) latest: Solution,
     is_warm: bool,
     iterate: Option<Iterate>,
+    splitting: Option<Splitting>,
     cold_solves: usize,
 }
 
@@ -75,8 +81,10 @@ impl ProgramBlock {
             regularization: cold::REGULARIZATION,
             scales: Vec::new(),
             kkt: None,
+            elimination: None,
             is_warm: false,
             iterate: None,
+            splitting: None,
             cold_solves: 0,
             program,
             ports,
@@ -153,6 +161,64 @@ impl ProgramBlock {
             .enumerate()
             .map(price)
             .collect()
+    }
+
+    /// Its rows, columns and entries, on which the cost of a solve depends.
+    pub fn size(&self) -> usize {
+        self.form.size() + self.form.matrix.len() + self.form.quadratic.len()
+    }
+
+    /// Per row: the part of its range that the latest point takes up. In a shared row, these add up to
+    /// the whole left side.
+    pub fn allotments(&self) -> Vec<f64> {
+        let (activities, gradient) = (
+            self.program.activities(&self.values()).0,
+            self.form.gradient(&self.latest.point),
+        );
+        let excess = |i: usize| gradient[self.form.columns() + i] * self.form.row_unit[i];
+        (activities.iter().enumerate())
+            .map(|(i, activity)| activity - excess(i))
+            .collect()
+    }
+
+    /// Moves to these values, and to these allotments and prices of the rows, as far as they are
+    /// known. Gives the marginal cost at each port.
+    pub fn start_at(&mut self, values: &[Option<f64>], rows: &[Option<[f64; 2]>]) -> Vec<f64> {
+        let (form, n, own) = (&self.form, self.form.columns(), self.program.columns.len());
+        let ranges = self.program.columns.iter().enumerate();
+        let x = Vec::from_iter(
+            ranges.map(|(j, range)| range.nearest(values.get(j).copied().flatten().unwrap_or(0.0))),
+        );
+        let (activities, point) = (self.program.activities(&x).0, &mut self.latest.point);
+        (0..own).for_each(|j| point[j] = x[j] / form.column_unit[j]);
+        let row = |i: usize| {
+            rows.get(i)
+                .copied()
+                .flatten()
+                .unwrap_or([activities[i], 0.0])
+        };
+        (0..activities.len())
+            .for_each(|i| point[n + i] = -row(i)[1] / form.price_unit(Port::Row(i)));
+        for &(i, j, _) in form.matrix.iter().filter(|entry| entry.1 >= own) {
+            point[j] = form.bounds[j].nearest(row(i)[0] / form.row_unit[i]);
+        }
+        // The row that fixes a column bears all of its reduced cost.
+        let mut gradient = form.gradient(point);
+        for &(i, j, value) in form
+            .matrix
+            .iter()
+            .filter(|entry| entry.0 >= activities.len())
+        {
+            point[n + i] -= std::mem::take(&mut gradient[j]) / value;
+        }
+        let price = |&port: &Port| {
+            form.price_unit(port)
+                * match port {
+                    Port::Column(j) => -gradient[j],
+                    Port::Row(i) => point[n + i],
+                }
+        };
+        self.ports.iter().map(price).collect()
     }
 
     /// How many solves could not start from the one before.
@@ -317,15 +383,61 @@ impl Subproblem for ProgramBlock {
         Some(self)
     }
 
-    fn condensing(&mut self) -> Option<Box<dyn Condensing + '_>> {
+    fn condensing(&mut self, complement: Complement) -> Option<Box<dyn Condensing + '_>> {
         self.is_warm = false;
+        let (form, ports) = (&self.form, &self.ports);
+        let factors = match complement {
+            Complement::Dense => Factors::Whole(self.kkt.get_or_insert_with(|| Kkt::new(form))),
+            Complement::Sparse => Factors::Partial(
+                self.elimination
+                    .get_or_insert_with(|| form.elimination(ports)),
+            ),
+        };
         Some(Box::new(Interior {
-            iterate: self.iterate.get_or_insert_with(|| Iterate::new(&self.form)),
-            kkt: self.kkt.get_or_insert_with(|| Kkt::new(&self.form)),
+            iterate: self
+                .iterate
+                .get_or_insert_with(|| Iterate::new(&self.form, 1.0)),
+            reduction: Reduction {
+                form,
+                ports,
+                factors,
+            },
             form: &self.form,
             ports: &self.ports,
             point: &mut self.latest.point,
         }))
+    }
+
+    fn recentre(&mut self, slack: f64) {
+        self.iterate = Some(Iterate::new(&self.form, slack));
+    }
+
+    fn centre_around(&mut self, ports: &[f64], product: f64) {
+        if self.iterate.is_none() {
+            for (&port, common) in self.ports.iter().zip(ports) {
+                self.latest.point[self.form.index(port)] = common / self.form.unknown_unit(port);
+            }
+            self.iterate = Some(Iterate::around(
+                &self.form,
+                &self.ports,
+                &self.latest.point,
+                product,
+            ));
+        }
+    }
+
+    fn project(&mut self, step: &Projection, prices: &[f64]) -> Option<Projected> {
+        let (form, ports, latest) = (&self.form, &self.ports, &mut self.latest);
+        if step.relaxation == 0.0 {
+            self.splitting = Some(Splitting::new(form, ports, &latest.point, prices, step));
+        }
+        let kkt = self.kkt.get_or_insert_with(|| Kkt::new(form));
+        self.is_warm = false;
+        Some(
+            self.splitting
+                .as_mut()?
+                .step(form, ports, kkt, step, latest),
+        )
     }
 
     fn side_problem(&self, kind: SideProblem) -> Option<Self> {
@@ -344,8 +456,8 @@ struct State {
     latest: Solution,
     is_warm: bool,
     iterate: Option<Iterate>,
-    #[serde(default)]
     effort: Option<Effort>,
+    splitting: Option<Splitting>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -362,6 +474,7 @@ impl Saved for ProgramBlock {
             latest: self.latest.clone(),
             is_warm: self.is_warm,
             iterate: self.iterate.clone(),
+            splitting: self.splitting.clone(),
             effort: Some(Effort {
                 cold_solves: self.cold_solves,
                 attempts: self.attempts,
@@ -385,13 +498,11 @@ impl Saved for ProgramBlock {
         if state.units != self.units {
             let lengths = |units: &Units| [&units.columns, &units.rows, &units.costs].map(Vec::len);
             (lengths(&state.units) == lengths(&self.units)).then_some(())?;
-            (self.form, self.kkt, self.units) = (
-                Standard::new(&self.program, &state.units),
-                None,
-                state.units,
-            );
+            (self.kkt, self.elimination) = (None, None);
+            (self.form, self.units) = (Standard::new(&self.program, &state.units), state.units);
         }
         (self.latest, self.is_warm, self.iterate) = (state.latest, state.is_warm, state.iterate);
+        self.splitting = state.splitting;
         Some(())
     }
 }

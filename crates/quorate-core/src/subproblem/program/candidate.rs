@@ -5,8 +5,8 @@
 //! give. So small values are rounded first. That takes units, but it only chooses the candidate.
 
 use super::units::curvatures;
-use super::{Entry, Interval, Port, Program, largest};
-use crate::subproblem::{Evidence, PortEvidence, ProofRequest};
+use super::{Interval, Port, Program, largest};
+use crate::subproblem::{Evidence, PortEvidence, ProofRequest, demands};
 
 /// A ray is exact for a matrix whose entries each differ from the given ones by at most this share.
 pub const RAY_TOLERANCE: f64 = 1e-9;
@@ -55,6 +55,8 @@ struct Sums {
     rows: Vec<Sum>,
     /// The reduced costs c + Qx + Aᵀy.
     columns: Vec<Sum>,
+    /// Per row: the weight of the [`demands`] of its columns.
+    demands: Vec<f64>,
     /// Per row: the greatest share that its price has in a column's terms.
     price_share: Vec<f64>,
     /// Per column: the greatest share of some row's terms that one unit of it would be.
@@ -76,16 +78,6 @@ pub fn share(part: f64, whole: f64) -> f64 {
 /// The end that a positive `pull` presses a value against is the upper one.
 fn pressed_end(range: Interval, pull: f64) -> f64 {
     if pull > 0.0 { range.upper } else { range.lower }
-}
-
-/// The entries of the whole of Q.
-fn both_halves(program: &Program) -> impl Iterator<Item = Entry> {
-    let both = |&(i, j, value): &Entry| {
-        [(i, j, value), (j, i, value)]
-            .into_iter()
-            .take(1 + usize::from(i != j))
-    };
-    program.quadratic.iter().flat_map(both)
 }
 
 impl<'a> Candidate<'a> {
@@ -156,7 +148,9 @@ impl<'a> Candidate<'a> {
             .iter_mut()
             .zip(&program.cost)
             .for_each(|(sum, &cost)| sum.add(cost));
-        both_halves(program).for_each(|(i, j, value)| columns[i].add(value * x[j]));
+        program
+            .whole_quadratic()
+            .for_each(|(i, j, value)| columns[i].add(value * x[j]));
         for &(i, j, value) in &program.matrix {
             let term = value * x[j];
             // A fixed column is part of the right side, so its size excuses no more than its rounding.
@@ -166,17 +160,20 @@ impl<'a> Candidate<'a> {
             columns[j].add(value * y[i]);
         }
         let (mut price_share, mut leverage) = (vec![0.0_f64; y.len()], vec![0.0_f64; x.len()]);
+        let mut demands = vec![0.0; y.len()];
         for &(i, j, value) in &program.matrix {
             let end = program.rows[i].nearest(rows[i].total).abs();
+            demands[i] += demands::weight(value * program.columns[j].nearest(0.0), rows[i].terms);
             price_share[i] = price_share[i].max(share(value * y[i], columns[j].terms));
             leverage[j] = leverage[j].max(share(value, rows[i].terms + end));
         }
-        both_halves(program).for_each(|(i, j, value)| {
+        program.whole_quadratic().for_each(|(i, j, value)| {
             leverage[j] = leverage[j].max(share(value, columns[i].terms))
         });
         Sums {
             rows,
             columns,
+            demands,
             price_share,
             leverage,
         }
@@ -185,7 +182,7 @@ impl<'a> Candidate<'a> {
     /// Row i's breach.
     fn primal_error(&self, sums: &Sums, i: usize) -> f64 {
         let (Sum { total, terms }, range) = (sums.rows[i], self.program.rows[i]);
-        share(range.excess(total), terms + range.nearest(total).abs())
+        range.breach(total, terms, sums.demands[i])
     }
 
     /// Row i's relative slack, times the share of its price.
@@ -243,7 +240,9 @@ impl<'a> Candidate<'a> {
             rows[i] &= is_small(j);
             columns[j] &= self.y[i].abs() <= small * self.y_unit[i];
         }
-        both_halves(program).for_each(|(i, j, _)| columns[i] &= is_small(j));
+        program
+            .whole_quadratic()
+            .for_each(|(i, j, _)| columns[i] &= is_small(j));
         (rows, columns)
     }
 
@@ -254,7 +253,8 @@ impl<'a> Candidate<'a> {
             has_changed |= rows[i] && self.zero_value(j, small);
             has_changed |= columns[j] && self.zero_price(i, small);
         }
-        both_halves(program)
+        program
+            .whole_quadratic()
             .for_each(|(i, j, _)| has_changed |= columns[i] && self.zero_value(j, small));
         has_changed
     }
@@ -290,9 +290,19 @@ impl<'a> Candidate<'a> {
         let (small, tolerance) = (request.negligible.max(SMALL), request.tolerance);
         let (mut rows, mut columns) = self.vanishing(small);
         let (mut ends, mut idle) = (Vec::new(), Vec::new());
+        let mut sizes = vec![0.0_f64; rows.len()];
+        (self.program.matrix.iter())
+            .for_each(|&(i, j, _)| sizes[i] = sizes[i].max(self.x[j].abs() / self.x_unit[j]));
         for (i, vanishes) in rows.iter_mut().enumerate() {
-            *vanishes &= !self.is_shared[i] && self.primal_error(sums, i) > tolerance;
-            idle.extend((!self.is_shared[i] && self.slack_error(sums, i) > tolerance).then_some(i));
+            let is_slack = !self.is_shared[i] && self.slack_error(sums, i) > tolerance;
+            // Either the price or the terms are on their way to 0, and the smaller is the likelier.
+            let is_priced = is_slack
+                && *vanishes
+                && sizes[i] < self.y[i].abs() / self.y_unit[i]
+                && pressed_end(self.program.rows[i], self.y[i]) == 0.0;
+            *vanishes &=
+                is_priced || (!self.is_shared[i] && self.primal_error(sums, i) > tolerance);
+            idle.extend((is_slack && !is_priced).then_some(i));
         }
         for (j, vanishes) in columns.iter_mut().enumerate() {
             let fails = !self.is_agreed[j] && self.dual_error(sums, j) > tolerance;
@@ -332,7 +342,7 @@ impl<'a> Candidate<'a> {
                     let (mut sum, range) = (sums.rows[i], self.program.rows[i]);
                     let end = range.lower.abs().min(range.upper.abs());
                     sum.terms += if end.is_finite() { EXACT * end } else { 0.0 };
-                    (sum, [sums.price_share[i], 0.0])
+                    (sum, [sums.price_share[i], sums.demands[i]])
                 }
                 Port::Column(j) => {
                     let (x, Interval { lower, upper }) = (self.x[j], self.program.columns[j]);

@@ -4,28 +4,37 @@
 //! Each block eliminates its own unknowns and hands over what is left on its ports, a Schur
 //! complement; the sum of those gives the step of the agreed values and the prices.
 //!
-//! At the ports, unknowns and equations are in the program's own units. Slacks times their
-//! multipliers are in each connected part's unit of cost.
+//! Slacks times their multipliers are in each connected part's unit of cost.
 
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::kkt::{Kkt, PINNED};
+use super::reduction::Reduction;
 use super::standard::Standard;
 use super::{Port, largest};
 
 use crate::linalg::{axpy, difference};
-use crate::subproblem::{Condensed, Condensing, Predicted, Reach};
+use crate::subproblem::{BlockPattern, Condensed, Condensing, Predicted, Reach};
 
 /// Keeps the system quasi-definite. It damps steps and does not move the optimum. A block whose
 /// ports are fixed is often overdetermined, and its complement is accurate only while the square
 /// of this is above rounding.
 const REGULARIZATION: f64 = 1e-7;
+/// A column keeps its pace if it moves by this share of its last move, in a step of this length.
+const STEADY: f64 = 0.7;
+const LONG_STEP: f64 = 0.5;
+/// Its regularization then falls by this factor, down to this share.
+const LOOSENING: f64 = 10.0;
+const LOOSEST: f64 = 1e-4;
 /// No slack times its multiplier stays below this share of their mean.
 const LEAST_PRODUCT: f64 = 0.3;
 /// In the first step, the pull on a free column against that on a bounded one.
 const FREE_PULL: f64 = 1e-4;
+/// At a warm start, a residual above this many units is a change of the problem.
+const CHANGED: f64 = 1e-4;
+/// A column's room there is at most this many times its row's residual.
+const FARTHEST_MISS: f64 = 10.0;
 /// Keeps the first step defined where rows repeat each other.
 const FIRST_ROW_REGULARIZATION: f64 = 1e-6;
 
@@ -57,9 +66,30 @@ pub(super) struct Iterate {
     step: Vec<f64>,
     /// Per bound: the steps of its slack and of its multiplier.
     bound_steps: Vec<(f64, f64)>,
+    /// Per column: its last move, and the share of the regularization that it gets.
+    #[serde(default)]
+    moves: Vec<(f64, f64)>,
+    /// What the predicted step misses of its equations.
+    #[serde(skip)]
+    miss: Vec<f64>,
 }
 
 impl Iterate {
+    /// Along an edge on which the cost hardly changes, the regularization sets the pace. So a column
+    /// that keeps its pace through a long step gets less of it.
+    fn loosen(&mut self, columns: usize, length: f64) {
+        self.moves.resize(columns, (0.0, 1.0));
+        for ((last, share), &step) in self.moves.iter_mut().zip(&self.step) {
+            let is_crawling = step / std::mem::replace(last, step) > STEADY && length > LONG_STEP;
+            let factor = if is_crawling {
+                1.0 / LOOSENING
+            } else {
+                LOOSENING
+            };
+            *share = (*share * factor).clamp(LOOSEST, 1.0);
+        }
+    }
+
     /// A product far below the mean would cut the next steps short. Its smaller factor grows, which
     /// leaves a residual that falls with the mean.
     fn recentre(&mut self) {
@@ -78,13 +108,56 @@ impl Iterate {
         }
     }
 
-    pub fn new(form: &Standard) -> Self {
+    /// The iterate on the central path that keeps each slack less its multiplier as it is at `point`.
+    /// Where the problem has changed around a column, both get room for a step of that size.
+    pub fn around(form: &Standard, ports: &[Port], point: &[f64], product: f64) -> Self {
+        let (mut iterate, mut slopes) = (Self::new(form, 0.0), form.gradient(point));
+        // What is left at a port is borne by the other blocks.
+        ports
+            .iter()
+            .for_each(|&port| slopes[form.index(port)] = 0.0);
+        let (slopes, excesses) = slopes.split_at(form.columns());
+        let pair = |bound: &Bound| {
+            [bound.residual(point), bound.side * slopes[bound.column]].map(|x| x.max(0.0))
+        };
+        let mut misses = Vec::from_iter(slopes.iter().map(|slope| [0.0, slope.abs()]));
+        for &(i, j, value) in form.matrix.iter().filter(|entry| entry.2 != 0.0) {
+            misses[j][0] =
+                misses[j][0].max(excesses[i].abs() / value.abs().max(1.0 / FARTHEST_MISS));
+        }
+        for bound in iterate
+            .bounds
+            .iter()
+            .filter(|bound| pair(bound)[1] > pair(bound)[0])
+        {
+            misses[bound.column][1] = 0.0;
+        }
+        for bound in &mut iterate.bounds {
+            let ([slack, multiplier], miss) = (pair(bound), misses[bound.column]);
+            let gap = (slack - multiplier).abs();
+            let larger = (gap + (gap * gap + 4.0 * product).sqrt()) / 2.0;
+            let central = if slack > multiplier {
+                [larger, product / larger]
+            } else {
+                [product / larger, larger]
+            };
+            let room = f64::from(miss[0] + miss[1] > CHANGED);
+            [bound.slack, bound.multiplier] = [0, 1].map(|k| central[k] + miss[k] + room);
+        }
+        Self {
+            is_starting: false,
+            ..iterate
+        }
+    }
+
+    /// No slack will start below `slack`.
+    pub fn new(form: &Standard, slack: f64) -> Self {
         let ends = form.bounds.iter().enumerate().flat_map(|(column, range)| {
             [(1.0, range.lower), (-1.0, range.upper)].map(|(side, value)| Bound {
                 column,
                 side,
                 value,
-                slack: 1.0,
+                slack,
                 multiplier: 1.0,
             })
         });
@@ -96,6 +169,8 @@ impl Iterate {
             diagonal: Vec::new(),
             gradient: Vec::new(),
             step: Vec::new(),
+            miss: Vec::new(),
+            moves: Vec::new(),
             bound_steps,
         }
     }
@@ -107,6 +182,7 @@ fn regularization(form: &Standard, point: &[f64]) -> Vec<f64> {
     let n = form.columns();
     let sizes = Vec::from_iter(point.iter().map(|entry| entry.abs() + 1.0));
     let mut terms = vec![0.0; point.len()];
+
     let entries = form.matrix.iter().map(|&(i, j, value)| (n + i, j, value));
     for (a, b, value) in entries.chain(form.quadratic.iter().copied()) {
         terms[a] = f64::max(terms[a], value.abs() * sizes[b]);
@@ -132,7 +208,7 @@ fn regularization(form: &Standard, point: &[f64]) -> Vec<f64> {
 pub(super) struct Interior<'a> {
     pub(super) form: &'a Standard,
     pub(super) ports: &'a [Port],
-    pub(super) kkt: &'a mut Kkt,
+    pub(super) reduction: Reduction<'a>,
     pub(super) iterate: &'a mut Iterate,
     pub(super) point: &'a mut Vec<f64>,
 }
@@ -142,17 +218,25 @@ impl Condensing for Interior<'_> {
         !self.iterate.gradient.is_empty()
     }
 
+    fn size(&self) -> usize {
+        self.reduction.size()
+    }
+
+    fn pattern(&self) -> Option<BlockPattern> {
+        self.reduction.pattern()
+    }
+
     fn start(&mut self, port_step: &[f64]) {
         self.factor();
         let rhs = self.rhs(|_| 0.0);
-        *self.point = self.expand(&rhs, port_step);
+        *self.point = self.reduction.expand(&rhs, port_step);
         let point = &*self.point;
         let force = |j: usize| point[j] - self.form.bounds[j].nearest(0.0);
         let bounds = &mut self.iterate.bounds;
         let outside = bounds
             .iter()
             .map(|b| self.form.bounds[b.column].excess(point[b.column]));
-        let least_slack = largest(outside).max(1.0);
+        let least_slack = largest(outside.chain(bounds.iter().map(|bound| bound.slack)));
         let multiplier = largest(bounds.iter().map(|bound| force(bound.column))).max(1.0);
         for bound in bounds {
             bound.slack = (bound.side * (point[bound.column] - bound.value)).max(least_slack);
@@ -176,20 +260,14 @@ impl Condensing for Interior<'_> {
             bound.multiplier += dual * steps.1;
         }
         self.iterate.recentre();
+        self.iterate.loosen(n, primal);
     }
 
     fn condense(&mut self) -> Condensed {
         self.linearize();
         self.factor();
 
-        let zeros = vec![0.0; self.form.size()];
-        let mut matrix = Vec::with_capacity(self.ports.len().pow(2));
-        for k in 0..self.ports.len() {
-            let mut unit_step = vec![0.0; self.ports.len()];
-            unit_step[k] = 1.0;
-            let step = self.expand(&zeros, &unit_step);
-            matrix.extend(self.at_ports(&self.multiply(&step)));
-        }
+        let matrix = self.reduction.complement(&self.iterate.diagonal);
         let rhs = self.reduce(&self.rhs(|_| 0.0));
 
         let (n, point, bounds) = (self.form.columns(), &*self.point, &self.iterate.bounds);
@@ -217,10 +295,12 @@ impl Condensing for Interior<'_> {
             .iter()
             .map(|bound| bound.slack * bound.multiplier)
             .sum();
-        let slopes = self.at_ports(&self.iterate.gradient);
+        let slopes = self
+            .reduction
+            .left_of(&self.iterate.gradient, self.ports.len());
         let price = |(&port, slope): (&Port, f64)| match port {
             Port::Column(_) => -slope,
-            Port::Row(_) => point[self.form.index(port)] * self.unknown_unit(port),
+            Port::Row(_) => point[self.form.index(port)] * self.form.price_unit(port),
         };
         Condensed {
             matrix,
@@ -234,6 +314,7 @@ impl Condensing for Interior<'_> {
     }
 
     fn predict(&mut self, port_step: &[f64]) -> Predicted {
+        self.iterate.miss.clear();
         let reach = self.complete(port_step, &vec![0.0; self.iterate.bounds.len()]);
         let mut products = [0.0; 3];
 
@@ -249,8 +330,12 @@ impl Condensing for Interior<'_> {
             centring[bound.column] += bound.side / bound.slack;
         }
         // What the predicted step misses is added too. That refines the solve on the ports at no cost in rounds.
-        let miss = difference(&self.rhs(|_| 0.0), &self.multiply(&self.iterate.step));
+        let met = self
+            .form
+            .multiply_with(&self.iterate.diagonal, &self.iterate.step);
+        let miss = difference(&self.rhs(|_| 0.0), &met);
         axpy(1.0, &miss, &mut correcting);
+        self.iterate.miss = miss;
         let (correcting_rhs, centring_rhs) = (self.reduce(&correcting), self.reduce(&centring));
         Predicted {
             reach,
@@ -268,14 +353,8 @@ impl Condensing for Interior<'_> {
 }
 
 impl Interior<'_> {
-    /// Factors the system with its ports held still. That costs nothing if it is done already.
     fn factor(&mut self) {
-        let mut pinned = self.iterate.diagonal.clone();
-        for &port in self.ports {
-            let index = self.form.index(port);
-            pinned[index] = PINNED.copysign(pinned[index]);
-        }
-        self.kkt.factor(&pinned);
+        self.reduction.factor(&self.iterate.diagonal);
     }
 
     fn linearize(&mut self) {
@@ -285,6 +364,8 @@ impl Interior<'_> {
         }
         iterate.gradient = self.form.gradient(self.point);
         iterate.diagonal = regularization(self.form, self.point);
+        (iterate.diagonal.iter_mut().zip(&iterate.moves))
+            .for_each(|(entry, (_, share))| *entry *= share);
         if iterate.is_starting {
             // Each column is pulled to its allowed value nearest to 0; a free one only weakly.
             for (j, range) in self.form.bounds.iter().enumerate() {
@@ -315,7 +396,10 @@ impl Interior<'_> {
 
     fn complete(&mut self, port_step: &[f64], targets: &[f64]) -> Reach {
         self.factor();
-        let step = self.expand(&self.rhs(|k| targets[k]), port_step);
+        let mut rhs = self.rhs(|k| targets[k]);
+        (rhs.iter_mut().zip(std::mem::take(&mut self.iterate.miss)))
+            .for_each(|(rhs, miss)| *rhs += miss);
+        let step = self.reduction.expand(&rhs, port_step);
         let mut reach = Reach::default();
         self.iterate.bound_steps.clear();
         for (bound, target) in self.iterate.bounds.iter().zip(targets) {
@@ -329,60 +413,7 @@ impl Interior<'_> {
         reach
     }
 
-    /// The step that has `port_step` on the ports and meets the block's own equations.
-    fn expand(&mut self, rhs: &[f64], port_step: &[f64]) -> Vec<f64> {
-        let mut fixed = vec![0.0; rhs.len()];
-        for (&port, step) in self.ports.iter().zip(port_step) {
-            fixed[self.form.index(port)] = step / self.unknown_unit(port);
-        }
-        let mut rest = self.form.multiply(&fixed);
-        rest.iter_mut()
-            .zip(rhs)
-            .for_each(|(entry, rhs)| *entry = rhs - *entry);
-        self.ports
-            .iter()
-            .for_each(|&port| rest[self.form.index(port)] = 0.0);
-        let mut step = self.kkt.solve(self.form, &rest);
-        for index in self.ports.iter().map(|&port| self.form.index(port)) {
-            step[index] = fixed[index];
-        }
-        step
-    }
-
-    /// What is left of `rhs` on the ports once the block's own equations are met.
     fn reduce(&mut self, rhs: &[f64]) -> Vec<f64> {
-        let step = self.expand(rhs, &vec![0.0; self.ports.len()]);
-        let met = self.multiply(&step);
-        self.at_ports(
-            &rhs.iter()
-                .zip(met)
-                .map(|(rhs, met)| rhs - met)
-                .collect::<Vec<_>>(),
-        )
-    }
-
-    fn multiply(&self, step: &[f64]) -> Vec<f64> {
-        let mut product = self.form.multiply(step);
-        for ((entry, diagonal), step) in product.iter_mut().zip(&self.iterate.diagonal).zip(step) {
-            *entry += diagonal * step;
-        }
-        product
-    }
-
-    /// The ports' equations, in the program's units.
-    fn at_ports(&self, equations: &[f64]) -> Vec<f64> {
-        let unit = |port| self.form.cost_unit[self.form.index(port)] / self.unknown_unit(port);
-        self.ports
-            .iter()
-            .map(|&port| equations[self.form.index(port)] * unit(port))
-            .collect()
-    }
-
-    /// The size of one scaled unit of an agreed value or of a price.
-    fn unknown_unit(&self, port: Port) -> f64 {
-        match port {
-            Port::Column(_) => self.form.unit(port),
-            Port::Row(_) => self.form.price_unit(port),
-        }
+        self.reduction.reduce(&self.iterate.diagonal, rhs)
     }
 }

@@ -2,9 +2,11 @@
 //! solve to the next. Being quasi-definite, it has LDLᵀ factors in any order (Vanderbei 1995),
 //! so the order and the pattern are found once.
 
+use std::array::from_fn;
+
 use clarabel::qdldl::{QDLDLFactorisation, QDLDLSettings};
 
-use super::standard::Standard;
+use super::standard::{Standard, add_multiple};
 use super::{compress, largest};
 
 /// A diagonal entry that holds its unknown at 0.
@@ -67,41 +69,82 @@ impl Kkt {
             .expect("pivots of the wrong sign or size are replaced");
     }
 
+    /// Solves in place, with no refinement.
+    pub fn substitute(&mut self, rhs: &mut [f64]) {
+        self.factors.solve(rhs);
+    }
+
     /// Solves, and refines the answer while that pays.
-    pub fn solve(&mut self, form: &Standard, rhs: &[f64]) -> Vec<f64> {
-        let mut answer = rhs.to_vec();
-        self.factors.solve(&mut answer);
-        let wanted = REFINED * largest(rhs.iter().copied());
-        let (mut residual, mut error) = self.residual(form, rhs, &answer);
+    pub fn solve(&self, form: &Standard, rhs: &[f64]) -> Vec<f64> {
+        self.solve_many::<1>(form, rhs.as_chunks().0)
+            .into_flattened()
+    }
+
+    /// The same for `N` right sides, in one pass over the factors for all.
+    pub fn solve_many<const N: usize>(&self, form: &Standard, rhs: &[[f64; N]]) -> Vec<[f64; N]> {
+        let mut answer = self.substituted(rhs);
+        let wanted = largest_of_each(rhs).map(|size| REFINED * size);
+        let mut residual = self.residual(form, rhs, &answer);
+        let mut errors = largest_of_each(&residual);
+        let mut is_open: [bool; N] = from_fn(|k| errors[k] > wanted[k]);
         for _ in 0..MOST_REFINEMENTS {
-            if error <= wanted {
+            if !is_open.contains(&true) {
                 break;
             }
-            self.factors.solve(&mut residual);
-            let refined: Vec<f64> = answer.iter().zip(&residual).map(|(x, d)| x + d).collect();
-            let before = error;
-            (residual, error) = self.residual(form, rhs, &refined);
-            if error < before {
-                answer = refined;
+            let mut refined = self.substituted(&residual);
+            (refined.iter_mut().zip(&answer)).for_each(|(change, x)| add_multiple(1.0, *x, change));
+            residual = self.residual(form, rhs, &refined);
+            let before = std::mem::replace(&mut errors, largest_of_each(&residual));
+            let is_better: [bool; N] = from_fn(|k| is_open[k] && errors[k] < before[k]);
+            for (x, refined) in answer.iter_mut().zip(refined) {
+                *x = from_fn(|k| if is_better[k] { refined[k] } else { x[k] });
             }
-            if error > before / 5.0 {
-                break;
-            }
+            is_open =
+                from_fn(|k| is_open[k] && errors[k] > wanted[k] && errors[k] <= before[k] / 5.0);
         }
         answer
     }
 
-    fn residual(&self, form: &Standard, rhs: &[f64], answer: &[f64]) -> (Vec<f64>, f64) {
-        let mut residual = form.multiply(answer);
-        for (k, entry) in residual.iter_mut().enumerate() {
-            let pinned = self.diagonal[k].abs() == PINNED;
-            *entry = if pinned {
-                0.0
-            } else {
-                rhs[k] - *entry - self.diagonal[k] * answer[k]
+    /// (LDLᵀ)⁻¹·rhs.
+    fn substituted<const N: usize>(&self, rhs: &[[f64; N]]) -> Vec<[f64; N]> {
+        let (order, lower) = (&self.factors.perm, &self.factors.L);
+        let column = |j: usize| {
+            let range = lower.colptr[j]..lower.colptr[j + 1];
+            lower.rowval[range.clone()].iter().zip(&lower.nzval[range])
+        };
+        let mut x = Vec::from_iter(order.iter().map(|&k| rhs[k]));
+        for j in 0..x.len() {
+            let own = x[j];
+            column(j).for_each(|(&i, entry)| add_multiple(-entry, own, &mut x[i]));
+        }
+        let mut answer = vec![[0.0; N]; x.len()];
+        for j in (0..x.len()).rev() {
+            let mut own = x[j].map(|entry| entry * self.factors.Dinv[j]);
+            column(j).for_each(|(&i, entry)| add_multiple(-entry, x[i], &mut own));
+            (x[j], answer[order[j]]) = (own, own);
+        }
+        answer
+    }
+
+    fn residual<const N: usize>(
+        &self,
+        form: &Standard,
+        rhs: &[[f64; N]],
+        answer: &[[f64; N]],
+    ) -> Vec<[f64; N]> {
+        let mut residual = form.multiply_many(answer);
+        for (i, (entry, diagonal)) in residual.iter_mut().zip(&self.diagonal).enumerate() {
+            *entry = match diagonal.abs() == PINNED {
+                true => [0.0; N],
+                false => from_fn(|k| rhs[i][k] - entry[k] - diagonal * answer[i][k]),
             };
         }
-        let error = largest(residual.iter().copied());
-        (residual, error)
+        residual
     }
+}
+
+fn largest_of_each<const N: usize>(vectors: &[[f64; N]]) -> [f64; N] {
+    vectors.iter().fold([0.0; N], |most, entry| {
+        from_fn(|k| largest([most[k], entry[k]]))
+    })
 }

@@ -6,9 +6,12 @@ mod block;
 mod candidate;
 mod cold;
 mod interior;
+mod joined;
 mod kkt;
 mod ports;
+mod projection;
 mod proofs;
+mod reduction;
 mod retry;
 mod sides;
 mod standard;
@@ -19,11 +22,14 @@ mod warm;
 
 pub use block::ProgramBlock;
 pub use candidate::{RAY_TOLERANCE, is_ray, share};
+pub use joined::JoinedSystem;
 pub use ports::PortSystem;
 pub use units::PortScale;
 
 use clarabel::algebra::CscMatrix;
 use clarabel::qdldl::{QDLDLFactorisation, QDLDLSettings};
+
+use super::demands;
 
 /// The numbers from `lower` to `upper`; either may be infinite.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -57,6 +63,14 @@ impl Interval {
     /// How far `value` lies above (positive) or below (negative) the interval.
     pub fn excess(self, value: f64) -> f64 {
         value - self.nearest(value)
+    }
+
+    /// The breach of a row with this range, as a share of its `terms`. `weight` is that of its
+    /// columns' [`demands`].
+    pub fn breach(self, total: f64, terms: f64, weight: f64) -> f64 {
+        let weight = weight + demands::weight(self.nearest(0.0), terms);
+        let terms = terms + self.nearest(total).abs();
+        share(self.excess(total), demands::counted(terms, weight))
     }
 
     /// The directions in which one can go for ever without leaving the interval.
@@ -96,6 +110,16 @@ pub enum Port {
 }
 
 impl Program {
+    /// The entries of both halves of Q.
+    fn whole_quadratic(&self) -> impl Iterator<Item = Entry> {
+        let both = |&(i, j, value): &Entry| {
+            [(i, j, value), (j, i, value)]
+                .into_iter()
+                .take(1 + usize::from(i != j))
+        };
+        self.quadratic.iter().flat_map(both)
+    }
+
     /// Ax, and per row the sum of the absolute values of its terms.
     pub fn activities(&self, x: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let mut activity = vec![0.0; self.rows.len()];

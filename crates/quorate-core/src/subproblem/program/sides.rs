@@ -95,18 +95,16 @@ impl ProgramBlock {
         };
         let mut units = self.units.clone();
         let mut row_of = vec![None; own.columns.len()];
-        for &(i, j, value) in &own.quadratic {
-            for (row, column) in [(i, j), (j, i)].into_iter().take(1 + usize::from(i != j)) {
-                let row = *row_of[row].get_or_insert_with(|| {
-                    rays.rows.push(Interval::new(0.0, 0.0));
-                    units.rows.push(0.0);
-                    units.costs.push(units.costs[row]);
-                    rays.rows.len() - 1
-                });
-                rays.matrix.push((row, column, value));
-                units.rows[row] =
-                    units.rows[row].max(Units::round(value.abs() * units.columns[column]));
-            }
+        for (row, column, value) in own.whole_quadratic() {
+            let row = *row_of[row].get_or_insert_with(|| {
+                rays.rows.push(Interval::new(0.0, 0.0));
+                units.rows.push(0.0);
+                units.costs.push(units.costs[row]);
+                rays.rows.len() - 1
+            });
+            rays.matrix.push((row, column, value));
+            units.rows[row] =
+                units.rows[row].max(Units::round(value.abs() * units.columns[column]));
         }
         rays.matrix
             .retain(|entry| rays.columns[entry.1] != Interval::new(0.0, 0.0));

@@ -122,6 +122,14 @@ impl Standard {
         self.cost_unit[self.index(port)] / self.unit(port)
     }
 
+    /// The size of one scaled unit of an agreed value, or of a shared row's price.
+    pub fn unknown_unit(&self, port: Port) -> f64 {
+        match port {
+            Port::Column(_) => self.unit(port),
+            Port::Row(_) => self.price_unit(port),
+        }
+    }
+
     /// What these terms on the ports add to the scaled program.
     pub fn additions(&self, ports: &[Port], terms: &[PortTerm]) -> Additions {
         let mut additions = Additions::none(self);
@@ -139,17 +147,23 @@ impl Standard {
 
     /// (Qv + Aᵀy, Av) for the point (v, y).
     pub fn multiply(&self, point: &[f64]) -> Vec<f64> {
+        self.multiply_many::<1>(point.as_chunks().0)
+            .into_flattened()
+    }
+
+    /// The same for `N` points at once.
+    pub fn multiply_many<const N: usize>(&self, point: &[[f64; N]]) -> Vec<[f64; N]> {
         let n = self.columns();
-        let mut product = vec![0.0; point.len()];
+        let mut product = vec![[0.0; N]; point.len()];
         for &(i, j, value) in &self.quadratic {
-            product[i] += value * point[j];
+            add_multiple(value, point[j], &mut product[i]);
             if i != j {
-                product[j] += value * point[i];
+                add_multiple(value, point[i], &mut product[j]);
             }
         }
         for &(i, j, value) in &self.matrix {
-            product[j] += value * point[n + i];
-            product[n + i] += value * point[j];
+            add_multiple(value, point[n + i], &mut product[j]);
+            add_multiple(value, point[j], &mut product[n + i]);
         }
         product
     }
@@ -164,6 +178,13 @@ impl Standard {
             .for_each(|(g, c)| *g += c);
         rows.iter_mut().zip(&self.rhs).for_each(|(g, b)| *g -= b);
         gradient
+    }
+}
+
+#[inline]
+pub(super) fn add_multiple<const N: usize>(factor: f64, from: [f64; N], to: &mut [f64; N]) {
+    for k in 0..N {
+        to[k] += factor * from[k];
     }
 }
 

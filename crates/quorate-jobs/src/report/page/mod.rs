@@ -103,10 +103,15 @@ fn verdict(report: &Report) -> (&'static str, String) {
                 "No small step improves on this answer for all workers' data at first order, to a relative tolerance of {tolerance:.0e}. The problem is not convex, so a better one may lie elsewhere."
             ),
         ),
-        Status::MaxRounds => (
+        Status::MaxRounds | Status::TimeLimit => (
             "Not solved.",
             format!(
-                "The round limit came first. What follows is the best point seen, whose error is about {error:.0e} against a tolerance of {tolerance:.0e}."
+                "The {} limit came first. What follows is the best point seen, whose error is about {error:.0e} against a tolerance of {tolerance:.0e}.",
+                if report.status == Status::TimeLimit {
+                    "time"
+                } else {
+                    "round"
+                }
             ),
         ),
         Status::Infeasible => (

@@ -5,17 +5,21 @@ use std::collections::HashMap;
 use quorate_admm::Settings;
 use quorate_admm::driver::{self, Outcome};
 use quorate_admm::problems::sharing::{
-    Coupling, Finding, Programs, Quantity, SharingProblem, equilibrate,
+    Costs, Coupling, Finding, Programs, Quantity, SharingProblem, equilibrate,
 };
 use quorate_core::subproblem::program::Interval;
-use quorate_net::collective::Collective;
+use quorate_net::collective::{Collective, Sparsity};
 use quorate_net::query::Query;
 use quorate_net::query::sharing::{ProgramDeclaration, QuantitySums, ScaleSums};
 use quorate_net::topology::natural_order;
-use quorate_net::wire::{Apportion, CoupleProgram, Equilibrate};
+use quorate_net::wire::{Apportion, CoupleProgram, Equilibrate, MOST_COUPLED, SizeUp};
 use quorate_net::{Fault, Halt};
 
 use crate::report::listed;
+use crate::verbs::warm;
+
+/// A smaller gain is not worth a warning.
+const NOTABLE_GAIN: f64 = 3.0;
 
 /// The end of a run on coupled programs.
 pub(crate) struct Solved {
@@ -36,6 +40,7 @@ pub(crate) async fn solve(
     settings: &Settings,
     tolerance: f64,
     published: usize,
+    is_warm: bool,
 ) -> Result<Solved, Halt> {
     let first_words = |kind| {
         declared
@@ -44,6 +49,8 @@ pub(crate) async fn solve(
             .filter_map(|words| words.first().cloned())
     };
     let mut warnings: Vec<String> = first_words("warning").collect();
+    let (start, cold) = warm::start(&declared.facts, is_warm);
+    warnings.extend(cold);
     let senses = senses(declared)?;
     let [agreed, shared] = ["agree", "share"].map(|kind| {
         let mut names: Vec<String> = first_words(kind).collect();
@@ -74,13 +81,30 @@ pub(crate) async fn solve(
         warnings.push("a worker of an older release gives no proofs, so the status rests on an estimate that depends on the units. Upgrade all workers.".into());
     }
     let dimension = agreed.len() + shared.len();
-    let (sums, mut scales) = net
+    if dimension > MOST_COUPLED {
+        return Err(Fault::new(format!("{dimension} quantities are coupled, and the limit is {MOST_COUPLED}. Narrow --agree and --share.")).into());
+    }
+    // With a fixed penalty, or by gossip, a worker also passes on what it takes no part in.
+    net.leave_out(if settings.rho.is_some() || settings.gossips() {
+        Sparsity::Replies
+    } else {
+        Sparsity::Both
+    });
+    let (sums, mut more) = net
         .sum((
             query,
-            Vec::from_iter(proves.then(|| Equilibrate::default().shaped(dimension))),
+            Vec::from_iter(proves.then(|| (Equilibrate::default().shaped(dimension), SizeUp {}))),
         ))
         .await?;
-    let scales = match scales.pop() {
+    let (scales, workload) = more.pop().unzip();
+    let costs = Costs {
+        workload,
+        dimension,
+        workers: net.workers(),
+        is_masked: net.is_masked(),
+        has_few_bounds: declared.facts.of_kind("case").next().is_some(),
+    };
+    let scales = match scales {
         Some(first) => Some(
             equilibrate(
                 net,
@@ -153,14 +177,25 @@ pub(crate) async fn solve(
     net.defer(Apportion {
         totals,
         workers: net.workers() as u32,
+        is_warm: start.is_some(),
     });
     let programs = Programs::new(
         Coupling::new(quantities, cost_unit, maximize),
         declared.quadratic > 0.0,
+        costs,
         proves.then_some(driver::solve_side),
     );
     let mut problem = SharingProblem::new(programs, tolerance);
-    let (mut outcome, _) = driver::solve(net, &mut problem, settings, None).await?;
+    let (mut outcome, _) = driver::solve(net, &mut problem, settings, start).await?;
+    let gain = costs.gain_of_consent().filter(|&gain| gain >= NOTABLE_GAIN);
+    if let Some(gain) = gain.filter(|_| settings.leaves_the_choice()) {
+        let how = if settings.secure_sum {
+            "without --secure-sum, and with"
+        } else {
+            "with"
+        };
+        warnings.push(format!("{how} --disclose structure at every worker, interior-sparse would take about {gain:.0} times less work. It shows the coordinator scaled private coefficients."));
+    }
     // A point that is not proved is as far off as its proof says.
     outcome.assessment.error = problem
         .finding()

@@ -4,6 +4,7 @@ pub(crate) mod coordinator;
 pub(crate) mod examples;
 pub(crate) mod explain;
 pub(crate) mod site;
+mod tables;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -37,13 +38,14 @@ pub(crate) struct PrivateTable {
 
 impl PrivateTable {
     pub(crate) fn new(source: &Source, table: &str) -> Self {
-        let name = source.name.replace(['/', '\\', ':'], "_");
         Self {
-            path: source
-                .out
-                .as_ref()
-                .map(|folder| folder.join(format!("{name}-{table}.csv"))),
+            path: (source.out.as_deref()).map(|folder| Self::path(folder, source, table)),
         }
+    }
+
+    pub(crate) fn path(folder: &Path, source: &Source, table: &str) -> PathBuf {
+        let name = source.name.replace(['/', '\\', ':'], "_");
+        folder.join(format!("{name}-{table}.csv"))
     }
 
     /// Has `fill` write the table beside its place, so that a full disk spoils no earlier one.

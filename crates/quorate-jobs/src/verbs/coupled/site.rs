@@ -10,15 +10,19 @@ use quorate_core::subproblem::program::{Interval, Port, PortScale, Program, Prog
 use quorate_formats::model::Model;
 use quorate_net::Fault;
 use quorate_net::query::consensus::Iterate;
-use quorate_net::query::sharing::{Estimates, ProgramDeclaration, QuantitySums, ScaleSums};
-use quorate_net::query::{Facts, Query};
+use quorate_net::query::sharing::{
+    Estimates, ProgramDeclaration, QuantitySums, ScaleSums, Workload,
+};
+use quorate_net::query::{Disclosure, Facts, Query};
 use quorate_net::wire::{
-    CoupleProgram, DeclareShare, Deliver, Equilibrate, Fact, Tally, Task, check_vector,
+    CoupleProgram, DeclareShare, Deliver, Equilibrate, Fact, Support, Tally, Task, check_vector,
 };
 
-use super::{PrivateTable, fact};
-use crate::dataset::Source;
-use crate::report::{as_text, listed};
+use super::fact;
+use super::tables::Tables;
+use crate::dataset::{Consent, Source};
+use crate::report::listed;
+use crate::verbs::warm;
 
 /// A program, and where it meets the others.
 #[derive(Default)]
@@ -37,13 +41,18 @@ pub(crate) struct Part {
 /// The sums of the last round, from the block at its final point.
 pub(crate) type Publish = Box<dyn Fn(&ProgramBlock) -> Vec<f64>>;
 
+/// A block whose ports have their places, while the units settle.
+struct Coupled {
+    block: ProgramBlock,
+    ports: Vec<PortPlan>,
+    dimension: usize,
+    agreed: usize,
+    cost_unit: f64,
+}
+
 enum Stage {
     Read(ProgramBlock),
-    Coupled {
-        block: ProgramBlock,
-        ports: Vec<PortPlan>,
-        order: CoupleProgram,
-    },
+    Coupled(Box<Coupled>),
     Solving(Box<Party<ProgramBlock>>),
     /// Between two stages, or after a task out of turn.
     Broken,
@@ -53,8 +62,10 @@ pub(crate) struct ProgramSite {
     name: String,
     part: Part,
     stage: Stage,
-    variables: PrivateTable,
+    tables: Tables,
     publish: Publish,
+    shows_structure: bool,
+    support: Option<Support>,
 }
 
 impl ProgramSite {
@@ -79,6 +90,8 @@ impl ProgramSite {
                 ..Fault::new(message(""))
             });
         }
+        let tables = Tables::new(source, &part.model);
+        part.facts.extend(warm::declare(source, tables.has_start()));
         let columns = part.agreed.iter().map(|&j| Port::Column(j));
         let ports = columns
             .chain(part.shared.iter().map(|&i| Port::Row(i)))
@@ -86,9 +99,11 @@ impl ProgramSite {
         Ok(Self {
             name: source.name.clone(),
             stage: Stage::Read(ProgramBlock::new(program, ports)),
-            variables: PrivateTable::new(source, "variables"),
+            tables,
             part,
             publish,
+            shows_structure: source.consents.contains(&Consent::Structure),
+            support: None,
         })
     }
 
@@ -184,11 +199,17 @@ impl ProgramSite {
                 unit,
             });
         }
-        self.stage = Stage::Coupled {
+        self.support = Some(Support::new(
+            sums.len(),
+            ports.iter().map(|port| port.coordinate),
+        ));
+        self.stage = Stage::Coupled(Box::new(Coupled {
             block,
             ports,
-            order: task.clone(),
-        };
+            dimension: sums.len(),
+            agreed: task.agreed.len(),
+            cost_unit: task.cost_unit,
+        }));
         Ok(sums)
     }
 
@@ -223,12 +244,16 @@ impl ProgramSite {
 
     fn equilibrate(
         &self,
-        block: &mut ProgramBlock,
-        ports: &mut [PortPlan],
-        order: &CoupleProgram,
+        coupled: &mut Coupled,
         query: &Equilibrate,
     ) -> Result<Box<[ScaleSums]>, Fault> {
-        let dimension = order.agreed.len() + order.shared.len();
+        let Coupled {
+            ref mut block,
+            ref mut ports,
+            dimension,
+            cost_unit,
+            ..
+        } = *coupled;
         if let Some(all) = query.earlier(dimension)? {
             let others = |(port, own): (&PortPlan, &PortScale)| PortScale {
                 quantity: all[port.coordinate].quantity.mean(own.quantity),
@@ -240,7 +265,7 @@ impl ProgramSite {
         }
         let (mut sums, masses, units) = (
             query.blank(dimension),
-            self.masses(block, order.cost_unit),
+            self.masses(block, cost_unit),
             block.port_units(),
         );
         for (k, (port, scale)) in ports.iter_mut().zip(block.port_scales()).enumerate() {
@@ -259,16 +284,9 @@ impl ProgramSite {
     fn deliver(&self, party: &mut Party<ProgramBlock>, task: &Deliver) -> Result<Tally, Fault> {
         let columns = &self.part.model.columns;
         if task.has_point {
-            let values = party.settle(task).values();
-            self.variables.write(|table| {
-                table.write_record(["name", "value"])?;
-                let mut rows = columns.iter().zip(values);
-                rows.try_for_each(|(column, x)| {
-                    table.write_record([&*as_text(&column.name), &format!("{x:?}")])
-                })
-            })?;
+            self.tables.write(&self.part.model, party.settle(task))?;
         } else {
-            self.variables.withdraw()?;
+            self.tables.withdraw()?;
         }
         let ray: Vec<_> = party
             .side_problem()
@@ -295,34 +313,34 @@ impl Site for ProgramSite {
             (Stage::Read(block), Task::CoupleProgram(task)) => {
                 Ok(task.reply(self.couple(block, task)?))
             }
-            (
-                Stage::Coupled {
-                    mut block,
-                    mut ports,
-                    order,
-                },
-                Task::Equilibrate(query),
-            ) => {
-                let reply = self.equilibrate(&mut block, &mut ports, &order, query)?;
-                self.stage = Stage::Coupled {
-                    block,
-                    ports,
-                    order,
-                };
+            (Stage::Coupled(mut coupled), Task::Equilibrate(query)) => {
+                let reply = self.equilibrate(&mut coupled, query)?;
+                self.stage = Stage::Coupled(coupled);
                 Ok(query.reply(reply))
             }
-            (
-                Stage::Coupled {
-                    block,
+            (Stage::Coupled(coupled), Task::SizeUp(query)) => {
+                let (size, ports) = (coupled.block.size() as f64, coupled.ports.len() as f64);
+                self.stage = Stage::Coupled(coupled);
+                Ok(query.reply(Workload {
+                    size,
+                    size_times_ports: size * ports,
+                    consents: self.shows_structure.into(),
+                }))
+            }
+            (Stage::Coupled(coupled), Task::Apportion(task)) => {
+                let Coupled {
+                    mut block,
                     ports,
-                    order,
-                },
-                Task::Apportion(task),
-            ) => {
-                let agreed = order.agreed.len();
-                check_vector(&task.totals, task.totals.len().max(agreed))?;
+                    agreed,
+                    dimension,
+                    ..
+                } = *coupled;
+                let prices = task.is_warm.then(|| self.tables.start(&mut block));
+                check_vector(&task.totals, dimension)?;
                 let row_names = std::mem::take(&mut self.part.row_names);
-                let party = Party::new(block, &self.name, row_names, ports, agreed, &task.totals)?;
+                let mut party =
+                    Party::new(block, &self.name, row_names, ports, agreed, &task.totals)?;
+                prices.into_iter().for_each(|prices| party.start_at(prices));
                 self.stage = Stage::Solving(Box::new(party));
                 Ok(task.reply(()))
             }
@@ -336,6 +354,17 @@ impl Site for ProgramSite {
             }
             _ => Err(Fault::protocol("a task came out of turn")),
         }
+    }
+
+    fn allows(&self, disclosure: Disclosure) -> bool {
+        match disclosure {
+            Disclosure::Structure => self.shows_structure,
+            other => other != Disclosure::SiteFit,
+        }
+    }
+
+    fn support(&self) -> Option<Support> {
+        self.support.clone()
     }
 
     fn save(&self) -> Option<Nested> {

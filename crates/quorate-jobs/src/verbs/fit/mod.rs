@@ -13,6 +13,7 @@ mod pictures;
 mod predict;
 mod selection;
 mod site;
+pub(crate) mod start;
 mod tables;
 
 use std::path::PathBuf;
@@ -30,12 +31,12 @@ use quorate_admm::worker::Site;
 use quorate_admm::{Status, driver};
 use quorate_core::Term;
 use quorate_net::collective::Collective;
-use quorate_net::wire::MOST_FACTORED;
+use quorate_net::wire::{MOST_FACTORED, SolveState};
 use quorate_net::{Fault, Halt};
 
 use crate::dataset::{Data, Source};
 use crate::design::Agreement;
-use crate::report::{Sheet, VerbResult};
+use crate::report::{Named, Sheet, VerbResult};
 use crate::verbs::{Answer, Verb};
 use answer::Findings;
 use family::Engine;
@@ -64,6 +65,8 @@ struct Study<'a> {
     design: Agreement,
     /// Where the intercept starts.
     first_intercept: f64,
+    /// From `--warm`.
+    start: Option<SolveState>,
 }
 
 impl<'a> Study<'a> {
@@ -87,6 +90,7 @@ impl<'a> Study<'a> {
             fit,
             design,
             first_intercept,
+            start: None,
         })
     }
 
@@ -115,7 +119,8 @@ impl<'a> Study<'a> {
         if !self.fit.is_convex() {
             let mut problem =
                 NonconvexProblem::new(self.definition(self.fit.l1, tolerance), self.folded());
-            let (outcome, _) = driver::solve(net, &mut problem, settings, None).await?;
+            let (outcome, _) =
+                driver::solve(net, &mut problem, settings, self.start.clone()).await?;
             (findings.warnings).extend(self.solve_warnings(
                 outcome.status,
                 problem.dependent(),
@@ -148,7 +153,7 @@ impl<'a> Study<'a> {
             self.definition(self.fit.l1, tolerance),
             self.design.schema.rows as usize,
         );
-        let (outcome, _) = driver::solve(net, &mut problem, settings, None).await?;
+        let (outcome, _) = driver::solve(net, &mut problem, settings, self.start.clone()).await?;
         let converged = outcome.status == Status::Converged;
         let undetermined = if converged {
             problem.undetermined()
@@ -196,13 +201,28 @@ impl Verb for Fit {
         net: &mut Collective<'_>,
         settings: &Settings,
         tolerance: Option<f64>,
+        earlier: Option<&Named>,
     ) -> Result<Answer, Halt> {
-        let study = Study::set_up(self, net, settings).await?;
+        let mut study = Study::set_up(self, net, settings).await?;
         let tolerance = tolerance.unwrap_or(settings.tolerance(study.default_tolerance(settings)));
         let mut findings = Findings {
             warnings: study.design.warnings(),
             ..Findings::default()
         };
+        if let Some(earlier) = earlier {
+            study.start = study.start(earlier).filter(|_| !self.selects());
+            let why = if self.selects() {
+                "a path starts from its highest penalty"
+            } else {
+                "it holds no earlier fit with these columns"
+            };
+            (findings.warnings).extend(
+                study
+                    .start
+                    .is_none()
+                    .then(|| format!("--warm is not used, since {why}.")),
+            );
+        }
         let outcome = study.solve(net, settings, tolerance, &mut findings).await?;
         if self.per_site {
             findings.result.sites = Some(answer::per_site(net, &outcome.assessment.point).await?);

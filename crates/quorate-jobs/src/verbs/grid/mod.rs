@@ -23,7 +23,7 @@ use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
 use crate::dataset::{Source, file_fault};
-use crate::report::{Sheet, VerbResult};
+use crate::report::{Named, Sheet, VerbResult};
 use crate::verbs::coupled::{TOLERANCE, coordinator};
 use crate::verbs::{Answer, Verb};
 use answer::Sizes;
@@ -159,12 +159,20 @@ impl Verb for Grid {
         net: &mut Collective<'_>,
         settings: &Settings,
         tolerance: Option<f64>,
+        earlier: Option<&Named>,
     ) -> Result<Answer, Halt> {
         let declared = net.sum(DeclareShare { proofs: true }).await?;
         let sizes = Sizes::agree(&declared, net.workers())?;
         let tolerance = tolerance.unwrap_or(TOLERANCE);
-        let mut solved =
-            coordinator::solve(net, &declared, settings, tolerance, sizes.sums()).await?;
+        let mut solved = coordinator::solve(
+            net,
+            &declared,
+            settings,
+            tolerance,
+            sizes.sums(),
+            earlier.is_some(),
+        )
+        .await?;
         let result = answer::result(&mut solved, sizes);
         Ok(Answer {
             outcome: solved.outcome,

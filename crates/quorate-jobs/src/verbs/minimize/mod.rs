@@ -14,6 +14,7 @@ use quorate_admm::problems::composite::Equalities;
 use quorate_admm::worker::{CompositeSite, Site};
 use quorate_admm::{Status, minimize};
 use quorate_net::collective::Collective;
+use quorate_net::wire::DescribeBlock;
 use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +24,12 @@ use crate::report::page::tables::values;
 use crate::report::results::MinimizeResult;
 use crate::report::{Cell, Named, Sheet, VerbResult};
 use crate::verbs::coupled::PrivateTable;
+use crate::verbs::warm::{self, Earlier};
 use crate::verbs::{Answer, Verb};
+
+/// What each worker writes for itself.
+const TABLES: [&str; 2] = ["variables", "prices"];
+const HEADER: [&str; 2] = ["index", "value"];
 
 /// The options of `minimize`.
 #[derive(Args, Clone, Debug, Serialize, Deserialize)]
@@ -66,20 +72,31 @@ impl Verb for Minimize {
             }
             None => file::read_block(&source.path)?,
         };
-        let table = PrivateTable::new(source, "variables");
-        let deliver = move |x: &[f64]| {
-            table.write(|writer| {
-                writer.write_record(["index", "value"])?;
-                x.iter()
-                    .enumerate()
-                    .try_for_each(|row| writer.serialize(row))
-            })
+        let tables = TABLES.map(|table| PrivateTable::new(source, table));
+        let deliver = move |x: &[f64], prices: &[f64]| {
+            tables
+                .iter()
+                .zip([x, prices])
+                .try_for_each(|(table, numbers)| {
+                    table.write(|writer| {
+                        writer.write_record(HEADER)?;
+                        (numbers.iter().enumerate()).try_for_each(|row| writer.serialize(row))
+                    })
+                })
         };
-        Ok(Box::new(CompositeSite::new(
-            &source.name,
-            block,
-            Box::new(deliver),
-        )?))
+        let mut site = CompositeSite::new(&source.name, block, Box::new(deliver))?;
+        let sizes = site.sizes();
+        let [x, prices] = [0, 1].map(|k| {
+            let earlier = Earlier::read(source, TABLES[k], &HEADER);
+            let numbers =
+                (0..sizes[k]).map(|index| earlier.get(&[&index.to_string()]).map(|[x]| x));
+            numbers.collect::<Option<Vec<f64>>>()
+        });
+        site.facts.extend(warm::declare(source, x.is_some()));
+        if let Some(x) = x {
+            site.start_at(&x, &prices.unwrap_or(vec![0.0; sizes[1]]));
+        }
+        Ok(Box::new(site))
     }
 
     async fn coordinate(
@@ -87,8 +104,12 @@ impl Verb for Minimize {
         net: &mut Collective<'_>,
         settings: &Settings,
         tolerance: Option<f64>,
+        earlier: Option<&Named>,
     ) -> Result<Answer, Halt> {
-        let solved = minimize(net, settings, tolerance, self.equalities.clone()).await?;
+        let described = net.sum(DescribeBlock {}).await?;
+        let (start, cold) = warm::start(&described.0, earlier.is_some());
+        let equalities = self.equalities.clone();
+        let solved = minimize(net, settings, tolerance, equalities, &described, start).await?;
         let signed = |sign: f64| {
             Vec::from_iter(
                 solved
@@ -116,7 +137,7 @@ impl Verb for Minimize {
             ),
             _ => None,
         };
-        let mut warnings = Vec::from_iter(note.map(String::from));
+        let mut warnings = Vec::from_iter(cold.into_iter().chain(note.map(String::from)));
         if !solved.outdated.is_empty() {
             warnings.push(format!(
                 "the status is not proven, since an older release runs at {}. Variables and slopes far below 1 may be wrong. Update Quorate there.",

@@ -92,6 +92,7 @@ impl Verb for Pca {
         net: &mut Collective<'_>,
         settings: &Settings,
         tolerance: Option<f64>,
+        earlier: Option<&Named>,
     ) -> Result<Answer, Halt> {
         let mut pooled = Covariance::pool(net, &self.columns()).await?;
         let (size, rank) = (pooled.names.len(), self.rank as usize);
@@ -150,7 +151,13 @@ impl Verb for Pca {
             outcome,
             tolerance,
             result: VerbResult::Pca(result),
-            warnings: pooled.warnings,
+            warnings: pooled
+                .warnings
+                .into_iter()
+                .chain(earlier.map(|_| {
+                    "--warm is not used, since pca takes the same few rounds from any start.".into()
+                }))
+                .collect(),
         })
     }
 

@@ -21,10 +21,10 @@ use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
 use crate::dataset::{Source, file_fault};
-use crate::report::{Sheet, VerbResult};
+use crate::report::{Named, Sheet, VerbResult};
 use crate::verbs::coupled::TOLERANCE;
 use crate::verbs::numbers::not_negative;
-use crate::verbs::{Answer, Verb};
+use crate::verbs::{Answer, Verb, warm};
 
 #[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -128,13 +128,16 @@ impl Verb for Schedule {
         net: &mut Collective<'_>,
         settings: &Settings,
         tolerance: Option<f64>,
+        earlier: Option<&Named>,
     ) -> Result<Answer, Halt> {
         let tariffs = self.tariffs()?;
         let declared = net.sum(DeclareLoads(tariffs.len())).await?;
         let even_totals = declared.even_totals.clone();
+        let (start, cold) = warm::start(&declared.facts, earlier.is_some());
         net.defer(Apportion {
             totals: even_totals.clone(),
             workers: net.workers() as u32,
+            is_warm: start.is_some(),
         });
 
         let goal = if self.objective == Objective::Peak {
@@ -156,14 +159,17 @@ impl Verb for Schedule {
             },
             tolerance,
         );
-        let (outcome, _) = driver::solve(net, &mut problem, settings, None).await?;
+        let (outcome, _) = driver::solve(net, &mut problem, settings, start).await?;
 
         let energy_error = problem.deliver(net, outcome.status, 1).await?[0];
         let mut finding = problem.finding().clone();
         finding.violation = finding.violation.max(energy_error);
         Ok(Answer {
             result: VerbResult::Schedule(answer::result(self, &outcome, &finding, declared.loads)),
-            warnings: answer::warnings(self, &finding, &declared),
+            warnings: cold
+                .into_iter()
+                .chain(answer::warnings(self, &finding, &declared))
+                .collect(),
             outcome,
             tolerance,
         })

@@ -17,6 +17,10 @@ use super::Schedule;
 use crate::dataset::{Source, file_fault};
 use crate::report::as_text;
 use crate::verbs::coupled::{PrivateTable, fact};
+use crate::verbs::warm::{self, Earlier};
+
+const SCHEDULE: [&str; 3] = ["id", "time", "kw"];
+const PRICES: [&str; 2] = ["time", "price"];
 
 pub(super) struct LoadSite {
     name: String,
@@ -29,6 +33,10 @@ pub(super) struct LoadSite {
     waiting: Option<loads::Site>,
     party: Option<Party<loads::Site>>,
     schedules: PrivateTable,
+    prices: PrivateTable,
+    /// With `--warm`: the earlier schedules, and the earlier price of each slot.
+    earlier: Earlier<1>,
+    earlier_prices: Vec<Option<f64>>,
 }
 
 impl LoadSite {
@@ -50,21 +58,27 @@ impl LoadSite {
         source.require_rows(loads.len(), "the job")?;
         let site = loads::Site::new(loads, axis.slots);
         let empty = || fact(["warning", &format!("worker {} has no loads.", source.name)]);
+        let earlier_prices = Earlier::read(source, "prices", &PRICES);
+        let earlier_prices = Vec::from_iter(
+            (job.slots.labels.iter())
+                .map(|label| earlier_prices.get(&[label]).map(|[price]| price)),
+        );
+        let start = warm::declare(source, earlier_prices.iter().any(Option::is_some));
         let declaration = LoadDeclaration {
             loads: ids.1.len() as f64,
             cut,
             even_totals: site.totals().to_vec(),
-            facts: Facts(Vec::from_iter(ids.1.is_empty().then(empty))),
+            facts: Facts(Vec::from_iter(
+                ids.1.is_empty().then(empty).into_iter().chain(start),
+            )),
         };
         Ok(Self {
             name: source.name.clone(),
-            labels: job
-                .slots
-                .labels
-                .iter()
-                .map(|label| as_text(label).into_owned())
-                .collect(),
+            labels: job.slots.labels.clone(),
             schedules: PrivateTable::new(source, "schedule"),
+            prices: PrivateTable::new(source, "prices"),
+            earlier: Earlier::read(source, "schedule", &SCHEDULE),
+            earlier_prices,
             waiting: Some(site),
             party: None,
             ids,
@@ -85,12 +99,23 @@ impl LoadSite {
             &self.tariffs,
             &Vec::from_iter(own.iter().zip(&all).map(|(own, all)| own / all)),
         );
+        if task.is_warm {
+            let (earlier, (ids, ends)) = (std::mem::take(&mut self.earlier), &self.ids);
+            let id = |load: usize| {
+                &ids[load.checked_sub(1).map_or(0, |before| ends[before])..ends[load]]
+            };
+            site.start_from(|load, slot| {
+                earlier
+                    .get(&[id(load), &self.labels[slot]])
+                    .map_or(0.0, |[power]| power)
+            });
+        }
         let ports = own.iter().enumerate().map(|(coordinate, &mass)| PortPlan {
             coordinate,
             mass,
             unit: mass,
         });
-        self.party = Some(Party::new(
+        let party = self.party.insert(Party::new(
             site,
             &self.name,
             Vec::new(),
@@ -98,27 +123,44 @@ impl LoadSite {
             0,
             &all,
         )?);
+        if task.is_warm {
+            let usual = (self.tariffs.iter().zip(&task.totals))
+                .map(|(tariff, total)| tariff.linear + tariff.quadratic * total);
+            party.start_at(
+                usual
+                    .zip(&self.earlier_prices)
+                    .map(|(usual, earlier)| earlier.unwrap_or(usual))
+                    .collect(),
+            );
+        }
         Ok(task.reply(()))
     }
 
     /// Writes one row for each load and each slot in which it draws.
     fn deliver(&mut self, task: &Deliver) -> Result<Tally, Fault> {
-        let site = self.party.as_mut().ok_or_else(too_early)?.settle(task);
+        let party = self.party.as_mut().ok_or_else(too_early)?;
+        let (prices, site) = (party.judged_point().to_vec(), party.settle(task));
         if task.has_point {
+            self.prices.write(|table| {
+                table.write_record(PRICES)?;
+                (self.labels.iter().zip(prices))
+                    .try_for_each(|(label, price)| table.serialize((as_text(label), price)))
+            })?;
             self.schedules.write(|table| {
-                table.write_record(["id", "time", "kw"])?;
+                table.write_record(SCHEDULE)?;
                 let mut start = 0;
                 for ((load, powers), &end) in site.schedules().zip(&self.ids.1) {
                     let id = as_text(&self.ids.0[std::mem::replace(&mut start, end)..end]);
                     for (slot, power) in load.window().zip(powers).filter(|(_, power)| *power > 0.0)
                     {
-                        table.serialize((&id, &self.labels[slot], power))?;
+                        table.serialize((&id, as_text(&self.labels[slot]), power))?;
                     }
                 }
                 Ok(())
             })?;
         } else {
             self.schedules.withdraw()?;
+            self.prices.withdraw()?;
         }
         Ok(task.reply(vec![site.worst_energy_error()]))
     }

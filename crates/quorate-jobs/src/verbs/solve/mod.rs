@@ -1,7 +1,9 @@
 //! `solve`: linear and quadratic programs, one file per worker.
 
 mod part;
+mod scenarios;
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use async_trait::async_trait;
@@ -24,6 +26,7 @@ use crate::verbs::coupled::explain::explain;
 use crate::verbs::coupled::site::ProgramSite;
 use crate::verbs::coupled::{TOLERANCE, coordinator, has_point};
 use crate::verbs::{Answer, Verb};
+pub(crate) use scenarios::is_stochastic;
 
 /// The options of `solve`.
 #[derive(Args, Clone, Debug, Serialize, Deserialize)]
@@ -42,6 +45,11 @@ pub struct Solve {
     #[serde(skip)]
     blocks: Option<PathBuf>,
 
+    /// Deal the scenarios of MODEL.cor, MODEL.tim and MODEL.sto to N workers [default: 4]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), conflicts_with_all = ["agree", "share", "blocks"])]
+    #[serde(skip)]
+    split: Option<u32>,
+
     /// Treat integer columns as continuous
     #[arg(long)]
     relax: bool,
@@ -50,10 +58,25 @@ pub struct Solve {
 #[async_trait(?Send)]
 impl Verb for Solve {
     fn launcher_option(&self) -> Option<&'static str> {
-        self.blocks.as_ref().map(|_| "--blocks")
+        (self.blocks.as_ref().map(|_| "--blocks")).or(self.split.map(|_| "--split"))
     }
 
     fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault> {
+        if self.split.is_some() || is_stochastic(files) {
+            let other = self
+                .patterns()
+                .into_iter()
+                .find(|(_, patterns, _)| !patterns.is_empty());
+            return match other
+                .map(|(option, ..)| option)
+                .or(self.blocks.as_ref().map(|_| "--blocks"))
+            {
+                Some(option) => Err(Fault::new(format!(
+                    "a stochastic program is coupled by its periods, so {option} does not apply. Leave it out."
+                ))),
+                None => scenarios::sources(files, self.split),
+            };
+        }
         let Some(blocks) = &self.blocks else {
             return Source::per_file(files);
         };
@@ -88,6 +111,7 @@ impl Verb for Solve {
         net: &mut Collective<'_>,
         settings: &Settings,
         tolerance: Option<f64>,
+        earlier: Option<&Named>,
     ) -> Result<Answer, Halt> {
         let declared = net.sum(DeclareShare { proofs: true }).await?;
         for (option, patterns, what) in self.patterns() {
@@ -106,11 +130,17 @@ impl Verb for Solve {
             }
         }
         let tolerance = tolerance.unwrap_or(TOLERANCE);
-        let mut solved = coordinator::solve(net, &declared, settings, tolerance, 0).await?;
+        let mut solved =
+            coordinator::solve(net, &declared, settings, tolerance, 0, earlier.is_some()).await?;
 
         let (finding, shown) = (&solved.finding, has_point(&solved.outcome));
+        let later =
+            HashSet::<&String>::from_iter(declared.facts.of_kind(scenarios::LATER).flatten());
         let named = |names: &[String], values: &[f64], sign: f64| {
-            let pairs = names.iter().zip(values).filter(|_| shown);
+            let pairs = names
+                .iter()
+                .zip(values)
+                .filter(|(name, _)| shown && !later.contains(name));
             Named::from_iter(pairs.map(|(name, value)| (name.clone(), sign * value + 0.0)))
         };
         let (reason, at_fault) = explain(&solved).unzip();

@@ -5,16 +5,18 @@ use quorate_formats::model::Model;
 use quorate_net::Fault;
 use wildmatch::WildMatch;
 
-use super::Solve;
+use super::{Solve, scenarios};
 use crate::dataset::{Source, file_fault};
 use crate::report::listed;
 use crate::verbs::coupled::fact;
 use crate::verbs::coupled::site::Part;
 
 pub(super) fn read(options: &Solve, source: &Source) -> Result<Part, Fault> {
-    let whole = model::read(&source.path).map_err(file_fault)?;
-    let mut part = match &source.block {
-        Some((path, block)) => {
+    let read_whole = || model::read(&source.path).map_err(file_fault);
+    let mut part = match (&source.block, &source.scenarios) {
+        (_, Some(own)) => scenarios::read(&source.path, own)?,
+        (Some((path, block)), None) => {
+            let whole = read_whole()?;
             let (model, agreed, shared) = model::read_blocks(path, &whole)
                 .map_err(file_fault)?
                 .cut(&whole, *block);
@@ -25,7 +27,7 @@ pub(super) fn read(options: &Solve, source: &Source) -> Result<Part, Fault> {
                 ..Part::default()
             }
         }
-        None => matched(options, whole),
+        (None, None) => matched(options, read_whole()?),
     };
     let file = source.path.file_name().unwrap_or_default().display();
     let discrete: Vec<_> = part

@@ -217,7 +217,17 @@ impl<B: Subproblem> Party<B> {
         Some((kind, Box::new(party)))
     }
 
-    /// Gets ready for a new method, and gives its agreed values and prices if it has been judged.
+    /// Takes the subproblem's point for an earlier answer, with these marginal costs at its ports.
+    pub fn start_at(&mut self, prices: Vec<f64>) {
+        (self.state.prices, self.state.is_warm) = (prices, true);
+    }
+
+    /// Per port: the point that was last judged.
+    pub fn judged_point(&self) -> &[f64] {
+        &self.state.history.point
+    }
+
+    /// Gets ready for a new method, and gives its agreed values and prices if it has any.
     pub fn restart(&mut self) -> Option<Iterate> {
         self.side = None;
         let history = std::mem::replace(&mut self.state.history, History::new(self.ports.len()));
@@ -231,7 +241,7 @@ impl<B: Subproblem> Party<B> {
             ports()
                 .map(|(port, (&value, &price))| if self.is_agreed(port) { value } else { price }),
         );
-        self.state.is_warm = history.has_judged();
+        self.state.is_warm |= history.has_judged();
         self.state
             .is_warm
             .then(|| Iterate::at(&self.spread_out(&own), self.shares.clone()))

@@ -20,6 +20,8 @@ pub(super) struct History {
     /// The candidate of the last proof.
     #[serde(default)]
     candidate: Vec<f64>,
+    #[serde(default)]
+    pub(super) point: Vec<f64>,
     judged_prices: Vec<f64>,
     marked_prices: Vec<f64>,
     marked_quantities: Vec<f64>,
@@ -32,6 +34,7 @@ impl History {
         Self {
             saved: Default::default(),
             candidate: Vec::new(),
+            point: Vec::new(),
             judged_prices: vec![0.0; ports],
             marked_prices: vec![0.0; ports],
             marked_quantities: vec![0.0; ports],
@@ -58,6 +61,7 @@ impl<B: Subproblem> Party<B> {
 
     pub(crate) fn residuals(&mut self, query: &AuditShare) -> Result<Residuals, Fault> {
         let point = self.at_ports(&query.point)?;
+        self.state.history.point.clone_from(&point);
         let filing = Filing {
             serial: query.serial,
             keep: query.keep,

@@ -159,7 +159,7 @@ impl Predictor {
         }
         let unfinished = matches!(
             report.status,
-            Status::MaxRounds | Status::Unbounded | Status::Diverged
+            Status::MaxRounds | Status::TimeLimit | Status::Unbounded | Status::Diverged
         );
         let warnings =
             Vec::from_iter(unfinished.then(|| "the model's fit ended without an optimum.".into()));
