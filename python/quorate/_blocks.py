@@ -1,7 +1,7 @@
 """A user's own function as one worker's part of `minimize`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
@@ -26,12 +26,13 @@ class Block:
     prox is argmin f(x) + weight·‖x − v‖²/2. See docs/reference/python.md for the optional attributes.
 
     Blocks with a `matrix` meet in Σ matrix·x = Σ right. Blocks without one agree on x.
+    Both go by position, unless the blocks have `names` or `rows`.
     """
 
     function: Any
     _: KW_ONLY
     size: int | None = None
-    """The length of x. The default is that of `start`, `matrix` or the function's `size`."""
+    """The length of x. The default is that of `start`, `matrix`, `names` or `function.size`."""
     start: ArrayLike | None = None
     penalty: Any = None
     """A function with a prox, which is added to one with a gradient."""
@@ -40,6 +41,10 @@ class Block:
     matrix: Any = None
     """An array, a sparse matrix, a SciPy `LinearOperator`, or a number for that multiple of I."""
     right: ArrayLike | None = None
+    names: Sequence[str | None] | None = None
+    """One for each variable. Those with one name agree across blocks, and `None` is private."""
+    rows: Sequence[str] | None = None
+    """One name for each row of `matrix`. Rows with one name add up across blocks."""
 
 
 def is_block(value: object) -> bool:
@@ -82,6 +87,9 @@ class Described:
                 advice = "Pass it to quorate.cvxpy.agree or quorate.cvxpy.share."
             raise self._refuse(f"a {type(block.function).__name__} is not a function. {advice}")
         self._own = block.function
+        self.names = self._names(block.names, "names", str | None)
+        self.rows = self._names(block.rows, "rows", str)
+        self.label: str | None = getattr(block.function, "_quorate_label", None)
         self.start = self._start(block).tolist()
         self.smooth, self.proximal = None, None
         if block.penalty is not None:
@@ -114,6 +122,15 @@ class Described:
     def _refuse(self, what: str) -> UsageError:
         return UsageError(f"worker {self.name}: {what}")
 
+    def _names(self, given: Any, keyword: str, kind: Any) -> list[Any] | None:
+        if given is None:
+            return None
+        is_ordered = isinstance(given, Iterable) and not isinstance(given, str | set | frozenset)
+        names = list(given) if is_ordered else []
+        if not (is_ordered and all(isinstance(name, kind) for name in names)):
+            raise self._refuse(f"{keyword} must be a list of strings.")
+        return names
+
     def _start(self, block: Block) -> Vector:
         if block.start is not None:
             start = self._numbers(block.start, "start", 1)
@@ -122,6 +139,7 @@ class Described:
             return start
         shape = np.shape(block.matrix)
         size = shape[1] if len(shape) == 2 else getattr(block.function, "size", None)
+        size = len(self.names) if size is None and self.names else size
         size = size if block.size is None else block.size
         if not (isinstance(size, Integral) and int(size) > 0):
             raise self._refuse(

@@ -7,12 +7,13 @@ over the greatest weight spares the solver the cost's units.
 """
 
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.settings import VAR_PREFIX
 
 from ._blocks import Block, Vector
 from ._conic import is_accurate, solve_near
@@ -50,7 +51,7 @@ _RESCALINGS = (1.0, 1e-3, 1e3, 1e-6, 1e6)
 
 def agree(
     problem: cp.Problem,
-    variables: cp.Expression | Sequence[cp.Expression],
+    variables: cp.Expression | Sequence[cp.Expression] | Mapping[str, cp.Expression],
     /,
     *,
     solver: str | None = None,
@@ -58,14 +59,21 @@ def agree(
 ) -> Block:
     """A worker whose `variables` must equal the other workers', in this order.
 
+    With a mapping from names, each agrees with those of its name, at the workers that have one.
     A matrix counts row by row. The problem's other variables are private. `solver` is one of
     CVXPY's, by default Clarabel, and `solver_options` go to it.
     """
-    agreed = _flat([variables] if isinstance(variables, cp.Expression) else variables)
+    listed = _listed(variables)
+    agreed = _flat(listed)
     if not agreed.is_affine():
         raise UsageError("the agreed variables must be variables, or affine in them.")
     point = cp.Variable(agreed.size)
-    return Block(_Prox(problem, [point], [agreed == point], {}, solver, solver_options))
+    function = _Prox(problem, [point], [agreed == point], {}, solver, solver_options)
+    if isinstance(variables, Mapping):
+        return Block(function, names=_entry_names(variables, listed))
+    if all(isinstance(x, cp.Variable) and x.name() != f"{VAR_PREFIX}{x.id}" for x in listed):
+        function._quorate_label = ", ".join(x.name() for x in listed)
+    return Block(function)
 
 
 def share(
@@ -79,19 +87,37 @@ def share(
     """A worker with a part in `shared`: a constraint with == or <=, or a list of them.
 
     All workers' left sides add up, and so do their right sides. An expression e stands for e == 0.
+    With a mapping from names, a worker gives only the constraints that it has a part in.
     `solver` is one of CVXPY's, by default Clarabel, and `solver_options` go to it.
     """
-    terms, links, floors = [], [], {}
-    for row in shared if isinstance(shared, list | tuple) else [shared]:
+    sides, terms, links, floors = [], [], [], {}
+    for row in _listed(shared):
         is_limit = isinstance(row, cp.constraints.Inequality)
         is_constraint = is_limit or isinstance(row, cp.constraints.Equality)
-        expression = _flat([row.expr if is_constraint else row])
+        sides.append(row.expr if is_constraint else row)
+        expression = _flat(sides[-1:])
         terms.append(cp.Variable(expression.size))
         links.append(expression <= terms[-1] if is_limit else expression == terms[-1])
         if is_limit and expression.is_affine():
             floors[terms[-1].id] = cp.Variable(expression.size)
             links.append(expression == floors[terms[-1].id])
-    return Block(_Prox(problem, terms, links, floors, solver, solver_options), matrix=1)
+    rows = _entry_names(shared, sides) if isinstance(shared, Mapping) else None
+    return Block(_Prox(problem, terms, links, floors, solver, solver_options), matrix=1, rows=rows)
+
+
+def _listed(given: Any) -> list[Any]:
+    if isinstance(given, Mapping):
+        return list(given.values())
+    return list(given) if isinstance(given, Sequence) else [given]
+
+
+def _entry_names(names: Iterable[str], expressions: Sequence[cp.Expression]) -> list[str]:
+    """A scalar keeps its name, and the entries of an array are name[0] or name[0,1]."""
+    return [
+        f"{name}[{','.join(map(str, index))}]" if index else str(name)
+        for name, expression in zip(names, expressions, strict=True)
+        for index in np.ndindex(expression.shape)
+    ]
 
 
 def _flat(expressions: Sequence[Any]) -> cp.Expression:
@@ -104,6 +130,7 @@ def _flat(expressions: Sequence[Any]) -> cp.Expression:
 
 class _Prox:
     takes_weights = True
+    _quorate_label: str | None = None
 
     def __init__(
         self,

@@ -1,14 +1,16 @@
 //! Users' own blocks across workers, from their outlines to their answers.
 
-use quorate_net::collective::Collective;
+use quorate_net::collective::{Collective, Sparsity};
 use quorate_net::query::blocks::RollCall;
-use quorate_net::wire::{ForgetCost, SolveState};
+use quorate_net::wire::{DescribeBlock, ForgetCost, SolveState};
 use quorate_net::{Fault, Halt};
 
 use crate::driver::{self, Outcome};
 use crate::methods::blocks::{JUDGED_EACH_TIME, Plan};
-use crate::problem::Status;
-use crate::problems::composite::{CompositeProblem, Equalities, TOLERANCE, check_blocks};
+use crate::problem::{Problem, Status};
+use crate::problems::composite::{
+    Alignment, CompositeProblem, Equalities, TOLERANCE, check_blocks,
+};
 use crate::registry::Solvable;
 use crate::settings::Settings;
 
@@ -29,6 +31,10 @@ pub struct Minimized {
     pub is_coupled: bool,
     /// The workers whose release cannot help to prove a verdict. With any, the stop is weaker.
     pub outdated: Vec<String>,
+    /// The places of the names, if the blocks have any.
+    pub alignment: Option<Alignment>,
+    /// If they have rows too: the mean of each agreed variable's copies.
+    pub linked: Vec<f64>,
 }
 
 /// Runs the method on the blocks that workers have `described`, and has each worker deliver its answer.
@@ -40,8 +46,20 @@ pub async fn minimize(
     described: &RollCall,
     start: Option<SolveState>,
 ) -> Result<Minimized, Halt> {
+    let alignment = Alignment::new(&described.0)?;
+    let listed = match &alignment {
+        None => described.blocks(net.workers())?,
+        Some(_) if !equalities.right.is_empty() => {
+            return Err(Fault::new("--equalities goes by position, but these blocks have names. Give its rows to one block, as a map with `rows`.").into());
+        }
+        Some(Alignment { places, .. }) => net
+            .sum((places.clone(), DescribeBlock {}))
+            .await?
+            .1
+            .blocks(net.workers())?,
+    };
     let mut blocks = Vec::new();
-    for (name, outline) in described.blocks(net.workers())? {
+    for (name, outline) in listed {
         let outline =
             outline.ok_or_else(|| Fault::protocol("a block's outline is not valid").at(&name))?;
         blocks.push((name, outline));
@@ -60,6 +78,22 @@ pub async fn minimize(
         .choose(settings)
         .map_err(Fault::new)?;
     let tolerance = tolerance.unwrap_or(TOLERANCE.max(preset.tolerance));
+    if let Some(Alignment { parties, .. }) = &alignment {
+        if parties.len() != problem.dimension() {
+            return Err(Fault::protocol("the blocks do not fit their names").into());
+        }
+        problem.parties.clone_from(parties);
+        // With one metric for all, or by gossip, a worker also passes on what it takes no part in.
+        let is_consensus = !problem.is_coupled() || problem.agrees_on_prices(preset, settings);
+        problem.is_narrow = !is_consensus
+            || (preset.solves_for_consensus() && !preset.gossips() && settings.rho.is_none());
+        net.leave_out(if problem.is_narrow {
+            Sparsity::Both
+        } else {
+            Sparsity::Replies
+        });
+    }
+    problem.is_gossiped = preset.gossips();
     if preset.gossips() {
         problem.termination.prover.rare_after = 1;
     } else if problem.is_coupled() && !problem.agrees_on_prices(preset, settings) {
@@ -81,8 +115,18 @@ pub async fn minimize(
             (outcome, _) = driver::solve(net, &mut problem, settings, None).await?;
         }
     }
-    problem.deliver(net).await?;
+    let copies = alignment
+        .as_ref()
+        .filter(|_| problem.is_coupled())
+        .map_or(&[][..], |alignment| &alignment.copies);
+    let sums = problem.deliver(net, copies.len()).await?;
     Ok(Minimized {
+        linked: sums
+            .iter()
+            .zip(copies)
+            .map(|(sum, copies)| sum / copies)
+            .collect(),
+        alignment,
         outcome,
         tolerance,
         outdated,

@@ -156,6 +156,9 @@ pub(crate) struct Described {
     inequalities: Vec<Function>,
     coupling: Option<(Matrix, Vec<f64>)>,
     on_answer: Callback,
+    names: Option<Vec<Option<String>>>,
+    rows: Option<Vec<String>>,
+    label: Option<String>,
 }
 
 impl Described {
@@ -177,6 +180,9 @@ impl Described {
         if let Some((matrix, right)) = self.coupling {
             block = block.coupled(matrix.into_map(size), right);
         }
+        block.label = self.label;
+        block = self.names.into_iter().fold(block, Block::names);
+        block = self.rows.into_iter().fold(block, Block::rows);
         let block = (self.inequalities.into_iter()).fold(block, Block::inequality);
         block.on_answer(move |x| {
             on_answer.apply(x, &mut []);

@@ -153,6 +153,18 @@ impl Preset {
         matches!(self.on_point, Some(Loop::Graph(..)))
     }
 
+    /// Whether it is consensus by exact local solves, which serves for prices too.
+    pub(crate) fn solves_for_consensus(&self) -> bool {
+        matches!(
+            self.on_point,
+            Some(
+                Loop::Hub(LocalRule::Exact)
+                    | Loop::AsynchronousHub
+                    | Loop::Graph(LocalRule::Exact, _)
+            )
+        )
+    }
+
     /// Whether its nodes answer each other until the job ends, so that no solve can follow.
     pub(crate) fn never_rests(&self) -> bool {
         matches!(

@@ -302,17 +302,19 @@ impl<T: Termination> Solvable for SharingProblem<T> {
 impl CompositeProblem {
     /// Whether coupled blocks run as consensus on their prices, whose loop is accelerated.
     pub(crate) fn agrees_on_prices(&self, preset: &Preset, settings: &Settings) -> bool {
-        matches!(preset.on_point, Some(Loop::Hub(LocalRule::Exact)))
-            && settings.rho.is_none()
-            && self.penalties().is_some()
+        let is_recipe = preset.recipe.is_some() && settings.rho.is_some();
+        preset.solves_for_consensus() && !is_recipe && self.penalties().is_some()
     }
 }
 
 impl Solvable for CompositeProblem {
     const DELIVERS: bool = true;
 
-    fn automatic(&self, _: &Settings) -> Automatic {
+    fn automatic(&self, settings: &Settings) -> Automatic {
         match self.is_coupled() {
+            true if settings.asynchronous() && self.penalties().is_some() => {
+                Automatic::Preferred("admm")
+            }
             true => Automatic::Only(for_coupled_blocks(&Vec::from_iter(self.outlines()))),
             false if self.is_constrained() => Automatic::Only("admm-gnc"),
             false if !self.is_convex() => Automatic::Only("flex-consensus"),
@@ -323,11 +325,14 @@ impl Solvable for CompositeProblem {
     fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
         check_convexity(self, preset)?;
         match (self.is_coupled(), preset.on_point) {
-            (true, _) if preset.recipe.is_none() => {
-                Err(preset.lacks("workers that agree on x, but these blocks are coupled"))
-            }
             (true, _) if self.agrees_on_prices(preset, settings) => {
                 splitting(preset, settings, false)
+            }
+            (true, _) if preset.recipe.is_none() && preset.solves_for_consensus() => {
+                Err(preset.lacks("blocks with no inequalities, at workers of this release"))
+            }
+            (true, _) if preset.recipe.is_none() => {
+                Err(preset.lacks("workers that agree on x, but these blocks are coupled"))
             }
             (true, _) => blocks(self, preset, settings, Remote::default()),
             (false, Some(Loop::Constrained)) => {

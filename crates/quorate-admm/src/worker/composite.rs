@@ -1,13 +1,13 @@
 //! A worker that holds a user's own block.
 
-use quorate_core::Function;
 use quorate_core::saved::Nested;
-use quorate_core::subproblem::composite::{Block, Prepared};
+use quorate_core::subproblem::composite::{Block, Outline, Prepared};
+use quorate_core::{Function, Prox};
 use quorate_net::Fault;
 use quorate_net::query::Query;
-use quorate_net::query::blocks::{KktResiduals, RollCall};
+use quorate_net::query::blocks::{Imbalance, KktResiduals, RollCall};
 use quorate_net::query::consensus::Iterate;
-use quorate_net::wire::{AuditBlock, Fact, MoveBlock, Tally, Task, check_vector};
+use quorate_net::wire::{AuditBlock, Fact, MoveBlock, Tally, Task, WeighRows, check_vector};
 
 use super::Site;
 use super::priced::Priced;
@@ -66,13 +66,21 @@ impl CompositeSite {
         })
     }
 
-    /// How many variables it has, and how many prices.
-    pub fn sizes(&mut self) -> [usize; 2] {
-        [self.role.block().start.len(), self.multiplier.len()]
-    }
-
-    /// Moves to an earlier answer, as it was delivered.
-    pub fn start_at(&mut self, x: &[f64], prices: &[f64]) {
+    /// Moves to an earlier answer, as far as that has each variable and each price.
+    pub fn start_at(
+        &mut self,
+        x: impl Fn(usize) -> Option<f64>,
+        prices: impl Fn(usize) -> Option<f64>,
+    ) {
+        let x = &Vec::from_iter(
+            self.role
+                .block()
+                .start
+                .iter()
+                .enumerate()
+                .map(|(k, &first)| x(k).unwrap_or(first)),
+        );
+        let prices = &Vec::from_iter((0..self.multiplier.len()).map(|k| prices(k).unwrap_or(0.0)));
         match &mut self.role {
             Role::Coupled(priced) => {
                 priced.start_at(x);
@@ -82,7 +90,48 @@ impl CompositeSite {
         }
     }
 
-    fn residuals(&mut self, query: &AuditBlock) -> Result<KktResiduals, Fault> {
+    pub(super) fn outline(&mut self) -> Outline {
+        self.role.block().outline
+    }
+
+    /// Has an agreeing block keep these variables to itself.
+    pub(super) fn keep_private(&mut self, variables: Vec<usize>) {
+        if let Role::Agreeing(function) = &mut self.role {
+            function.private = variables;
+        }
+    }
+
+    /// The point that was judged under `serial`.
+    pub(super) fn point(&self, serial: u64) -> &[f64] {
+        self.history.saved(serial)
+    }
+
+    pub(super) fn own(&self) -> &dyn Function {
+        match &self.role {
+            Role::Agreeing(function) => &**function,
+            Role::Coupled(priced) => &**priced,
+        }
+    }
+
+    pub(super) fn own_prox(&mut self) -> &mut dyn Prox {
+        match &mut self.role {
+            Role::Agreeing(function) => &mut **function,
+            Role::Coupled(priced) => &mut **priced,
+        }
+    }
+
+    pub(super) fn weigh_rows(&mut self, query: &WeighRows) -> Result<Imbalance, Fault> {
+        check_vector(&query.penalties, self.multiplier.len())?;
+        let mut found = query.blank(());
+        found.squares = self.role.block().equilibrate(
+            &query.penalties,
+            &mut found.shortfalls,
+            &mut found.counts,
+        );
+        Ok(found)
+    }
+
+    pub(super) fn residuals(&mut self, query: &AuditBlock) -> Result<KktResiduals, Fault> {
         check_vector(&query.point, self.multiplier.len())?;
         let (proof, mut point) = (query.proof.as_ref(), query.point.clone());
         for &k in proof.iter().flat_map(|proof| &proof.zeros) {
@@ -151,6 +200,15 @@ fn take_step(priced: &mut Priced, name: &str, query: &MoveBlock) -> Result<Vec<f
     Ok(answer)
 }
 
+pub(super) fn finite(tally: Tally) -> Result<Tally, Fault> {
+    match tally.sums.iter().all(|x| x.is_finite()) {
+        true => Ok(tally),
+        false => Err(Fault::new(
+            "its function failed, or gave NaN or an infinity.",
+        )),
+    }
+}
+
 impl Site for CompositeSite {
     fn answer(&mut self, task: &Task) -> Result<Tally, Fault> {
         let tally = match (task, &mut self.role) {
@@ -173,16 +231,7 @@ impl Site for CompositeSite {
                 priced.part.blend(query.target(), &weights);
                 query.reply(())
             }
-            (Task::WeighRows(query), Role::Coupled(priced)) => {
-                check_vector(&query.penalties, self.multiplier.len())?;
-                let mut found = query.blank(());
-                found.squares = priced.part.block.equilibrate(
-                    &query.penalties,
-                    &mut found.shortfalls,
-                    &mut found.counts,
-                );
-                query.reply(found)
-            }
+            (Task::WeighRows(query), Role::Coupled(_)) => query.reply(self.weigh_rows(query)?),
             (Task::ForgetCost(query), role) => {
                 match role {
                     Role::Coupled(priced) => priced.forget_cost(),
@@ -204,12 +253,7 @@ impl Site for CompositeSite {
             }
             _ => return Err(Fault::protocol("a task does not fit this block")),
         };
-        match tally.sums.iter().all(|x| x.is_finite()) {
-            true => Ok(tally),
-            false => Err(Fault::new(
-                "its function failed, or gave NaN or an infinity.",
-            )),
-        }
+        finite(tally)
     }
 
     fn function(&mut self) -> Option<&mut dyn Function> {

@@ -1,7 +1,9 @@
 //! A worker: it hands each query to the half of a method or of a problem that answers it.
 
 mod composite;
+mod named;
 mod party;
+mod placement;
 mod priced;
 
 use async_trait::async_trait;
@@ -22,6 +24,7 @@ use crate::methods::interior;
 use crate::problems::piecewise::worker as piecewise;
 use crate::problems::smooth::worker as smooth;
 pub use composite::CompositeSite;
+pub use named::NamedSite;
 
 /// A verb's side of a worker: its data, its own queries, and the function that its set-up builds.
 pub trait Site {

@@ -13,7 +13,7 @@ use quorate_admm::Status;
 use quorate_net::Fault;
 use serde::{Deserialize, Serialize};
 
-pub use numbers::Named;
+pub use numbers::{Named, Values};
 pub use results::VerbResult;
 use run::{Delays, FaultCounts, GraphShape, WorkerUsage};
 pub(crate) use sheet::as_text;

@@ -77,6 +77,33 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Named<T> {
     }
 }
 
+/// Numbers by position, or by name.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+#[allow(missing_docs)]
+pub enum Values<T = f64> {
+    Listed(Vec<T>),
+    Named(Named<T>),
+}
+
+impl Values {
+    pub(crate) fn is_named(&self) -> bool {
+        matches!(self, Self::Named(_))
+    }
+
+    /// With the index for a name, where there is none.
+    pub(crate) fn labelled(&self) -> Named {
+        match self {
+            Self::Listed(numbers) => numbers
+                .iter()
+                .enumerate()
+                .map(|(k, &x)| (k.to_string(), x))
+                .collect(),
+            Self::Named(numbers) => numbers.clone(),
+        }
+    }
+}
+
 /// Reads a field whose numbers may be `null`.
 pub(super) fn or_nan<'de, T: Numbers, D: Deserializer<'de>>(field: D) -> Result<T, D::Error> {
     T::Written::deserialize(field).map(T::read)
@@ -131,5 +158,16 @@ impl<T: Numbers> Numbers for Named<T> {
     fn read(written: Self::Written) -> Self {
         let entries = written.0.into_iter();
         entries.map(|(name, x)| (name, T::read(x))).collect()
+    }
+}
+
+impl Numbers for Values {
+    type Written = Values<Option<f64>>;
+
+    fn read(written: Self::Written) -> Self {
+        match written {
+            Values::Listed(numbers) => Self::Listed(Numbers::read(numbers)),
+            Values::Named(numbers) => Self::Named(Numbers::read(numbers)),
+        }
     }
 }

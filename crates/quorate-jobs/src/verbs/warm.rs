@@ -40,6 +40,10 @@ impl<const N: usize> Earlier<N> {
         Self(read().unwrap_or_default())
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(super) fn get(&self, names: &[&str]) -> Option<[f64; N]> {
         let key = || key(names.iter().map(|name| as_text(name)));
         self.0.get(&(!self.0.is_empty()).then(key)?).copied()

@@ -6,9 +6,18 @@ use super::sharing::Moves;
 use super::{Aggregate, Disclosure, Facts, Part, Query, zeros, zeros_if};
 use crate::topology::natural_order;
 use crate::wire::{
-    AuditBlock, Blend, DescribeBlock, Enrol, ForgetCost, MoveBlock, Proof, WeighRows,
+    AlignBlock, AuditBlock, Blend, DescribeBlock, Enrol, ForgetCost, MoveBlock, Proof, WeighRows,
 };
 use crate::{Fault, layout};
+
+impl Query for AlignBlock {
+    type Reply = ();
+    type Shape = ();
+    const DISCLOSURE: Disclosure = Disclosure::Nothing;
+    const IS_SET_UP: bool = true;
+
+    fn blank(&self, (): ()) {}
+}
 
 impl Query for Enrol {
     type Reply = Vec<f64>;
@@ -192,6 +201,33 @@ impl KktResiduals {
                 terms: zeros(rows),
             }),
         }
+    }
+
+    /// Its vectors, each of which is empty or has an entry for each row or agreed variable.
+    pub fn vectors(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        let own = self.own.iter_mut().flat_map(|own| {
+            [
+                &mut own.sizes,
+                &mut own.demands,
+                &mut own.gaps,
+                &mut own.forces,
+                &mut own.doubts,
+            ]
+        });
+        let pairs = self
+            .units
+            .iter_mut()
+            .chain(&mut self.moves)
+            .flat_map(|pair| pair.iter_mut());
+        let rays = self
+            .rays
+            .iter_mut()
+            .flat_map(|rays| [&mut rays.image, &mut rays.terms]);
+        [&mut self.residual, &mut self.sizes]
+            .into_iter()
+            .chain(own)
+            .chain(pairs)
+            .chain(rays)
     }
 
     /// Shows every number, in the order of the wire.

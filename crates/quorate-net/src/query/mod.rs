@@ -114,7 +114,7 @@ tasks!(
     OfferKey, ShareKeys, NarrowMaxima, Recall,
     Evaluate, EvaluateAlong, MultiplyHessian, BoundCurvature, DescribeFunction, EvaluateBatch,
     ConsensusStep, GraphSteps, Restart,
-    DescribeBlock, Enrol, MoveBlock, Blend, AuditBlock, WeighRows, ForgetCost,
+    DescribeBlock, AlignBlock, Enrol, MoveBlock, Blend, AuditBlock, WeighRows, ForgetCost,
     FitDescribe, FitMeasure, FitPrepare, FitFold, FitScore, FitInfer, FitLikelihood, FitReview,
     DeclareShare, CoupleProgram, SizeUp, Equilibrate, Apportion, AuditShare, BoundShare, SplitStep, ProjectStep, Recentre, Reframe, Deliver,
     MeasureBreaches, BoundBelow, MeasureGram;

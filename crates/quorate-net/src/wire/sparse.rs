@@ -169,6 +169,12 @@ impl Task {
             Self::InteriorStep(task) => vec![&mut task.step],
             Self::Recentre(task) => vec![&mut task.point],
             Self::ProjectStep(task) => vec![&mut task.point],
+            Self::MoveBlock(task) => vec![&mut task.price, &mut task.scales],
+            Self::WeighRows(task) => vec![&mut task.penalties],
+            Self::AuditBlock(task) => {
+                let ray = task.proof.as_mut().map(|proof| &mut proof.ray);
+                ray.into_iter().chain([&mut task.point]).collect()
+            }
             Self::ConsensusStep(task) => {
                 let tuning = task.tuning.as_mut().map(|tuning| &mut tuning.pooled);
                 tuning.into_iter().chain([&mut task.z]).collect()

@@ -23,6 +23,10 @@ pub(crate) struct Agreeing {
     last: Option<[Vec<f64>; 2]>,
     /// Whether that is still an earlier answer.
     is_warm: bool,
+    /// The variables that agree with nothing. The block finds and judges them by itself.
+    pub(crate) private: Vec<usize>,
+    /// That of its own point, if there are any.
+    own_trail: Trail,
 }
 
 impl Agreeing {
@@ -34,6 +38,8 @@ impl Agreeing {
             share: 1.0,
             last: None,
             is_warm: false,
+            private: Vec::new(),
+            own_trail: Trail::default(),
             block,
         }
     }
@@ -41,7 +47,7 @@ impl Agreeing {
     /// Starts again, to seek only a feasible point.
     pub(crate) fn forget_cost(&mut self) {
         self.block.forget_cost();
-        (self.last, self.trail) = (None, Trail::default());
+        (self.last, self.trail, self.own_trail) = Default::default();
     }
 
     /// Moves to an earlier answer, at which the cost had this slope.
@@ -65,6 +71,50 @@ impl Agreeing {
         !self.block.outline.has_proximal && !self.block.outline.has_inequalities
     }
 
+    /// Gives the private variables of `point` their last values.
+    fn complete(&self, point: &mut [f64]) {
+        let last = self.last.as_ref().map_or(&self.block.start, |[x, _]| x);
+        self.private.iter().for_each(|&k| point[k] = last[k]);
+    }
+
+    /// Does for the private variables what the coordinator does for the others: rounds them in z, and
+    /// adds their move to its ray.
+    fn propose(&mut self, inquiry: &Inquiry) -> [Vec<f64>; 2] {
+        let [mut z, mut ray] = [inquiry.point, inquiry.ray].map(<[f64]>::to_vec);
+        if self.private.is_empty() {
+            return [z, ray];
+        }
+        self.complete(&mut z);
+        let (trail, raw, mut moved) = (&mut self.own_trail, z.clone(), z.clone());
+        trail.fit(z.len());
+        if !ray.is_empty() {
+            trail.ray(&raw, &mut moved);
+            trail.look(&raw);
+            self.private.iter().for_each(|&k| ray[k] = moved[k]);
+        }
+        for &k in self.private.iter().filter(|_| inquiry.rounds) {
+            z[k] *= f64::from(
+                z[k].abs() > trail.cut(k, z[k], inquiry.tolerance, inquiry.filing.serial),
+            );
+        }
+        trail.note(&raw);
+        [z, ray]
+    }
+
+    /// No other block balances a private variable's slope, so that must vanish here.
+    fn judge_private(&self, reply: &mut KktResiduals) {
+        let private = || self.private.iter().copied();
+        let slopes = || private().map(|k| reply.residual[k].abs());
+        reply.squares.unbalanced += slopes().map(|slope| slope * slope).sum::<f64>();
+        reply.squares.worst_unbalanced = worst(slopes(), private().map(|k| reply.sizes[k])).powi(2);
+        if let Some(own) = &mut reply.own {
+            let doubted = slopes()
+                .zip(private())
+                .map(|(slope, k)| slope + own.doubts[k]);
+            own.worst_unbalanced = worst(doubted, private().map(|k| own.forces[k])).powi(2);
+        }
+    }
+
     /// A smooth block is certified at z. Any other is at its own last point, whose distance from z
     /// then counts too.
     pub(crate) fn certify(
@@ -73,7 +123,15 @@ impl Agreeing {
         inquiry: &Inquiry,
         reply: &mut KktResiduals,
     ) {
-        let z = inquiry.point;
+        let [z, ray] = self.propose(inquiry);
+        let (inquiry, z) = (
+            &Inquiry {
+                point: &z,
+                ray: &ray,
+                ..*inquiry
+            },
+            &z[..],
+        );
         let [own, shown] = self
             .last
             .clone()
@@ -106,7 +164,8 @@ impl Agreeing {
         let found = self
             .block
             .certify(how, &mut x, subgradient, &mut history.terms);
-        let (mut squares, gap) = (squares(found, &x), difference(&x, z));
+        let (mut squares, mut gap) = (squares(found, &x), difference(&x, z));
+        self.private.iter().for_each(|&k| gap[k] = 0.0);
         squares.pull = dot(subgradient, subgradient);
         squares.terms = squares.size;
         squares.breach += dot(&gap, &gap);
@@ -131,6 +190,7 @@ impl Agreeing {
             own.forces.clone_from(&terms.forces);
             own.doubts.clone_from(&terms.doubts);
         }
+        self.judge_private(reply);
     }
 
     /// Checks the ray of z, and the last move of the block's own subgradient.
@@ -138,10 +198,19 @@ impl Agreeing {
         self.trail.fit(shown.len());
         self.trail.ray(shown, &mut rays.image);
         self.trail.look(shown);
-        rays.support = margin(Some(self.block.support(&mut rays.image)));
+        self.private.iter().for_each(|&k| rays.image[k] = 0.0);
+        let support = self.block.support(&mut rays.image);
+        let noise = RAY_TOLERANCE * norm(&rays.image);
+        rays.support = margin(
+            self.private
+                .iter()
+                .all(|&k| rays.image[k].abs() <= noise)
+                .then_some(support),
+        );
         rays.terms = Vec::from_iter(rays.image.iter().map(|y| y.abs()));
         let mut kept = ray.to_vec();
         let slope = self.block.recession(&mut kept);
+        self.private.iter().for_each(|&k| kept[k] = ray[k]);
         let is_whole = worst(difference(&kept, ray), ray.iter().map(|d| d.abs())) <= RAY_TOLERANCE;
         rays.slope = margin(is_whole.then_some(slope));
     }
@@ -155,6 +224,8 @@ struct State {
     last: Option<[Vec<f64>; 2]>,
     #[serde(default)]
     trail: Trail,
+    #[serde(default)]
+    own_trail: Trail,
 }
 
 impl Saved for Agreeing {
@@ -165,6 +236,7 @@ impl Saved for Agreeing {
             beta: self.beta,
             last: self.last.clone(),
             trail: self.trail.clone(),
+            own_trail: self.own_trail.clone(),
         })
     }
 
@@ -175,9 +247,10 @@ impl Saved for Agreeing {
             beta,
             last,
             trail,
+            own_trail,
         } = saved::decode(bytes)?;
         (self.share, self.beta, self.last, self.trail) = (share, beta, last, trail);
-        self.is_warm = false;
+        (self.is_warm, self.own_trail) = (false, own_trail);
         block.load_into(&mut self.block)
     }
 }
@@ -192,7 +265,7 @@ impl Function for Agreeing {
     }
 
     fn smooth(&mut self) -> Option<&mut dyn Smooth> {
-        self.is_smooth().then_some(self)
+        (self.is_smooth() && self.private.is_empty()).then_some(self)
     }
 
     fn multiplier(&self) -> Option<Vec<f64>> {
@@ -233,13 +306,21 @@ impl Prox for Agreeing {
     /// The problem's metric is diagonal, and it has no regularizer.
     fn set_metric(&mut self, metric: &Metric, _: Option<&Separable>) -> Result<(), FunctionError> {
         self.weights = checked_diagonal(metric)?;
+        if self.private.len() < self.weights.len() {
+            self.private.iter().for_each(|&k| self.weights[k] = 0.0);
+            let least =
+                self.block.least_weight() * self.weights.iter().copied().fold(0.0, f64::max);
+            self.private.iter().for_each(|&k| self.weights[k] = least);
+        }
         self.beta = self.block.weigh_rows(self.weights.iter().copied());
         Ok(())
     }
 
     fn prox(&mut self, pull: &[f64], x: &mut [f64]) -> Result<(), FunctionError> {
+        self.complete(x);
         let (weights, start) = (&self.weights, x.to_vec());
-        let slope = Vec::from_iter((0..x.len()).map(|k| weights[k] * x[k] - pull[k]));
+        let mut slope = Vec::from_iter((0..x.len()).map(|k| weights[k] * x[k] - pull[k]));
+        self.private.iter().for_each(|&k| slope[k] = 0.0);
         let model = LocalModel {
             keeps_smooth: true,
             start: &start,

@@ -2,6 +2,7 @@
 //! judged by their KKT residuals.
 
 pub(crate) mod agreeing;
+mod alignment;
 mod equalities;
 pub(crate) mod penalties;
 mod prover;
@@ -22,6 +23,7 @@ use super::history::Filing;
 use crate::problem::{
     Assessment, Coupled, Curvature, Evidence, Feedback, Problem, Ranking, Splittable,
 };
+pub use alignment::Alignment;
 pub use equalities::Equalities;
 pub(crate) use equalities::Subspace;
 use termination::Termination;
@@ -39,6 +41,12 @@ pub(crate) struct CompositeProblem {
     free: Separable,
     /// The rounds that equilibration may take.
     pub(crate) most_sweeps: u64,
+    /// How many blocks take part in each coordinate.
+    pub(crate) parties: Vec<f64>,
+    /// Whether a block leaves the other coordinates out of its metric.
+    pub(crate) is_narrow: bool,
+    /// Whether neighbours exchange whole points.
+    pub(crate) is_gossiped: bool,
 }
 
 /// Refuses blocks that do not make one problem.
@@ -85,6 +93,9 @@ impl CompositeProblem {
             termination: Termination::new(&outlines, TOLERANCE, penalty, blocks.len() as f64),
             answer: Register::Current,
             most_sweeps: penalties::MOST_SWEEPS,
+            parties: vec![blocks.len() as f64; rows],
+            is_narrow: false,
+            is_gossiped: false,
             subspace: Subspace::new(equalities, rows)?,
             free: Separable::free(rows),
             blocks,
@@ -104,14 +115,19 @@ impl CompositeProblem {
             || self.outlines().any(|block| block.has_inequalities)
     }
 
-    /// The last round: each worker hands over its part of the best point.
-    pub(crate) async fn deliver(&self, net: &mut Collective<'_>) -> Result<(), Halt> {
+    /// The last round: each worker hands over its part of the best point. Gives so many sums of their
+    /// linked variables.
+    pub(crate) async fn deliver(
+        &self,
+        net: &mut Collective<'_>,
+        published: usize,
+    ) -> Result<Vec<f64>, Halt> {
         let delivery = Deliver {
             serial: self.termination.best.serial,
             has_point: true,
             ..Deliver::default()
         };
-        net.sum(delivery.shaped(0)).await.map(drop)
+        net.sum(delivery.shaped(published)).await
     }
 }
 
@@ -149,11 +165,15 @@ impl Problem for CompositeProblem {
                 .sum(
                     Enrol {
                         workers: workers as u32,
+                        is_narrow: self.is_narrow,
                     }
                     .shaped(point.len()),
                 )
                 .await?;
-            point.iter_mut().for_each(|x| *x /= workers as f64);
+            point
+                .iter_mut()
+                .zip(&self.parties)
+                .for_each(|(x, parties)| *x /= parties);
         }
         self.answer = Register::Current;
         let first = self.assess(net, &point, false).await?;
@@ -210,6 +230,13 @@ impl Problem for CompositeProblem {
         (query, mut reply): Evidence<Self>,
     ) -> Result<Assessment, Halt> {
         let mut point = query.point.clone();
+        if let Some([sums, _]) = reply.units.as_deref_mut() {
+            // The penalties take each sum to be over all blocks.
+            let blocks = self.blocks.len() as f64;
+            sums.iter_mut()
+                .zip(&self.parties)
+                .for_each(|(sum, parties)| *sum *= blocks / parties);
+        }
         (query.proof.iter().flat_map(|proof| &proof.zeros)).for_each(|&k| point[k as usize] = 0.0);
         (self.termination).weigh([&query.point, &point], &mut reply, &mut self.subspace);
         Ok(self.termination.latest.of(point))
@@ -232,14 +259,22 @@ impl Splittable for CompositeProblem {
         // A price's metric is the inverse of its row's penalty.
         let (is_coupled, workers) = (self.is_coupled(), self.blocks.len() as f64);
         let weight = |beta: &f64| {
-            if is_coupled {
-                1.0 / beta
-            } else {
-                workers * beta
+            match is_coupled {
+                // On a graph the metric is divided among the nodes.
+                true if self.is_gossiped => workers / beta,
+                true => 1.0 / beta,
+                false => workers * beta,
             }
         };
         let pooled = Metric::Diagonal(penalties.iter().map(weight).collect());
         (self.termination.prover.penalties.take_change()).then_some(Curvature { own: 0.0, pooled })
+    }
+
+    fn penalty(&self, beta: f64) -> Metric {
+        Metric::scalar(
+            self.dimension(),
+            if self.is_coupled() { 1.0 / beta } else { beta },
+        )
     }
 
     fn may_drift(&self) -> bool {

@@ -6,6 +6,7 @@ use crate::prox::Proximal;
 /// One party's variables x and their cost f(x) + h(x). Either part may be absent.
 ///
 /// Blocks that are [`coupled`](Block::coupled) meet in Σ Aᵢxᵢ = Σ bᵢ. Otherwise they all agree on x.
+/// Both go by position, unless the blocks have [`names`](Block::names) or [`rows`](Block::rows).
 pub struct Block {
     pub(super) start: Vec<f64>,
     pub(super) dimension: usize,
@@ -14,6 +15,11 @@ pub struct Block {
     pub(super) coupling: Option<(Map, Vec<f64>)>,
     pub(super) inequalities: Vec<Box<dyn Smooth>>,
     pub(super) on_answer: Option<Listener>,
+    pub(super) names: Option<Vec<Option<String>>>,
+    pub(super) rows: Option<Vec<String>>,
+    /// What its user calls the variables, though they go by position.
+    #[doc(hidden)]
+    pub label: Option<String>,
 }
 
 pub(super) type Listener = Box<dyn FnMut(&[f64])>;
@@ -29,7 +35,15 @@ impl Block {
             coupling: None,
             inequalities: Vec::new(),
             on_answer: None,
+            names: None,
+            rows: None,
+            label: None,
         }
+    }
+
+    /// How many variables it has.
+    pub fn dimension(&self) -> usize {
+        self.dimension
     }
 
     /// Sets f.
@@ -47,6 +61,19 @@ impl Block {
     /// Sets Aᵢ, and this block's part bᵢ of the right side. An empty one is 0.
     pub fn coupled(mut self, map: Map, right_side: Vec<f64>) -> Self {
         self.coupling = Some((map, right_side));
+        self
+    }
+
+    /// Names each variable. Those with one name agree across blocks, and `None` is private.
+    pub fn names<S: Into<String>>(mut self, names: impl IntoIterator<Item = Option<S>>) -> Self {
+        self.names = Some(names.into_iter().map(|name| name.map(Into::into)).collect());
+        self
+    }
+
+    /// Names each row of the map. Rows with one name add up across blocks, so a block needs only those
+    /// that it touches.
+    pub fn rows<S: Into<String>>(mut self, names: impl IntoIterator<Item = S>) -> Self {
+        self.rows = Some(names.into_iter().map(Into::into).collect());
         self
     }
 

@@ -55,7 +55,13 @@ impl Prepared {
             coupling,
             inequalities,
             on_answer,
-        } = block;
+            names: None,
+            rows: None,
+            label: _,
+        } = block
+        else {
+            return Err("has names, which only workers match. Run it as a worker.".into());
+        };
         let is_coupled = coupling.is_some();
         let (mut map, right_side) = coupling.unwrap_or((Map::identity(dimension), Vec::new()));
         let finite =

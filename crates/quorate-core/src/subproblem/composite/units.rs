@@ -28,6 +28,16 @@ impl Prepared {
         }
     }
 
+    /// The share of the greatest weight that a prox gives to a variable which has none. A prox with no
+    /// known formula may not take 0.
+    pub fn least_weight(&self) -> f64 {
+        if self.shape().is_separable() {
+            0.0
+        } else {
+            1e-12
+        }
+    }
+
     /// Whether the prox of h can take another weight for each variable.
     pub(super) fn takes_weights(&self) -> bool {
         self.shape().is_separable() || self.proximal.iter().any(|h| h.takes_weights())

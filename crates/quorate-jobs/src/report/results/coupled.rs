@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Keys, equally_long};
-use crate::report::numbers::{Named, or_nan};
+use crate::report::numbers::{Named, Values, or_nan};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SolveResult {
@@ -89,15 +89,15 @@ impl Keys for GridResult {
     }
 }
 
-/// It has `prices` if the blocks are coupled by rows, and otherwise the agreed `variables`.
+/// It has `prices` if the blocks are coupled by rows, and `variables` if they agree on any.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct MinimizeResult {
     #[serde(default, deserialize_with = "or_nan")]
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub prices: Option<Vec<f64>>,
+    pub prices: Option<Values>,
     #[serde(default, deserialize_with = "or_nan")]
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub variables: Option<Vec<f64>>,
+    pub variables: Option<Values>,
     #[serde(deserialize_with = "or_nan")]
     pub violation: f64,
 }

@@ -29,6 +29,8 @@ struct BlockFile {
     right: Option<Vec<f64>>,
     #[serde(default)]
     inequalities: Vec<QuadraticEntry>,
+    names: Option<Vec<Option<String>>>,
+    rows: Option<Vec<String>>,
 }
 
 #[derive(Deserialize)]
@@ -210,6 +212,8 @@ impl BlockFile {
             .proximal
             .into_iter()
             .fold(block, |block, h| h.add_to(block));
+        block = self.names.into_iter().fold(block, Block::names);
+        block = self.rows.into_iter().fold(block, Block::rows);
         for inequality in self.inequalities {
             block = block.inequality(inequality.build(size)?);
         }

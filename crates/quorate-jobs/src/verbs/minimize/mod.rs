@@ -2,6 +2,7 @@
 
 pub(crate) mod examples;
 mod file;
+mod site;
 mod values;
 
 use std::path::PathBuf;
@@ -11,25 +12,22 @@ use clap::Args;
 use maud::Markup;
 use quorate_admm::Settings;
 use quorate_admm::problems::composite::Equalities;
-use quorate_admm::worker::{CompositeSite, Site};
+use quorate_admm::worker::Site;
 use quorate_admm::{Status, minimize};
 use quorate_net::collective::Collective;
+use quorate_net::query::Facts;
 use quorate_net::wire::DescribeBlock;
 use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
-use crate::dataset::{Held, Source};
+use crate::dataset::Source;
 use crate::report::page::section;
 use crate::report::page::tables::values;
 use crate::report::results::MinimizeResult;
-use crate::report::{Cell, Named, Sheet, VerbResult};
-use crate::verbs::coupled::PrivateTable;
-use crate::verbs::warm::{self, Earlier};
-use crate::verbs::{Answer, Verb};
+use crate::report::{Cell, Named, Sheet, Values, VerbResult, listed};
 
-/// What each worker writes for itself.
-const TABLES: [&str; 2] = ["variables", "prices"];
-const HEADER: [&str; 2] = ["index", "value"];
+use crate::verbs::warm;
+use crate::verbs::{Answer, Verb};
 
 /// The options of `minimize`.
 #[derive(Args, Clone, Debug, Serialize, Deserialize)]
@@ -60,43 +58,7 @@ impl Verb for Minimize {
     }
 
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
-        let block = match &source.held {
-            Some(Held::Block(make)) => make(&source.path).map_err(|reason| Fault {
-                private: Some(format!("{}: {reason}", source.path.display())),
-                ..Fault::new("it could not make its block. Its own log says why.")
-            })?,
-            Some(Held::Rows(_)) => {
-                return Err(Fault::new(
-                    "`minimize` needs a function, but the worker has rows. Use `fit`.",
-                ));
-            }
-            None => file::read_block(&source.path)?,
-        };
-        let tables = TABLES.map(|table| PrivateTable::new(source, table));
-        let deliver = move |x: &[f64], prices: &[f64]| {
-            tables
-                .iter()
-                .zip([x, prices])
-                .try_for_each(|(table, numbers)| {
-                    table.write(|writer| {
-                        writer.write_record(HEADER)?;
-                        (numbers.iter().enumerate()).try_for_each(|row| writer.serialize(row))
-                    })
-                })
-        };
-        let mut site = CompositeSite::new(&source.name, block, Box::new(deliver))?;
-        let sizes = site.sizes();
-        let [x, prices] = [0, 1].map(|k| {
-            let earlier = Earlier::read(source, TABLES[k], &HEADER);
-            let numbers =
-                (0..sizes[k]).map(|index| earlier.get(&[&index.to_string()]).map(|[x]| x));
-            numbers.collect::<Option<Vec<f64>>>()
-        });
-        site.facts.extend(warm::declare(source, x.is_some()));
-        if let Some(x) = x {
-            site.start_at(&x, &prices.unwrap_or(vec![0.0; sizes[1]]));
-        }
-        Ok(Box::new(site))
+        site::open(source)
     }
 
     async fn coordinate(
@@ -120,9 +82,22 @@ impl Verb for Minimize {
                     .map(|x| sign * x + 0.0),
             )
         };
+        let places = solved.alignment.as_ref().map(|alignment| &alignment.places);
+        let values = |names: Option<&Vec<String>>, numbers: Vec<f64>| match names {
+            Some(names) => Values::Named(names.iter().cloned().zip(numbers).collect()),
+            None => Values::Listed(numbers),
+        };
+        let agreed = if solved.is_coupled {
+            solved.linked.clone()
+        } else {
+            signed(1.0)
+        };
         let result = MinimizeResult {
-            prices: solved.is_coupled.then(|| signed(-1.0)),
-            variables: (!solved.is_coupled).then(|| signed(1.0)),
+            prices: solved
+                .is_coupled
+                .then(|| values(places.map(|places| &places.rows), signed(-1.0))),
+            variables: (!agreed.is_empty())
+                .then(|| values(places.map(|places| &places.variables), agreed)),
             violation: solved.violation,
         };
         let note = match solved.outcome.status {
@@ -138,6 +113,18 @@ impl Verb for Minimize {
             _ => None,
         };
         let mut warnings = Vec::from_iter(cold.into_iter().chain(note.map(String::from)));
+        let lonely = listed(
+            solved
+                .alignment
+                .iter()
+                .flat_map(|alignment| alignment.lonely()),
+        );
+        if !lonely.is_empty() && net.workers() > 1 {
+            warnings.push(format!(
+                "these names are in one block only, so check their spelling: {lonely}."
+            ));
+        }
+        warnings.extend(other_labels(&described.0));
         if !solved.outdated.is_empty() {
             warnings.push(format!(
                 "the status is not proven, since an older release runs at {}. Variables and slopes far below 1 may be wrong. Update Quorate there.",
@@ -160,41 +147,83 @@ impl Verb for Minimize {
         let VerbResult::Minimize(result) = result else {
             return Markup::default();
         };
-        let (title, explanation, header) = match result.prices {
-            Some(_) => (
+        let prices = result.prices.iter().map(|prices| {
+            section(
                 "Prices",
                 "The objective's change for one more unit on each row's right side.",
-                ["Row", "Price"],
-            ),
-            None => (
+                values(["Row", "Price"], prices.labelled().iter()),
+            )
+        });
+        let variables = result.variables.iter().map(|variables| {
+            let header = [
+                if variables.is_named() {
+                    "Name"
+                } else {
+                    "Index"
+                },
+                "Value",
+            ];
+            section(
                 "Agreed variables",
-                "The values on which all workers agree.",
-                ["Index", "Value"],
-            ),
-        };
-        let named = Named::from_iter(numbered(result).map(|(k, x)| (k.to_string(), x)));
-        section(title, explanation, values(header, named.iter()))
+                "The values on which the workers agree.",
+                values(header, variables.labelled().iter()),
+            )
+        });
+        maud::html! { @for section in prices.chain(variables) { (section) } }
     }
 
     fn sheets(&self, result: &VerbResult) -> Vec<Sheet> {
         let VerbResult::Minimize(result) = result else {
             return Vec::new();
         };
-        let (file, header) = match result.prices {
-            Some(_) => ("prices.csv", vec!["row", "price"]),
-            None => ("variables.csv", vec!["index", "value"]),
-        };
-        let rows = numbered(result).map(|(k, x)| vec![Cell::Count(k), Cell::Number(x)]);
-        vec![Sheet {
-            file,
-            header,
-            rows: rows.collect(),
-        }]
+        let prices = result
+            .prices
+            .iter()
+            .map(|prices| sheet("prices.csv", ["row", "price"], prices));
+        let variables = result.variables.iter().map(|variables| {
+            sheet(
+                "variables.csv",
+                [
+                    if variables.is_named() {
+                        "name"
+                    } else {
+                        "index"
+                    },
+                    "value",
+                ],
+                variables,
+            )
+        });
+        prices.chain(variables).collect()
     }
 }
 
-/// The prices or else the variables, each with its index.
-fn numbered(result: &MinimizeResult) -> impl Iterator<Item = (u64, f64)> {
-    let list = result.prices.as_ref().or(result.variables.as_ref());
-    (0..).zip(list.into_iter().flatten().copied())
+fn sheet(file: &'static str, header: [&'static str; 2], values: &Values) -> Sheet {
+    let rows = match values {
+        Values::Listed(numbers) => (0..)
+            .zip(numbers)
+            .map(|(k, &x)| vec![Cell::Count(k), Cell::Number(x)])
+            .collect(),
+        Values::Named(numbers) => numbers
+            .iter()
+            .map(|(name, x)| vec![Cell::Text(name.into()), Cell::Number(x)])
+            .collect(),
+    };
+    Sheet {
+        file,
+        header: header.into(),
+        rows,
+    }
+}
+
+/// A warning if two blocks that agree by position call their variables differently.
+fn other_labels(facts: &Facts) -> Option<String> {
+    let mut labels = facts
+        .of_kind("label")
+        .filter_map(|words| words.first().zip(words.get(1)));
+    let (first, label) = labels.next()?;
+    let (second, other) = labels.find(|(_, other)| *other != label)?;
+    Some(format!(
+        "the blocks agree by position, but {first} has the variables {label}, and {second} has {other}. To match them by name, give agree a mapping from names."
+    ))
 }
