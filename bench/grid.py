@@ -5,6 +5,7 @@ The pooled model is built here from the case alone, so it also checks Quorate's 
 """
 
 import argparse
+import gzip
 import re
 from pathlib import Path
 
@@ -23,9 +24,13 @@ def table(text: str, name: str) -> Vector:
     return np.array([row.split() for row in rows if row.strip()], dtype=float)
 
 
+def contents(case: Path) -> str:
+    return gzip.decompress(case.read_bytes()).decode() if case.suffix == ".gz" else case.read_text()
+
+
 def pooled(case: Path) -> Program:
     """PGLib's DC model, per unit, for a connected case with quadratic costs."""
-    text = re.sub("%.*", "", case.read_text())
+    text = re.sub("%.*", "", contents(case))
     base = table(text, "baseMVA")[0, 0]
     bus, gen, cost, branch = (table(text, name) for name in ("bus", "gen", "gencost", "branch"))
     cost, gen, branch = cost[gen[:, 7] > 0], gen[gen[:, 7] > 0], branch[branch[:, 10] > 0]

@@ -1,4 +1,4 @@
-"""What the benchmarks of `schedule` and `grid` share: pooled solvers, and timing Quorate."""
+"""What the benchmarks of coupled programs share: pooled solvers, and timing Quorate."""
 
 import resource
 import time
@@ -66,13 +66,13 @@ def highs(program: Program, **options: str | float) -> Run:
 
 
 def clarabel_run(program: Program, tolerance: float) -> Run:
-    """Rows must be equalities."""
-    lower, upper = program.columns
-    identity = sp.identity(len(lower), format="csr")
-    below, above = np.isfinite(lower), np.isfinite(upper)
-    matrix = sp.vstack([program.matrix, -identity[below], identity[above]], format="csc")
-    rhs = np.concatenate([program.rows[0], -lower[below], upper[above]])
-    equalities = program.matrix.shape[0]
+    lower, upper = (np.concatenate(ends) for ends in zip(program.rows, program.columns, strict=True))
+    rows = sp.vstack([program.matrix, sp.identity(len(program.cost))], format="csr")
+    equal = lower == upper
+    below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+    matrix = sp.vstack([rows[equal], -rows[below], rows[above]], format="csc")
+    rhs = np.concatenate([lower[equal], -lower[below], upper[above]])
+    equalities = int(equal.sum())
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(rhs) - equalities)]
     settings = clarabel.DefaultSettings()
     settings.verbose = False

@@ -119,7 +119,7 @@ fn advice_names_only_options_that_were_given() {
         ),
         ("markets --max-rounds 5", "Raise --max-rounds.", "--tol"),
         (
-            "markets --max-delay 3",
+            "lens --max-delay 3",
             "Leave out --max-delay.",
             "--min-arrivals",
         ),

@@ -151,3 +151,37 @@ def test_what_cannot_be_solved_is_named():
     with pytest.raises(quorate.RunError, match="worker odd.*infeasible"):
         odd = cp.Problem(sound.objective, [x >= 1, x <= 0])
         quorate.minimize({"good": agree(sound, x), "odd": agree(odd, x)})
+
+
+def test_neighbours_agree_by_name_on_only_some_variables():
+    a, b, c, d = cp.Variable(2), cp.Variable(2), cp.Variable(), cp.Variable()
+    middle = cp.Problem(cp.Minimize(cp.sum_squares(b - 3) + cp.square(c)))
+    result = quorate.minimize(
+        [
+            agree(cp.Problem(cp.Minimize(cp.sum_squares(a - np.array([1, 5])))), {"flow": a}),
+            agree(middle, {"level": c, "flow": b}),
+            agree(cp.Problem(cp.Minimize(cp.square(d - 8))), {"level": d}),
+        ]
+    )
+    assert result.variables == pytest.approx({"flow[0]": 2, "flow[1]": 4, "level": 4}, abs=1e-4)
+    assert b.value == pytest.approx([2, 4], abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", [{}, {"method": "dadmm-s"}, {"max_delay": 3}])
+def test_a_worker_shares_only_the_rows_that_it_names(shape):
+    def worker(*rows):
+        x = cp.Variable(len(rows))
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 3) / 2))
+        return share(problem, {row: x[k] <= limit for k, (row, limit) in enumerate(rows)})
+
+    workers = [worker(("heat", 1)), worker(("power", 9), ("heat", 1)), worker(("power", 0))]
+    result = quorate.minimize(workers, **shape)
+    assert result.prices == pytest.approx({"heat": -2, "power": 0}, abs=1e-4)
+
+
+def test_variables_that_agree_by_position_under_other_names_get_a_warning():
+    x, y = cp.Variable(name="x"), cp.Variable(name="y")
+    problem = cp.Problem(cp.Minimize(cp.square(x - 1) + cp.square(y)))
+    with pytest.warns(quorate.QuorateWarning, match="variables x, y, and site-2 has y, x"):
+        quorate.minimize([agree(problem, [x, y]), agree(problem, [y, x])])
+    assert quorate.minimize([agree(problem, [x, y])] * 2).warnings == []

@@ -342,3 +342,29 @@ def test_a_wrong_answer_is_named(answer, message):
 def test_a_block_that_does_not_fit_is_refused(block, message):
     with pytest.raises(quorate.QuorateError, match=message):
         quorate.minimize([Squares(0), block])
+
+
+def test_blocks_of_different_sizes_meet_by_name():
+    class Near:
+        def __init__(self, *centre):
+            self.centre = np.array(centre, dtype=float)
+
+        def gradient(self, x):
+            return x - self.centre
+
+    first = quorate.Block(Near(1, 7), names=["a", None])
+    result = quorate.minimize([first, quorate.Block(Near(3), names=["a"])])
+    assert result.variables == pytest.approx({"a": 2}, abs=1e-5)
+    assert result.points["site-1"] == pytest.approx([2, 7], abs=1e-5)
+
+    # Products alone describe this map, and its two rows are one.
+    products = aslinearoperator(np.eye(2))
+    result = quorate.minimize(
+        [
+            quorate.Block(Near(0, 0), matrix=products, rows=["sum", "sum"]),
+            quorate.Block(Near(0), size=1, matrix=1, right=6, rows=["sum"]),
+        ]
+    )
+    assert result.prices == pytest.approx({"sum": 2}, abs=1e-5)
+    with pytest.raises(quorate.UsageError, match="names must be a list"):
+        quorate.minimize([quorate.Block(Near(0), names="a")])

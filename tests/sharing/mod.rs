@@ -4,7 +4,9 @@ mod grid;
 mod random_programs;
 mod schedule;
 mod solve;
+mod stochastic;
 mod units;
+mod wide;
 
 use serde_json::Value;
 

@@ -266,3 +266,21 @@ fn right_sides_that_cancel_leave_no_breach() {
         1e-12,
     );
 }
+
+#[test]
+fn large_terms_that_cancel_do_not_excuse_a_contradiction() {
+    // Far out, x − y ≥ 1 and x − y ≤ 0 both hold to many digits of their terms.
+    let models = [
+        "min\n x\nst\n above: x >= 1\n below: x <= 0\nbounds\n x >= 1e8\nend",
+        "min\n y\nst\n above: - y >= 0\n below: - y <= 0\nend",
+    ];
+    for method in ["auto", "admm"] {
+        let finished = solve(
+            &models,
+            &format!("--share above --share below --method {method} --max-rounds 3000"),
+        )
+        .1;
+        assert_eq!(finished.code, Some(3), "{finished:#?}");
+        assert!(!finished.stdout.contains("unbounded"));
+    }
+}

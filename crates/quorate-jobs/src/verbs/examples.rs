@@ -6,7 +6,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use crate::verbs::coupled::examples::{depots, factories, regions};
+use crate::verbs::coupled::examples::{batteries, depots, factories, regions};
 use crate::verbs::minimize::examples as blocks;
 
 /// A job that `quorate example` can write out and run.
@@ -16,6 +16,7 @@ pub struct Example {
     /// What it shows, in a line.
     pub summary: &'static str,
     /// The arguments of `quorate`. A word that names one of the files stands for its path.
+    /// Several commands are joined by `&&`.
     pub command: &'static str,
     /// Each file's name and content.
     pub files: fn() -> Vec<(String, String)>,
@@ -65,6 +66,13 @@ pub static EXAMPLES: &[Example] = &[
         summary: "Three factories' linear programs, which share steel and a cap on carbon",
         command: "solve leeds.lp lille.lp linz.lp --share pool_*",
         files: factories,
+    },
+    Example {
+        name: "batteries",
+        summary: "Three streets' batteries behind one transformer, planned at noon and again a slot later",
+        command: "solve noon/ash.lp noon/elm.lp noon/oak.lp --share limit_* --out plan && \
+                  solve later/ash.lp later/elm.lp later/oak.lp --share limit_* --warm plan",
+        files: batteries,
     },
     Example {
         name: "depots",

@@ -1,6 +1,5 @@
 //! `quorate example`.
 
-use std::ffi::OsString;
 use std::io;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -14,6 +13,9 @@ use quorate_net::Fault;
 use super::Stop;
 use super::verbs::{further_options, given_options};
 use crate::output::{print, table};
+
+/// The folder in which an example keeps an answer.
+const KEPT: &str = "plan";
 
 pub(super) fn command() -> Command {
     let names = PossibleValuesParser::new(EXAMPLES.iter().map(|example| example.name));
@@ -52,30 +54,30 @@ pub(super) fn run(matches: &ArgMatches) -> Result<ExitCode, Stop> {
         ))
     })?;
 
-    let locate = |word: &str| match files.iter().any(|(name, _)| name == word) {
+    let locate = |word: &str| match files.iter().any(|(name, _)| name == word) || word == KEPT {
         true => folder.join(word).into_os_string(),
         false => word.into(),
     };
-    let arguments: Vec<OsString> = example
-        .command
-        .split_whitespace()
-        .map(locate)
-        .chain(given_options(matches))
-        .collect();
-    let words: Vec<_> = arguments
-        .iter()
-        .map(|argument| argument.to_string_lossy())
-        .collect();
-    let shown = shlex::try_join(words.iter().map(|word| &**word)).unwrap_or_default();
-    let _ = writeln!(io::stderr(), "quorate {shown}\n");
-    super::launcher::run(arguments)
+    let mut code = ExitCode::SUCCESS;
+    for command in example.command.split("&&") {
+        // Where the example keeps an answer for its next command, the user's --out must not move it.
+        let (start, out) = command.split_at(command.find("--out").unwrap_or(command.len()));
+        let given = given_options(matches).into_iter();
+        let own = |words: &str| Vec::from_iter(words.split_whitespace().map(locate));
+        let arguments = Vec::from_iter(own(start).into_iter().chain(given).chain(own(out)));
+        let words = Vec::from_iter(arguments.iter().map(|argument| argument.to_string_lossy()));
+        let shown = shlex::try_join(words.iter().map(|word| &**word)).unwrap_or_default();
+        let _ = writeln!(io::stderr(), "quorate {shown}\n");
+        code = super::launcher::run(arguments)?;
+    }
+    Ok(code)
 }
 
 /// Never replaces a file, since the user may have edited it.
 fn write(folder: &Path, files: &[(String, String)]) -> io::Result<()> {
-    std::fs::create_dir_all(folder)?;
     for (name, content) in files {
         let path = folder.join(name);
+        std::fs::create_dir_all(path.parent().unwrap_or(folder))?;
         match std::fs::read(&path) {
             Ok(existing) if existing == content.as_bytes() => {}
             Ok(_) => tracing::warn!(

@@ -290,9 +290,12 @@ impl<'a> Candidate<'a> {
         let (small, tolerance) = (request.negligible.max(SMALL), request.tolerance);
         let (mut rows, mut columns) = self.vanishing(small);
         let (mut ends, mut idle) = (Vec::new(), Vec::new());
-        let mut sizes = vec![0.0_f64; rows.len()];
-        (self.program.matrix.iter())
-            .for_each(|&(i, j, _)| sizes[i] = sizes[i].max(self.x[j].abs() / self.x_unit[j]));
+        let [mut sizes, mut price_sizes] =
+            [rows.len(), columns.len()].map(|count| vec![0.0_f64; count]);
+        for &(i, j, _) in &self.program.matrix {
+            sizes[i] = sizes[i].max(self.x[j].abs() / self.x_unit[j]);
+            price_sizes[j] = price_sizes[j].max(self.y[i].abs() / self.y_unit[i]);
+        }
         for (i, vanishes) in rows.iter_mut().enumerate() {
             let is_slack = !self.is_shared[i] && self.slack_error(sums, i) > tolerance;
             // Either the price or the terms are on their way to 0, and the smaller is the likelier.
@@ -315,7 +318,12 @@ impl<'a> Candidate<'a> {
             } else {
                 end
             };
-            let is_near = (self.x[j] - end).abs() <= small * self.x_unit[j];
+            // Likewise for its distance from that end, and its prices.
+            let distance = (self.x[j] - end).abs() / self.x_unit[j];
+            let is_unpriced = *vanishes
+                && self.curvatures[j] == 0.0
+                && (f64::MIN_POSITIVE..distance).contains(&price_sizes[j]);
+            let is_near = distance <= small && !is_unpriced;
             *vanishes &= fails && !is_near;
             ends.extend((fails && is_near).then_some((j, end)));
         }

@@ -28,6 +28,45 @@ pub(crate) fn factories() -> Vec<(String, String)> {
     ["leeds", "lille", "linz"].map(file).into()
 }
 
+/// Three streets, each with a battery, plan the next 24 hours in quarters: at noon, and a quarter of an
+/// hour later. A slot keeps its number in both plans.
+pub(crate) fn batteries() -> Vec<(String, String)> {
+    let street = |(name, size, store): (&str, f64, f64), (folder, first): (&str, u32)| {
+        let [mut cost, mut rows, mut bounds] = [const { String::new() }; 3];
+        for t in first..first + 96 {
+            let wave = |peak: f64| (TAU * (f64::from(t) / 4.0 + 12.0 - peak) / 24.0).cos();
+            let (price, load) = (0.06 + 0.025 * wave(17.0), size * (1.0 + 0.6 * wave(19.0)));
+            let (before, stored) = match t == first {
+                true => (String::new(), store / 2.0),
+                false => (format!(" - level_{}", t - 1), 0.0),
+            };
+            let least = if t == first + 95 { store / 2.0 } else { 0.0 };
+            let _ = write!(cost, "\n + {price:.4} buy_{t}");
+            let _ = write!(
+                rows,
+                " load_{t}: buy_{t} - charge_{t} + drain_{t} = {load:.1}\n \
+                 store_{t}: level_{t}{before} - 0.24 charge_{t} + 0.26 drain_{t} = {stored}\n \
+                 limit_{t}: buy_{t} <= 45\n"
+            );
+            let _ = write!(
+                bounds,
+                " {least} <= level_{t} <= {store}\n charge_{t} <= 30\n drain_{t} <= 30\n"
+            );
+        }
+        (
+            format!("{folder}/{name}.lp"),
+            format!("Minimize\n cost:{cost}\nSubject To\n{rows}Bounds\n{bounds}End\n"),
+        )
+    };
+    let streets = [
+        ("ash", 25.0, 120.0),
+        ("elm", 40.0, 200.0),
+        ("oak", 30.0, 80.0),
+    ];
+    let plan = |when| streets.map(|own| street(own, when));
+    [plan(("noon", 0)), plan(("later", 1))].concat()
+}
+
 /// Four depots charge their vans overnight, behind one transformer.
 pub(crate) fn depots() -> Vec<(String, String)> {
     let mut rng = ChaCha8Rng::seed_from_u64(4);
