@@ -188,10 +188,13 @@ fn a_named_run_resumes_and_starts_warm_in_another_order() {
         assert_eq!(resumed.result("converged")[key], whole[key]);
 
         blocks[1][list].as_array_mut().unwrap().reverse();
-        blocks[1]["quadratic"]["linear"]
-            .as_array_mut()
-            .unwrap()
-            .reverse();
+        match list {
+            "names" => blocks[1]["quadratic"]["linear"]
+                .as_array_mut()
+                .unwrap()
+                .reverse(),
+            _ => blocks[1]["map"] = json!({"dense": [[0, 1], [1, 0]]}),
+        }
         let warm = run(&scratch, &blocks, "--warm out").result("converged");
         assert!(warm["rounds"].as_u64().unwrap() <= 10, "{warm}");
     }

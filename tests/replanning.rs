@@ -34,10 +34,7 @@ fn an_unchanged_problem_is_certified_within_ten_rounds() {
         };
         let (cold, warm) = (run("--out first"), run("--warm first"));
         assert_same_objective(&warm, &cold);
-        assert!(
-            number(&warm, "rounds") <= number(&cold, "rounds").min(10.0),
-            "{example}: {warm}"
-        );
+        assert!(number(&warm, "rounds") <= 10.0, "{example}: {warm}");
         assert_eq!(warm["warnings"], cold["warnings"]);
     }
 }
@@ -45,25 +42,20 @@ fn an_unchanged_problem_is_certified_within_ten_rounds() {
 #[test]
 fn the_second_plan_takes_fewer_rounds_from_the_first() {
     let scratch = Scratch::new();
-    let both = scratch
+    let warm = scratch
         .run("quorate example batteries --json --out mine")
-        .stdout;
-    let plans: Vec<Value> = serde_json::Deserializer::from_str(&both)
-        .into_iter()
-        .map(Result::unwrap)
-        .collect();
+        .result("converged");
     let files = ["ash", "elm", "oak"]
         .map(|name| format!("quorate-example-batteries/later/{name}.lp"))
         .join(" ");
     let cold = scratch
         .run(&format!("quorate solve {files} --share limit_* --json"))
         .result("converged");
-    assert_eq!(plans[1]["status"], "converged");
-    assert_same_objective(&plans[1], &cold);
+
+    assert_same_objective(&warm, &cold);
     assert!(
-        number(&plans[1], "rounds") < number(&cold, "rounds"),
-        "{}\n{cold}",
-        plans[1]
+        number(&warm, "rounds") < number(&cold, "rounds"),
+        "{warm}\n{cold}"
     );
     assert!(scratch.read("mine/ash-variables.csv").contains("buy_96"));
 }

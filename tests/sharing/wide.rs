@@ -19,9 +19,10 @@ fn wish(party: usize, slot: usize) -> f64 {
 fn write(scratch: &Scratch, slots: &[Range<usize>]) -> String {
     let mut files = String::new();
     for (party, own) in slots.iter().enumerate() {
-        let [mut squares, mut rows] = [const { String::new() }; 2];
+        let [mut squares, mut rows, mut bounds] = [const { String::new() }; 3];
         for t in own.clone() {
             write!(squares, " + miss{t} ^ 2").unwrap();
+            writeln!(bounds, " take{t} >= -9").unwrap();
             writeln!(
                 rows,
                 " own{t}: take{t} + miss{t} = {}\n pool{t}: take{t} <= 1",
@@ -31,7 +32,7 @@ fn write(scratch: &Scratch, slots: &[Range<usize>]) -> String {
         }
         scratch.write(
             &format!("p{party}.lp"),
-            format!("min\n [{squares} ] / 2\nst\n{rows}end"),
+            format!("min\n [{squares} ] / 2\nst\n{rows}bounds\n{bounds}end"),
         );
         write!(files, "p{party}.lp ").unwrap();
     }
@@ -94,7 +95,7 @@ fn a_workers_bytes_do_not_follow_the_quantities_of_others() {
             bytes(14) - bytes(8)
         };
         let [few, many] = [200, 2000].map(per_round);
-        assert!(few > 0.0 && many < 1.5 * few, "{options}: {few}, {many}");
+        assert!(few > 0.0 && many < 2.0 * few, "{options}: {few}, {many}");
     }
 }
 

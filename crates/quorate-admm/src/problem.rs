@@ -298,8 +298,8 @@ pub trait Shared: Splittable {
     /// Whether any subproblem's cost is curved.
     fn is_curved(&self) -> bool;
 
-    /// The unit of cost, and each quantity's sum of the workers' masses.
-    fn weights(&self) -> (f64, &[f64]);
+    /// A typical cost of one variable.
+    fn cost_unit(&self) -> f64;
 
     /// Whether all subproblems can start an interior-point method again.
     fn can_restart(&self) -> bool;

@@ -25,6 +25,8 @@ use crate::problems::sharing::party::{Accuracy, check_positive};
 const DECAY: [f64; 2] = [0.2, 0.8];
 /// or when the steps since the last are this share of all,
 const LONGEST: f64 = 0.36;
+/// or are these and a twentieth of all,
+const MOST_STEPS: u64 = 200;
 /// but never after fewer than these.
 const SHORTEST: u64 = 10;
 /// A point is judged at each restart, and otherwise once in so many steps.
@@ -37,22 +39,22 @@ const RANGE: [f64; 2] = [1e-8, 1e8];
 pub(crate) struct Reflected {
     /// The agreed values and the prices.
     point: Vec<f64>,
-    penalty: f64,
+    /// What their states are divided by.
+    masses: Vec<f64>,
     /// The steps in all, and since the restart.
     steps: u64,
     since: u64,
     /// The lengths of the first step since then, and of the last.
     lengths: [f64; 2],
-    /// The penalty from the next restart on.
-    next_penalty: f64,
+    penalty: f64,
 }
 
 impl Reflected {
     fn query(&self, problem: &impl Shared, relaxation: f64) -> ProjectStep {
         ProjectStep {
             point: self.point.clone(),
-            cost_unit: problem.weights().0,
-            penalty: self.next_penalty,
+            cost_unit: problem.cost_unit(),
+            penalty: self.penalty,
             relaxation,
             anchoring: if relaxation > 1.0 {
                 1.0 / (self.since + 2) as f64
@@ -64,12 +66,15 @@ impl Reflected {
     }
 
     /// Projects the states on the coupling.
-    fn project(&mut self, problem: &impl Shared, totals: Vec<f64>) {
-        let (cost_unit, masses) = problem.weights();
-        (self.point, self.penalty) = (totals, self.next_penalty);
-        for (price, mass) in self.point.iter_mut().zip(masses).skip(problem.agreed()) {
-            *price *= self.penalty * cost_unit / mass;
+    fn project(&mut self, States { totals, masses, .. }: &mut States) {
+        if !masses.is_empty() {
+            std::mem::swap(&mut self.masses, masses);
         }
+        self.point = totals
+            .iter()
+            .zip(&self.masses)
+            .map(|(total, mass)| total / mass)
+            .collect();
     }
 
     fn is_restart_due(&mut self, length: f64) -> bool {
@@ -78,13 +83,16 @@ impl Reflected {
         (self.since, self.steps) = (self.since + 1, self.steps + 1);
         let has_decayed =
             length <= DECAY[0] * first || (last < length && length <= DECAY[1] * first);
-        self.since >= SHORTEST && (has_decayed || self.since as f64 >= LONGEST * self.steps as f64)
+        self.since >= SHORTEST
+            && (has_decayed
+                || self.since >= MOST_STEPS.max(self.steps / 20)
+                || self.since as f64 >= LONGEST * self.steps as f64)
     }
 
     fn restart(&mut self, moves: Moves) {
-        let factor = ((moves.prices / moves.quantities).abs().sqrt() / self.penalty).sqrt();
+        let factor = (moves.prices / moves.quantities).abs().powf(0.25);
         if factor.is_normal() {
-            self.next_penalty = (self.penalty * factor.clamp(1.0 / LARGEST_CHANGE, LARGEST_CHANGE))
+            self.penalty = (self.penalty * factor.clamp(1.0 / LARGEST_CHANGE, LARGEST_CHANGE))
                 .clamp(RANGE[0], RANGE[1]);
         }
         self.since = 0;
@@ -101,11 +109,10 @@ impl<P: Shared> Method<P> for Reflected {
     ) -> Result<(), Halt> {
         *self = Self {
             point: start.point.to_vec(),
-            next_penalty: 1.0,
+            penalty: 1.0,
             ..Self::default()
         };
-        let first = net.sum(self.query(problem, 0.0)).await?;
-        self.project(problem, first.totals);
+        self.project(&mut net.sum(self.query(problem, 0.0)).await?);
         Ok(())
     }
 
@@ -122,8 +129,8 @@ impl<P: Shared> Method<P> for Reflected {
                 || net.rounds_left() < 2 * net.rounds_per_sum();
             let query = self.query(problem, if restarts { 1.0 } else { 2.0 });
             let judgement = Vec::from_iter(is_judged.then(|| problem.query(&self.point, restarts)));
-            let (states, mut evidence) = net.sum((query, judgement)).await?;
-            self.project(problem, states.totals);
+            let (mut states, mut evidence) = net.sum((query, judgement)).await?;
+            self.project(&mut states);
             let is_due = self.is_restart_due(states.residual.abs().sqrt());
             if restarts {
                 self.restart(states.moves);
@@ -168,18 +175,27 @@ impl<B: Subproblem> Party<B> {
             .flatten();
         let mut found = found.ok_or_else(|| Fault::protocol("a projection does not fit"))?;
         (self.state.prices, self.state.accuracy) = (found.prices, Accuracy::Unknown);
-        for (state, port) in found.states.iter_mut().zip(&self.ports) {
-            *state *= if self.is_agreed(port) {
-                self.shares[port.coordinate]
-            } else {
-                1.0
-            };
+        for ((state, weight), port) in found
+            .states
+            .iter_mut()
+            .zip(&mut found.weights)
+            .zip(&self.ports)
+        {
+            match self.is_agreed(port) {
+                true => *state *= *weight,
+                false => *weight = 1.0 / *weight,
+            }
         }
         let [quantities, prices] = found.moves;
         Ok(States {
             residual: found.residual,
             moves: Moves { quantities, prices },
             totals: self.spread_out(&found.states),
+            masses: if query.restarts {
+                self.spread_out(&found.weights)
+            } else {
+                Vec::new()
+            },
         })
     }
 }

@@ -17,8 +17,9 @@ const LARGEST_FACTOR: usize = 1 << 29;
 const DENSE_SPEED: f64 = 12.0;
 /// Conjugate gradients are tried if this many steps cost less than the factors,
 const FEWEST_STEPS: usize = 300;
-/// and end at this share of the right side.
+/// and end at this share of the right side, or for a rough solve at this.
 const CONVERGED: f64 = 1e-9;
+const ROUGH: f64 = 1e-3;
 /// With a unit diagonal, a pivot that rounding has taken below the first of these becomes the second.
 /// A true one can be as small as the square of the regularization.
 const LEAST_PIVOT: [f64; 2] = [1e-30, 1e-12];
@@ -37,7 +38,7 @@ pub(crate) struct SparseSystem {
     /// Empty until they are needed for these values.
     factors: Vec<f64>,
     /// The steps of conjugate gradients that cost half as much as the factors; 0 once they have failed.
-    pub(crate) most_steps: usize,
+    most_steps: usize,
 }
 
 impl SparseSystem {
@@ -98,14 +99,29 @@ impl SparseSystem {
 
     /// `None` if the numbers have broken down, or neither way is open.
     pub(crate) fn solve(&mut self, rhs: &[f64]) -> Option<Vec<f64>> {
+        self.solve_to(rhs, CONVERGED, MOST_REFINEMENTS)
+    }
+
+    /// The same for a caller whose next solve makes up for this one's error.
+    pub(crate) fn solve_roughly(&mut self, rhs: &[f64]) -> Option<Vec<f64>> {
+        self.solve_to(rhs, ROUGH, 0)
+    }
+
+    /// Whether it has given up on conjugate gradients, and will use factors. The caller may set it.
+    pub(crate) fn insist_on_factors(&mut self, insists: bool) -> bool {
+        self.most_steps *= usize::from(!insists);
+        self.most_steps == 0
+    }
+
+    fn solve_to(&mut self, rhs: &[f64], accuracy: f64, refinements: usize) -> Option<Vec<f64>> {
         let scaled = |vector: &[f64], scales: &[f64]| {
             Vec::from_iter(vector.iter().zip(scales).map(|(x, scale)| x * scale))
         };
         let rhs = scaled(rhs, &self.scales);
-        let iterated = (self.most_steps >= FEWEST_STEPS).then(|| self.iterate(&rhs));
+        let iterated = (self.most_steps >= FEWEST_STEPS).then(|| self.iterate(&rhs, accuracy));
         let x = iterated.flatten().or_else(|| {
             self.most_steps = 0;
-            self.solve_directly(&rhs)
+            self.solve_directly(&rhs, refinements)
         })?;
         Some(scaled(&x, &self.scales))
     }
@@ -159,13 +175,13 @@ impl SparseSystem {
     }
 
     /// Solves with the factors, and refines the answer while that pays.
-    fn solve_directly(&mut self, rhs: &[f64]) -> Option<Vec<f64>> {
+    fn solve_directly(&mut self, rhs: &[f64], refinements: usize) -> Option<Vec<f64>> {
         if self.factors.is_empty() {
             self.factor()?;
         }
         let mut scratch = MemBuffer::new(self.symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
         let (mut x, mut residual, mut error) = (vec![0.0; rhs.len()], rhs.to_vec(), f64::INFINITY);
-        for _ in 0..=MOST_REFINEMENTS {
+        for _ in 0..=refinements {
             let (mut refined, before) = (residual, error);
             let column = MatMut::from_column_major_slice_mut(&mut refined, rhs.len(), 1);
             LdltRef::new(&self.symbolic, &self.factors).solve_in_place_with_conj(
@@ -174,6 +190,9 @@ impl SparseSystem {
                 Par::Seq,
                 MemStack::new(&mut scratch),
             );
+            if refinements == 0 {
+                return Some(refined);
+            }
             axpy(1.0, &x, &mut refined);
             residual = difference(rhs, &self.multiply(&refined));
             error = norm(&residual);
@@ -190,7 +209,7 @@ impl SparseSystem {
     }
 
     /// If one half of the system is diagonal, its Schur complement on the other is definite.
-    fn iterate(&self, rhs: &[f64]) -> Option<Vec<f64>> {
+    fn iterate(&self, rhs: &[f64], accuracy: f64) -> Option<Vec<f64>> {
         let (size, sign) = (rhs.len(), |k: usize| self.diagonal(k).signum());
         let is_diagonal = |half: &f64| {
             self.off_diagonal()
@@ -230,7 +249,7 @@ impl SparseSystem {
         for _ in 0..self.most_steps {
             (0..size).for_each(|k| spare[k] = residual[k] / diagonal[k]);
             let energy = dot(&residual, &spare);
-            if energy <= *wanted.get_or_insert(CONVERGED * CONVERGED * energy) {
+            if energy <= *wanted.get_or_insert(accuracy * accuracy * energy) {
                 let mut other = Vec::from_iter(rest.iter().map(|entry| -entry));
                 collect(&x, &mut other);
                 axpy(1.0, &other, &mut x);

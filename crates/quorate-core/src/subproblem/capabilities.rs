@@ -203,10 +203,12 @@ pub struct Projection<'a> {
 pub struct Projected {
     /// Per port: the new state.
     pub states: Vec<f64>,
+    /// Per port: its weight.
+    pub weights: Vec<f64>,
     /// Per port: the marginal cost.
     pub prices: Vec<f64>,
     /// The square of the step, in the metric of the weights.
     pub residual: f64,
-    /// The squares of the moves of the quantities since the anchor, and of their prices.
+    /// The squares of the moves of the quantities since the anchor, and of their prices, in that metric.
     pub moves: [f64; 2],
 }

@@ -78,10 +78,7 @@ impl<'a> Collective<'a> {
     }
 
     /// Like [`Collective::sum`], for a query that is no part of a solve, and is not replayed.
-    pub(super) async fn uncounted_sum<Q: Queries>(
-        &mut self,
-        queries: Q,
-    ) -> Result<Q::Replies, Halt> {
+    pub async fn uncounted_sum<Q: Queries>(&mut self, queries: Q) -> Result<Q::Replies, Halt> {
         let mut asks = Vec::new();
         let blank = queries.write(&mut asks);
         Ok(Q::read(blank, &mut self.live_sum(asks).await?.into_iter()))

@@ -379,10 +379,12 @@ pub struct States {
     pub residual: f64,
     /// Since the last restart.
     pub moves: Moves,
-    /// A shared row's states, or the weighted mean of an agreed variable's.
+    /// A shared row's states, or an agreed variable's times their weights.
     pub totals: Vec<f64>,
+    /// At a restart: the inverses of a shared row's weights, or an agreed variable's weights.
+    pub masses: Vec<f64>,
 }
-layout!(States: residual, moves, totals);
+layout!(States: residual, moves, totals, masses);
 
 impl Query for ProjectStep {
     type Reply = States;
@@ -394,6 +396,7 @@ impl Query for ProjectStep {
             residual: 0.0,
             moves: Moves::default(),
             totals: zeros(self.point.len()),
+            masses: zeros_if(self.restarts, self.point.len()),
         }
     }
 }

@@ -59,12 +59,18 @@ pub(super) fn run(matches: &ArgMatches) -> Result<ExitCode, Stop> {
         false => word.into(),
     };
     let mut code = ExitCode::SUCCESS;
-    for command in example.command.split("&&") {
+    let mut commands = example.command.split("&&").peekable();
+    while let Some(command) = commands.next() {
         // Where the example keeps an answer for its next command, the user's --out must not move it.
         let (start, out) = command.split_at(command.find("--out").unwrap_or(command.len()));
         let given = given_options(matches).into_iter();
         let own = |words: &str| Vec::from_iter(words.split_whitespace().map(locate));
         let arguments = Vec::from_iter(own(start).into_iter().chain(given).chain(own(out)));
+        // --json prints one result, which is the last.
+        if commands.peek().is_some() && arguments.iter().any(|word| word == "--json") {
+            super::launcher::run_quietly(arguments)?;
+            continue;
+        }
         let words = Vec::from_iter(arguments.iter().map(|argument| argument.to_string_lossy()));
         let shown = shlex::try_join(words.iter().map(|word| &**word)).unwrap_or_default();
         let _ = writeln!(io::stderr(), "quorate {shown}\n");

@@ -7,6 +7,7 @@ use clap::Command;
 use tracing::Level;
 
 use super::job_file::{self, Reader};
+use super::results::Results;
 use super::verbs::verbs_with_files;
 use super::{Stop, certs, example, exit, local, methods, named, plan, predict, status};
 use crate::cluster::launcher::{WORKER_MODE, serve_as_worker};
@@ -37,6 +38,15 @@ fn command() -> Command {
         .subcommand(methods::command())
         .subcommand(certs::command())
         .subcommand(status::command())
+}
+
+/// Runs a verb for the files that it writes, and prints no result.
+pub(super) fn run_quietly(arguments: Vec<OsString>) -> Result<(), Stop> {
+    let plan = plan::read(&command().try_get_matches_from(named("quorate", arguments))?)?;
+    if let Results::Lone(ended) = local::run(plan.into(), Vec::new(), &Host::default())? {
+        ended.keep()?;
+    }
+    Ok(())
 }
 
 pub(super) fn run(arguments: Vec<OsString>) -> Result<ExitCode, Stop> {

@@ -149,7 +149,7 @@ impl InteriorPoint {
         // Checkpoints hold no worker's block, so after one they are asked for again.
         if self.is_sparse && here.blocks.0.is_empty() {
             let Some(again) = net
-                .sum(self.shaped(self.plain(Condense::First)))
+                .uncounted_sum(self.shaped(self.plain(Condense::First)))
                 .await?
                 .sound()
             else {

@@ -20,11 +20,11 @@ const PER_ROUND: f64 = 3e5;
 /// Structure is asked for if that is this many times cheaper.
 const WORTH_DISCLOSING: f64 = 1.5;
 /// ADMM takes about this many rounds for each iteration of an interior-point method,
-const ROUNDS_OF_ADMM: f64 = 1000.0;
+const ROUNDS_OF_ADMM: f64 = 100.0;
 /// and this many passes in each.
 const PER_ROUND_OF_ADMM: f64 = 5.0;
 /// With exact local solves it takes this many times fewer rounds, and this many passes in each.
-const CHEAP_PER_EXACT: f64 = 10.0;
+const CHEAP_PER_EXACT: f64 = 2.0;
 const PER_EXACT_SOLVE: f64 = 150.0;
 /// Workers of the first release take no larger dense complement.
 const MOST_DENSE_AT_FIRST: usize = 1500;

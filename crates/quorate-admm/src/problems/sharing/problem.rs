@@ -247,8 +247,8 @@ impl<T: Termination> Shared for SharingProblem<T> {
         self.outline.agreed
     }
 
-    fn weights(&self) -> (f64, &[f64]) {
-        (self.outline.penalty, &self.outline.masses)
+    fn cost_unit(&self) -> f64 {
+        self.outline.penalty
     }
 
     fn can_restart(&self) -> bool {

@@ -37,7 +37,8 @@ const FAR_ROUNDS: u64 = 12;
 /// A breach that has not halved in this many rounds, nor in as many as came before, may be there for good.
 const SUSPECT_ROUNDS: u64 = 100;
 /// A run ends when it has made no progress in this many rounds, nor in twice as many as came before.
-const STALLED_ROUNDS: u64 = 5000;
+/// The second is for rounds that do not solve the local problems.
+const STALLED_ROUNDS: [u64; 2] = [5000, 20_000];
 /// With workers that give no proofs, the gap holds for quantities within this many times their size.
 const GAP_REACH: f64 = 3.0;
 
@@ -144,7 +145,8 @@ impl Programs {
         if !is_improving {
             self.search_if_due(net, finding).await?;
         }
-        let has_stalled = !self.state.has_no_ray && self.has_stalled([tolerance; 2], net.rounds());
+        let has_stalled = !self.state.has_no_ray
+            && self.has_stalled([tolerance; 2], net.rounds(), STALLED_ROUNDS[0]);
         finding.verdict = finding.verdict.or(has_stalled.then_some(Status::MaxRounds));
         finding.error = 2.0 * tolerance;
         Ok(())
@@ -188,7 +190,7 @@ impl Programs {
 
     /// Whether neither the estimate nor the proof has come nearer for long. Programs that nothing
     /// couples are the same in each round, so they only get each of the roundings.
-    fn has_stalled(&mut self, errors: [f64; 2], round: u64) -> bool {
+    fn has_stalled(&mut self, errors: [f64; 2], round: u64, patience: u64) -> bool {
         let idle = self
             .state
             .progress
@@ -199,7 +201,7 @@ impl Programs {
             .unwrap_or(0);
         match self.coupling.quantities.is_empty() {
             true => idle >= Rounding::WAYS as u64,
-            false => idle >= STALLED_ROUNDS.max(2 * (round - idle)),
+            false => idle >= patience.max(2 * (round - idle)),
         }
     }
 }
@@ -320,7 +322,11 @@ impl Termination for Programs {
             infeasibility
         };
         let idle = self.state.breach.observe(breach, round);
-        let has_stalled = self.has_stalled([estimate, unproved], round);
+        let has_stalled = self.has_stalled(
+            [estimate, unproved],
+            round,
+            STALLED_ROUNDS[usize::from(residuals.inexact > 0.0)],
+        );
         let is_suspect = self.is_far(&query.point, residuals, idle)
             || residuals.lost > 0.0
             || idle >= SUSPECT_ROUNDS.max(round - idle);

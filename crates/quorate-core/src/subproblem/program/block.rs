@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::interior::{Interior, Iterate};
 use super::kkt::Kkt;
-use super::projection::Splitting;
+use super::projection::{ProxSystem, Splitting};
 use super::reduction::{Factors, Reduction};
 use super::standard::{Additions, Solution, Standard};
 use super::units::{PortScale, Units};
@@ -46,6 +46,7 @@ pub struct ProgramBlock {
     scales: Vec<PortScale>,
     kkt: Option<Kkt>,
     elimination: Option<Elimination>,
+    prox_system: Option<ProxSystem>,
     pub(super) latest: Solution,
     is_warm: bool,
     iterate: Option<Iterate>,
@@ -82,6 +83,7 @@ impl ProgramBlock {
             scales: Vec::new(),
             kkt: None,
             elimination: None,
+            prox_system: None,
             is_warm: false,
             iterate: None,
             splitting: None,
@@ -431,12 +433,12 @@ impl Subproblem for ProgramBlock {
         if step.relaxation == 0.0 {
             self.splitting = Some(Splitting::new(form, ports, &latest.point, prices, step));
         }
-        let kkt = self.kkt.get_or_insert_with(|| Kkt::new(form));
+        self.prox_system = self.prox_system.take().or_else(|| ProxSystem::new(form));
         self.is_warm = false;
         Some(
             self.splitting
                 .as_mut()?
-                .step(form, ports, kkt, step, latest),
+                .step(form, ports, self.prox_system.as_mut()?, step, latest),
         )
     }
 
@@ -502,7 +504,7 @@ impl Saved for ProgramBlock {
             (self.form, self.units) = (Standard::new(&self.program, &state.units), state.units);
         }
         (self.latest, self.is_warm, self.iterate) = (state.latest, state.is_warm, state.iterate);
-        self.splitting = state.splitting;
+        (self.splitting, self.prox_system) = (state.splitting, None);
         Some(())
     }
 }

@@ -183,8 +183,7 @@ fn regularization(form: &Standard, point: &[f64]) -> Vec<f64> {
     let sizes = Vec::from_iter(point.iter().map(|entry| entry.abs() + 1.0));
     let mut terms = vec![0.0; point.len()];
 
-    let entries = form.matrix.iter().map(|&(i, j, value)| (n + i, j, value));
-    for (a, b, value) in entries.chain(form.quadratic.iter().copied()) {
+    for (a, b, value) in form.triangle() {
         terms[a] = f64::max(terms[a], value.abs() * sizes[b]);
         terms[b] = f64::max(terms[b], value.abs() * sizes[a]);
     }

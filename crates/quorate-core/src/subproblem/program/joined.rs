@@ -79,7 +79,6 @@ impl JoinedSystem {
 
     /// Whether it has given up on iterative solves, and will use factors. The caller may set it.
     pub fn insist_on_factors(&mut self, insists: bool) -> bool {
-        self.system.most_steps *= usize::from(!insists);
-        self.system.most_steps == 0
+        self.system.insist_on_factors(insists)
     }
 }

@@ -69,11 +69,6 @@ impl Kkt {
             .expect("pivots of the wrong sign or size are replaced");
     }
 
-    /// Solves in place, with no refinement.
-    pub fn substitute(&mut self, rhs: &mut [f64]) {
-        self.factors.solve(rhs);
-    }
-
     /// Solves, and refines the answer while that pays.
     pub fn solve(&self, form: &Standard, rhs: &[f64]) -> Vec<f64> {
         self.solve_many::<1>(form, rhs.as_chunks().0)

@@ -30,16 +30,8 @@ pub(super) struct Reduction<'a> {
 impl Standard {
     /// The plan for [`Factors::Partial`].
     pub(super) fn elimination(&self, ports: &[Port]) -> Elimination {
-        let rows = self
-            .matrix
-            .iter()
-            .map(|&(i, j, value)| (self.columns() + i, j, value));
         let held = ports.iter().map(|&port| self.index(port)).collect();
-        Elimination::new(
-            self.size(),
-            rows.chain(self.quadratic.iter().copied()),
-            held,
-        )
+        Elimination::new(self.size(), self.triangle(), held)
     }
 
     /// The product with the system that has this `diagonal` added.

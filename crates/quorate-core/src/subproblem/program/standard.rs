@@ -96,6 +96,15 @@ impl Standard {
         self.cost.len()
     }
 
+    /// The terms of [Q, Aᵀ; A, 0] in one triangle.
+    pub(super) fn triangle(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let rows = self
+            .matrix
+            .iter()
+            .map(|&(i, j, value)| (self.columns() + i, j, value));
+        rows.chain(self.quadratic.iter().copied())
+    }
+
     /// The length of a point.
     pub fn size(&self) -> usize {
         self.cost.len() + self.rhs.len()

@@ -124,14 +124,24 @@ impl LoadSite {
             &all,
         )?);
         if task.is_warm {
-            let usual = (self.tariffs.iter().zip(&task.totals))
-                .map(|(tariff, total)| tariff.linear + tariff.quadratic * total);
-            party.start_at(
-                usual
-                    .zip(&self.earlier_prices)
-                    .map(|(usual, earlier)| earlier.unwrap_or(usual))
-                    .collect(),
-            );
+            // No price need be below a slot's own, or above the dearest that any slot can get.
+            let energy: f64 = task.totals.iter().sum();
+            let dearest = self
+                .tariffs
+                .iter()
+                .map(|tariff| tariff.linear + tariff.quadratic * energy)
+                .fold(f64::MIN, f64::max);
+            let slots = self
+                .tariffs
+                .iter()
+                .zip(&task.totals)
+                .zip(&self.earlier_prices);
+            let prices = slots.map(|((tariff, total), earlier)| {
+                earlier.map_or(tariff.linear + tariff.quadratic * total, |price| {
+                    price.min(dearest).max(tariff.linear)
+                })
+            });
+            party.start_at(prices.collect());
         }
         Ok(task.reply(()))
     }
