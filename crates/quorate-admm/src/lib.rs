@@ -19,6 +19,7 @@ pub mod path;
 pub mod problem;
 pub mod problems;
 pub mod registry;
+mod restarts;
 mod settings;
 mod solver;
 pub mod worker;

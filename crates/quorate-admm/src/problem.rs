@@ -187,6 +187,11 @@ pub trait Splittable: Problem {
         false
     }
 
+    /// Whether its iterates tend to circle, and all its workers can restart from their mean.
+    fn wants_restarts(&self) -> bool {
+        false
+    }
+
     /// The metric that a fixed penalty β stands for.
     fn penalty(&self, beta: f64) -> Metric {
         Metric::scalar(self.dimension(), beta)

@@ -8,6 +8,7 @@ pub(crate) mod interior;
 mod local_step;
 pub(crate) mod newton;
 pub(crate) mod reflected;
+
 pub(crate) mod splitting;
 pub(crate) mod tuner;
 

@@ -10,7 +10,7 @@
 use async_trait::async_trait;
 use quorate_core::subproblem::Subproblem;
 use quorate_net::collective::Collective;
-use quorate_net::wire::SplitStep;
+use quorate_net::wire::{Averaging, SplitStep};
 use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +18,7 @@ use super::{Method, Origin, Start};
 use crate::problem::{Assessment, Shared};
 use crate::problems::sharing::Party;
 use crate::problems::sharing::party::{Accuracy, check_positive};
+use crate::restarts::Window;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Splitting {
@@ -27,6 +28,11 @@ pub(crate) struct Splitting {
     multipliers: Vec<f64>,
     /// Per shared row, 1/β.
     metric: Vec<f64>,
+    /// The points and the multipliers.
+    #[serde(default)]
+    window: Window,
+    #[serde(default)]
+    steps: u64,
 }
 
 impl Splitting {
@@ -36,6 +42,8 @@ impl Splitting {
             point: Vec::new(),
             multipliers: Vec::new(),
             metric: Vec::new(),
+            window: Window::default(),
+            steps: 0,
         }
     }
 }
@@ -62,14 +70,23 @@ impl<P: Shared> Method<P> for Splitting {
         problem: &mut P,
     ) -> Result<Assessment, Halt> {
         let agreed = problem.agreed();
-        match self.rho {
-            Some(beta) => self.metric = problem.penalty(beta).diagonal(),
-            None => problem
-                .take_curvature()
-                .into_iter()
-                .for_each(|new| self.metric = new.pooled.diagonal()),
+        let curvature = problem.take_curvature().filter(|_| self.rho.is_none());
+        let mut averaging = self
+            .window
+            .decide(self.steps, |k| self.metric.get(k).copied().unwrap_or(0.0));
+        if let Some(beta) = self.rho {
+            (self.metric, averaging) = (problem.penalty(beta).diagonal(), Averaging::Off);
+        } else if let Some(new) = curvature {
+            (self.metric, averaging) = (new.pooled.diagonal(), averaging.max(Averaging::Forget));
+        }
+        if !problem.wants_restarts() {
+            averaging = Averaging::Off;
+        }
+        if let Some(mut mean) = self.window.follow(averaging) {
+            (self.multipliers, self.point) = (mean.split_off(self.point.len()), mean);
         }
         let query = SplitStep {
+            averaging: averaging.into(),
             point: self.point.clone(),
             metric: self.metric.clone(),
         };
@@ -80,6 +97,11 @@ impl<P: Shared> Method<P> for Splitting {
             self.multipliers[k] += push;
             self.point[k] = self.multipliers[k] + push;
         }
+        self.steps += 1;
+        self.window
+            .note([&self.point[..], &self.multipliers].concat(), |k| {
+                self.metric.get(k).copied().unwrap_or(0.0)
+            });
         problem.judge(net, evidence).await
     }
 }
@@ -89,6 +111,11 @@ impl<B: Subproblem> Party<B> {
     pub(crate) fn split_step(&mut self, query: &SplitStep) -> Result<Vec<f64>, Fault> {
         let (point, mut weights) = (self.at_ports(&query.point)?, self.at_ports(&query.metric)?);
         check_positive(&weights)?;
+        if let Some(mut mean) = self.state.window.follow(query.averaging()) {
+            let own = mean.split_off(mean.len() - 2 * self.ports.len());
+            self.state.splitting = own.chunks(2).map(|pair| (pair[0], pair[1])).collect();
+            self.subproblem.set_point(mean);
+        }
         for (k, port) in self.ports.iter().enumerate() {
             let own = self.shares[port.coordinate] * weights[k];
             if self.is_agreed(port) {
@@ -108,6 +135,17 @@ impl<B: Subproblem> Party<B> {
                 self.state.splitting[k].1 = *quantity;
                 *quantity *= self.shares[self.ports[k].coordinate];
             }
+        }
+        if query.averaging() != Averaging::Off {
+            let mut state = Vec::new();
+            self.subproblem.copy_point(&mut state);
+            state.extend(
+                self.state
+                    .splitting
+                    .iter()
+                    .flat_map(|&(multiplier, value)| [multiplier, value]),
+            );
+            self.state.window.note(state, |_| 0.0);
         }
         Ok(self.spread_out(&quantities))
     }

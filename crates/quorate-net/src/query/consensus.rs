@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Disclosure, Query, zeros, zeros_if};
 use crate::layout;
-use crate::wire::{ConsensusStep, GraphSteps, Restart};
+use crate::wire::{Averaging, ConsensusStep, GraphSteps, Restart};
 
 /// The answer to [`ConsensusStep`].
 #[derive(Clone, Serialize, Deserialize)]
@@ -38,7 +38,14 @@ impl Query for GraphSteps {
     const DISCLOSURE: Disclosure = Disclosure::Iterates;
 
     fn blank(&self, dimension: usize) -> Vec<f64> {
-        zeros(dimension)
+        zeros(
+            dimension
+                + if self.averaging() == Averaging::Off {
+                    0
+                } else {
+                    2
+                },
+        )
     }
 }
 

@@ -14,7 +14,7 @@ use quorate_core::linalg::axpy;
 use quorate_net::collective::Collective;
 use quorate_net::query::consensus::Contribution;
 use quorate_net::query::{Aggregate, Queries, WithQuery};
-use quorate_net::wire::{Arrival, Ask, ConsensusStep, Tally, Tuning};
+use quorate_net::wire::{Arrival, Ask, Averaging, ConsensusStep, Tally, Tuning};
 use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
@@ -22,6 +22,7 @@ use super::projection::Projection;
 use crate::methods::tuner::Tuner;
 use crate::methods::{Method, Start};
 use crate::problem::{Assessment, Splittable};
+use crate::restarts::Window;
 
 /// How many updates old the contributions in use were.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -45,6 +46,8 @@ pub(crate) struct Asynchronous {
     least_error: f64,
     members: Vec<Member>,
     updates: u64,
+    #[serde(default)]
+    window: Window,
     delays: Delays,
 }
 
@@ -59,6 +62,8 @@ struct Member {
     /// What goes out with its next call, and the answer to the second. All are empty between steps.
     #[serde(skip)]
     tuning: Option<Tuning>,
+    #[serde(skip)]
+    averaging: Averaging,
     #[serde(skip)]
     judgement: Vec<Ask>,
     #[serde(skip)]
@@ -77,6 +82,7 @@ impl Asynchronous {
             least_error: f64::INFINITY,
             members: Vec::new(),
             updates: 0,
+            window: Window::default(),
             delays: Delays::default(),
         }
     }
@@ -97,8 +103,10 @@ impl Asynchronous {
             let query = ConsensusStep {
                 z: self.z.clone(),
                 tuning: member.tuning.take(),
+                averaging: member.averaging.into(),
                 ..ConsensusStep::default()
             };
+            member.averaging = member.averaging.min(Averaging::Add);
             let mut asks = Vec::new();
             member.busy = Some(query.write(&mut asks));
             asks.append(&mut member.judgement);
@@ -111,7 +119,12 @@ impl Asynchronous {
             }
         }
         self.age();
-        Ok(self.move_z(metric_changed, problem)?)
+        self.move_z(metric_changed, problem)?;
+        if problem.wants_restarts() {
+            self.window
+                .note(self.z.clone(), |k| self.projection.diagonal(k));
+        }
+        Ok(())
     }
 
     fn is_quorate(&self) -> bool {
@@ -205,11 +218,28 @@ impl<P: Splittable> Method<P> for Asynchronous {
     ) -> Result<Assessment, Halt> {
         net.flush().await?;
         let (tuning, mut judgement) = (self.tuner.next(net, problem).await?, Vec::new());
+        let mut averaging = self
+            .window
+            .decide(self.updates, |k| self.projection.diagonal(k));
+        if !(problem.wants_restarts() && self.tuner.follows_curvature()) {
+            averaging = Averaging::Off;
+        } else if tuning.is_some() {
+            averaging = averaging.max(Averaging::Forget);
+        }
+        if let Some(mean) = self.window.follow(averaging) {
+            // What workers have sent belongs to the old orbit, so the next update waits for all.
+            net.discard_posted().await?;
+            self.members
+                .iter_mut()
+                .for_each(|member| (member.busy, member.message) = (None, Vec::new()));
+            self.z = mean;
+        }
         let blank = problem
             .query(&self.z, self.updates > 0)
             .write(&mut judgement);
         for member in &mut self.members {
             (member.tuning, member.judgement) = (tuning.clone(), judgement.clone());
+            member.averaging = averaging;
         }
         while self.members.iter().any(|member| member.evidence.is_none()) {
             self.update(net, problem).await?;

@@ -28,6 +28,14 @@ impl Projection {
         })
     }
 
+    /// Entry k of a diagonal M.
+    pub(super) fn diagonal(&self, k: usize) -> f64 {
+        match self {
+            Self::Diagonal(weights) => weights[k],
+            Self::Dense(_) => 1.0,
+        }
+    }
+
     /// M·z.
     pub(super) fn weigh(&self, z: &[f64]) -> Vec<f64> {
         match self {

@@ -10,9 +10,10 @@ use quorate_core::linalg::{axpy, difference, dot};
 use quorate_core::{Function, Metric};
 use quorate_net::Fault;
 use quorate_net::query::consensus::{Contribution, Iterate};
-use quorate_net::wire::{ConsensusStep, check_vector, stream};
+use quorate_net::wire::{Averaging, ConsensusStep, check_vector, stream};
 
 use crate::methods::local_step::{LocalStep, metric_of};
+use crate::restarts::Window;
 
 const MOST_REMEMBERED: u32 = 32;
 
@@ -24,6 +25,9 @@ pub(crate) struct ConsensusState {
     message: Vec<f64>,
     /// Earlier iterations' t and x − z, oldest first.
     history: VecDeque<(Vec<f64>, Vec<f64>)>,
+    /// The recent multipliers.
+    #[serde(default)]
+    window: Window,
 }
 
 pub(crate) fn step(
@@ -40,6 +44,7 @@ pub(crate) fn step(
         metric: Metric::scalar(z.len(), 0.0),
         message: f.multiplier().unwrap_or_else(|| vec![0.0; z.len()]),
         history: VecDeque::new(),
+        window: Window::default(),
     });
     state.extrapolate(query)?;
     match query.attendance {
@@ -60,6 +65,10 @@ pub(crate) fn step(
     let douglas_rachford = query.relaxation > 0.0;
     let anchor = if douglas_rachford { z } else { &state.local.x };
     let multiplier = difference(&state.message, &state.metric.apply(anchor));
+    let multiplier = state.window.follow(query.averaging()).unwrap_or(multiplier);
+    if query.averaging() != Averaging::Off {
+        state.window.note(multiplier.clone(), |_| 0.0);
+    }
     if let Some(tuning) = &query.tuning {
         state.metric = metric_of(tuning, f, own)?;
         state.local.tune(f, &state.metric, tuning.linearization)?;

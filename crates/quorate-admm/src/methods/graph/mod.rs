@@ -7,12 +7,13 @@ use async_trait::async_trait;
 use quorate_net::collective::Collective;
 use quorate_net::query::Query;
 use quorate_net::wire::graph_start::Bookkeeping;
-use quorate_net::wire::{GraphStart, GraphSteps, Regularizer};
+use quorate_net::wire::{Averaging, GraphStart, GraphSteps, Regularizer};
 use quorate_net::{Fault, Halt};
 
 use super::tuner::{RELAXATION, Tuner};
 use super::{Method, Start};
 use crate::problem::{Assessment, Splittable};
+use crate::restarts;
 
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct Decentralized {
@@ -24,6 +25,9 @@ pub(crate) struct Decentralized {
     /// The last two checks, as (iterations, error).
     checks: [(u64, f64); 2],
     is_cut_short: bool,
+    /// The iterations since the last restart, and their squares.
+    #[serde(default)]
+    window: (u64, [f64; 2]),
 }
 
 impl Decentralized {
@@ -35,6 +39,7 @@ impl Decentralized {
             iterations: 0,
             checks: [(0, f64::NAN); 2],
             is_cut_short: false,
+            window: Default::default(),
         }
     }
 
@@ -134,16 +139,35 @@ impl<P: Splittable> Method<P> for Decentralized {
         net.count_rounds(self.exchanges() * count)?;
         self.iterations += count;
 
+        let restarts = problem.wants_restarts() && self.tuner.follows_curvature();
+        let averaging =
+            match restarts::decide(self.window.1, self.window.0, self.iterations - count) {
+                _ if !restarts => Averaging::Off,
+                order if tuning.is_some() => order.max(Averaging::Forget),
+                order => order,
+            };
         let total = net
             .sum(
                 GraphSteps {
                     count,
                     tuning,
                     start,
+                    averaging: averaging.into(),
                 }
                 .shaped(problem.dimension()),
             )
             .await?;
+        if let [own, at_mean] = total[problem.dimension()..] {
+            self.window = (
+                count
+                    + if averaging == Averaging::Add {
+                        self.window.0
+                    } else {
+                        0
+                    },
+                [own, at_mean],
+            );
+        }
         let terms = total.iter().zip(&problem.regularizer().terms);
         let mean =
             terms.map(|(sum, term)| (sum / net.workers() as f64).clamp(term.lower, term.upper));

@@ -14,10 +14,13 @@ use quorate_core::{Function, Metric};
 use quorate_net::collective::Neighbourhood;
 use quorate_net::query::consensus::Iterate;
 use quorate_net::wire::graph_start::Bookkeeping;
-use quorate_net::wire::{Gossip, GraphStart, GraphSteps, Linearization, check_vector, read_metric};
+use quorate_net::wire::{
+    Averaging, Gossip, GraphStart, GraphSteps, Linearization, check_vector, read_metric,
+};
 use quorate_net::{Fault, Halt};
 
 use crate::methods::local_step::{LocalStep, metric_of};
+use crate::restarts::Window;
 
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct GraphState {
@@ -32,6 +35,9 @@ pub(crate) struct GraphState {
     accounts: Vec<Account>,
     /// Whether some Mᵢⱼ has changed since the local step was tuned.
     retune: bool,
+    /// The recent accounts.
+    #[serde(default)]
+    window: Window,
 }
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -45,6 +51,9 @@ struct Edge {
     sent_metric: bool,
     /// Whether this node has a newer metric than `mine`.
     metric_due: bool,
+    /// If an asynchronous edge restarts by itself: its updates so far, and its recent accounts.
+    #[serde(default)]
+    restarts: Option<(u64, Window)>,
 }
 
 /// M·z and λ. The update is linear, so it serves a sum over edges as it does one edge.
@@ -60,6 +69,27 @@ struct Entry {
     gap: Vec<f64>,
     /// The old anchor is in another metric, and is dropped.
     changed: bool,
+}
+
+impl Edge {
+    /// Both ends see the same accounts, but for the multiplier's sign, so they restart together.
+    fn restart_if_due(&mut self, account: &mut Account, is_changed: bool) {
+        let Some((updates, window)) = &mut self.restarts else {
+            return;
+        };
+        let metric = self.metric.diagonal();
+        let weight = |k: usize| 1.0 / metric[k % metric.len()];
+        *updates += 1;
+        window.note([&account.anchor[..], &account.multiplier].concat(), weight);
+        let order = if is_changed {
+            Averaging::Forget
+        } else {
+            window.decide(*updates, weight)
+        };
+        if let Some(mut mean) = window.follow(order) {
+            (account.multiplier, account.anchor) = (mean.split_off(metric.len()), mean);
+        }
+    }
 }
 
 impl Account {
@@ -115,11 +145,32 @@ pub(crate) async fn steps(
     let everyone: Vec<usize> = (0..around.degree()).collect();
     if state.is_asynchronous() {
         if is_new {
+            state.edges.iter_mut().for_each(|edge| {
+                edge.restarts = (query.averaging() != Averaging::Off).then(Default::default)
+            });
             state.step(f, around).await?;
             state.tell(&everyone, around);
         }
-        return Ok(state.local.x.clone());
+        let squares = (query.averaging() != Averaging::Off).then_some([0.0; 2]);
+        return Ok(state
+            .local
+            .x
+            .iter()
+            .chain(squares.iter().flatten())
+            .copied()
+            .collect());
     }
+    if let Some(mean) = state.window.follow(query.averaging()) {
+        let vectors = state
+            .accounts
+            .iter_mut()
+            .flat_map(|account| [&mut account.anchor, &mut account.multiplier]);
+        vectors
+            .zip(mean.chunks(f.dimension()))
+            .for_each(|(vector, mean)| vector.copy_from_slice(mean));
+    }
+    let (averages, metric) = (query.averaging() != Averaging::Off, state.metric.diagonal());
+    let weight = |k: usize| 1.0 / metric[k % metric.len()];
     for _ in 0..query.count {
         state.step(f, around).await?;
         if state.bookkeeping == Bookkeeping::OwnedEdge {
@@ -128,8 +179,22 @@ pub(crate) async fn steps(
             state.tell(&everyone, around);
             state.hear_all(around).await?;
         }
+        if averages {
+            let vectors = state
+                .accounts
+                .iter()
+                .flat_map(|account| account.anchor.iter().chain(&account.multiplier));
+            state.window.note(vectors.copied().collect(), weight);
+        }
     }
-    Ok(state.local.x.clone())
+    let squares = averages.then(|| state.window.squares(weight));
+    Ok(state
+        .local
+        .x
+        .iter()
+        .chain(squares.iter().flatten())
+        .copied()
+        .collect())
 }
 
 /// Makes way for another method. Asynchronous nodes answer each other until the run ends.
@@ -174,6 +239,7 @@ impl GraphState {
             sent: start.point.clone(),
             sent_metric: false,
             metric_due: true,
+            restarts: None,
         };
         let account = Account {
             anchor: metric
@@ -191,6 +257,7 @@ impl GraphState {
             edges: vec![edge; degree],
             accounts: vec![account; accounts],
             retune: true,
+            window: Window::default(),
         })
     }
 
@@ -240,6 +307,10 @@ impl GraphState {
                 .map(|x| x / 2.0)
                 .collect();
             self.edges[j].metric_due = true;
+            self.edges[j]
+                .restarts
+                .iter_mut()
+                .for_each(|own| *own = Default::default());
         }
         self.step(f, around).await?;
         self.tell(&Vec::from_iter(0..around.degree()), around);
@@ -262,6 +333,7 @@ impl GraphState {
                     .entry(j, &gossip)
                     .map_err(|fault| around.blame(j, fault))?;
                 self.accounts[j].update(&entry, self.relaxation);
+                self.edges[j].restart_if_due(&mut self.accounts[j], entry.changed);
                 heard.push(j);
             }
         }

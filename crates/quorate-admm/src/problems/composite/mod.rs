@@ -277,6 +277,10 @@ impl Splittable for CompositeProblem {
         )
     }
 
+    fn wants_restarts(&self) -> bool {
+        self.penalties().is_some()
+    }
+
     fn may_drift(&self) -> bool {
         self.termination.is_stalled()
     }

@@ -220,6 +220,10 @@ impl<T: Termination> Splittable for SharingProblem<T> {
         self.state.balance.take()
     }
 
+    fn wants_restarts(&self) -> bool {
+        self.outline.can_restart
+    }
+
     fn penalty(&self, beta: f64) -> Metric {
         let weight = |k| {
             if k < self.outline.agreed {

@@ -11,6 +11,7 @@ use quorate_net::wire::reframe::Problem;
 use quorate_net::wire::{Reframe, check_vector};
 use serde::{Deserialize, Serialize};
 
+use crate::restarts::Window;
 use residuals::History;
 
 /// One port of a block, among all the coupled quantities.
@@ -55,6 +56,9 @@ pub(crate) struct State {
     /// Whether an earlier method has left its point.
     #[serde(default)]
     is_warm: bool,
+    /// Parallel splitting's recent states.
+    #[serde(default)]
+    pub(crate) window: Window,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -104,6 +108,7 @@ impl<B: Subproblem> Party<B> {
             lost: None,
             history: History::new(ports.len()),
             is_warm: false,
+            window: Window::default(),
         };
         Self {
             subproblem,
