@@ -8,7 +8,7 @@ use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
 use crate::methods::{Delays, Method, Origin, Start};
-use crate::problem::{Assessment, Status};
+use crate::problem::{Assessment, Ranking, Status};
 use crate::problems::sharing::{Programs, SharingProblem};
 use crate::registry::{Preset, Solvable};
 use crate::settings::Settings;
@@ -271,7 +271,14 @@ impl<'a, P: Solvable> Solve<'a, P> {
             true => Assessment { point, ..opening },
             false => self.problem.assess(net, &point, true).await?,
         };
-        self.start_at(net, first, origin).await
+        let is_better = match P::RANKING {
+            Ranking::Objective => first.objective <= opening.objective,
+            Ranking::Error => true,
+        };
+        match is_better || origin == Origin::Workers {
+            true => self.start_at(net, first, origin).await,
+            false => self.start_cold(net).await,
+        }
     }
 
     async fn start_at(

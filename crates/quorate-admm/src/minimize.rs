@@ -100,6 +100,10 @@ pub async fn minimize(
         problem.termination.prover.rare_after = JUDGED_EACH_TIME;
     }
     problem.termination.tolerance = tolerance;
+    if start.is_some() {
+        // An earlier answer is judged as the last points of its own run were.
+        problem.termination.cancelled = 1.0;
+    }
     let sums = settings.max_rounds.unwrap_or(u64::MAX) / net.rounds_per_sum().max(1);
     problem.most_sweeps = problem.most_sweeps.min(sums / SET_UP_PARTS);
     let (mut outcome, _) = driver::solve(net, &mut problem, settings, start).await?;

@@ -10,6 +10,7 @@ pub(crate) mod newton;
 pub(crate) mod reflected;
 
 pub(crate) mod splitting;
+pub(crate) mod staged;
 pub(crate) mod tuner;
 
 use async_trait::async_trait;

@@ -17,6 +17,7 @@ use crate::methods::interior::{InteriorPoint, PiecewiseBarrier};
 use crate::methods::newton::{Newton, NewtonStep, Reweighted, relax};
 use crate::methods::reflected::Reflected;
 use crate::methods::splitting::Splitting;
+use crate::methods::staged::Staged;
 use crate::methods::tuner::{LocalRule, Tuner};
 use crate::problem::{Assessment, Coupled, Majorized, Problem, Regularized, Shared, Splittable};
 use crate::problems::Definition;
@@ -239,7 +240,9 @@ impl<T: Termination> SharingProblem<T> {
         self.costs().map_or("admm", |costs| costs.cheapest())
     }
 
-    fn takes_cheap_rounds(&self, settings: &Settings) -> Result<bool, Fault> {
+    /// `admm`, with the kind of round that `settings` ask for, or else the cheaper one.
+    fn admm(&self, settings: &Settings) -> Paired<Self> {
+        let exact = Consensus::new(Tuner::new(LocalRule::Exact, settings));
         let costs = self.costs().filter(|costs| {
             costs.workload.is_some() && costs.dimension > 0 && settings.rho.is_none()
         });
@@ -247,9 +250,13 @@ impl<T: Termination> SharingProblem<T> {
             (Some(true), None) => Err(Fault::new(
                 "cheap rounds need coupled programs, workers of this release, and a penalty that adapts. Leave out --set exact=0.",
             )),
-            (given, costs) => {
-                Ok(given.unwrap_or(costs.is_some_and(|costs| costs.prefers_cheap_rounds())))
-            }
+            (Some(false), _) | (None, None) => Ok(Box::new(exact)),
+            (None, Some(costs)) if costs.exact_rounds() > 0 => Ok(Box::new(Staged::new(
+                exact,
+                costs.exact_rounds(),
+                Reflected::default(),
+            ))),
+            _ => Ok(Box::new(Reflected::default())),
         }
     }
 
@@ -281,9 +288,7 @@ impl<T: Termination> Solvable for SharingProblem<T> {
     fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
         match preset.on_point {
             Some(Loop::Interior(complement)) => self.interior(complement),
-            _ if preset.parameters.contains(&"exact") && self.takes_cheap_rounds(settings)? => {
-                Ok(Box::new(Reflected::default()))
-            }
+            _ if preset.parameters.contains(&"exact") => self.admm(settings),
             Some(Loop::Splitting) => {
                 check_convexity(self, preset).map(|()| Box::new(Splitting::new(settings.rho)) as _)
             }

@@ -18,8 +18,8 @@ use crate::problems::composite::residuals::{History, Inquiry};
 use crate::problems::history::Filing;
 
 /// Hears the block's variables once the run has ended, and its prices: the rows', or else the slope of
-/// its own cost.
-type Delivery = Box<dyn FnMut(&[f64], &[f64]) -> Result<(), Fault>>;
+/// its own cost. Its inequalities' prices come last.
+type Delivery = Box<dyn FnMut([&[f64]; 3]) -> Result<(), Fault>>;
 
 /// A worker's side of [`minimize`](crate::minimize()).
 pub struct CompositeSite {
@@ -66,21 +66,19 @@ impl CompositeSite {
         })
     }
 
-    /// Moves to an earlier answer, as far as that has each variable and each price.
-    pub fn start_at(
-        &mut self,
-        x: impl Fn(usize) -> Option<f64>,
-        prices: impl Fn(usize) -> Option<f64>,
-    ) {
+    /// Moves to an earlier answer, as far as `earlier` has each entry of each of the three lists.
+    pub fn start_at(&mut self, earlier: impl Fn(usize, usize) -> Option<f64>) {
+        self.role.block().price_inequalities(|k| earlier(2, k));
         let x = &Vec::from_iter(
             self.role
                 .block()
                 .start
                 .iter()
                 .enumerate()
-                .map(|(k, &first)| x(k).unwrap_or(first)),
+                .map(|(k, &first)| earlier(0, k).unwrap_or(first)),
         );
-        let prices = &Vec::from_iter((0..self.multiplier.len()).map(|k| prices(k).unwrap_or(0.0)));
+        let prices =
+            &Vec::from_iter((0..self.multiplier.len()).map(|k| earlier(1, k).unwrap_or(0.0)));
         match &mut self.role {
             Role::Coupled(priced) => {
                 priced.start_at(x);
@@ -248,7 +246,7 @@ impl Site for CompositeSite {
                     Role::Coupled(_) => self.multiplier.iter().map(|price| 0.0 - price).collect(),
                     Role::Agreeing(function) => function.slope(),
                 };
-                (self.deliver)(x, &prices)?;
+                (self.deliver)([x, &prices, &role.block().inequality_prices()])?;
                 query.reply(Vec::new())
             }
             _ => return Err(Fault::protocol("a task does not fit this block")),

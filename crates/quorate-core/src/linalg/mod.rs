@@ -3,6 +3,7 @@
 mod cholesky;
 mod conjugate;
 mod elimination;
+pub(crate) mod separation;
 mod sparse;
 mod spectrum;
 mod symmetric;

@@ -100,6 +100,11 @@ pub trait Subproblem: Saved {
         None
     }
 
+    /// If that method is under way, ends it at a `saved` point. Gives the ports' marginal costs there.
+    fn leave_interior(&mut self, _saved: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Has that method start again, with no slack below this many units.
     fn recentre(&mut self, _slack: f64) {}
 

@@ -58,6 +58,10 @@ pub(super) enum ModelError {
     #[error("there is no earlier scenario of this name.\nName one, or ROOT.")]
     UnknownScenario,
     #[error(
+        "the core file has no column of this name, and no set of right sides or ranges.\nCorrect the name. RHS always stands for the right sides."
+    )]
+    UnknownColumnOrSet,
+    #[error(
         "the period starts before the one above it.\nOrder the core file's rows and columns by period."
     )]
     PeriodsOutOfOrder,

@@ -11,7 +11,7 @@ use crate::dataset::Source;
 use crate::report::{as_text, listed};
 
 /// No start lies further out than this, so that its squares stay finite.
-const FARTHEST: f64 = 1e60;
+pub(super) const FARTHEST: f64 = 1e60;
 
 /// An earlier table: the numbers in its last `N` columns, by the names in the others.
 #[derive(Default)]

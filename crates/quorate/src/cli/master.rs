@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::process::ExitCode;
 
 use clap::{Args, FromArgMatches};
+use quorate_jobs::Job;
 use quorate_net::Fault;
 use tracing::Level;
 
@@ -63,12 +64,16 @@ pub(super) fn run(
     on_listening: impl FnOnce(SocketAddr),
 ) -> Result<Results, Fault> {
     let network = node.network.or(own.network);
-    let listen = |lone| {
+    let listen = |lone: Option<&Job>| {
+        // A plan that is due at a time cannot wait longer for a worker.
+        let time_limit = lone
+            .and_then(|job| job.options.time_limit)
+            .filter(|_| network.worker_timeout.is_none());
         let setup = MasterSetup {
             address: &own.listen,
             workers: own.workers as usize,
             security: network.security(&Holder::Master, host)?,
-            worker_timeout: network.patience(),
+            worker_timeout: network.patience().min(time_limit.unwrap_or(f64::MAX)),
             checkpoint: network.checkpoint.clone(),
             host,
         };

@@ -22,7 +22,7 @@ const PATIENCE: u32 = 15;
 /// size steps stay short (Wright 1997, chapter 6).
 const LARGER_STARTS: [f64; 3] = [1.0, 1e5, 1e10];
 /// A warm start has each slack times its multiplier at this.
-const WARM_PRODUCT: f64 = 3e-3;
+const WARM_PRODUCT: f64 = 1e-2;
 /// An error of this many times the least suggests that there is no optimum.
 const RELAPSE: f64 = 1e3;
 /// Once the error has been this small, each point may be the optimum.

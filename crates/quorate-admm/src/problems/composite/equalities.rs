@@ -44,10 +44,14 @@ impl Subspace {
         let mut solutions = Affine::new(&matrix, &equalities.right);
         let fits = equalities.matrix.len() == zeros.len()
             && equalities.matrix.iter().all(|row| row.len() == dimension);
-        if !fits || !(zeros.is_empty() || solutions.accepts(dimension)) {
+        if !fits {
             return Err(Fault::new(format!(
-                "--equalities needs rows of {dimension} numbers, one right side for each, and no contradiction."
+                "--equalities needs rows of {dimension} numbers, and one right side for each."
             )));
+        } else if !(zeros.is_empty() || solutions.accepts(dimension)) {
+            return Err(Fault::new(
+                "the rows of --equalities contradict each other, so no x meets them. Correct them.",
+            ));
         }
         let spaces = (!zeros.is_empty()).then(|| {
             let mut nearest = vec![0.0; dimension];

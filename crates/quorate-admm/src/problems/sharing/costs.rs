@@ -26,6 +26,9 @@ const PER_ROUND_OF_ADMM: f64 = 5.0;
 /// With exact local solves it takes this many times fewer rounds, and this many passes in each.
 const CHEAP_PER_EXACT: f64 = 2.0;
 const PER_EXACT_SOLVE: f64 = 150.0;
+/// Exact solves have one penalty for all. If these rounds of them are not enough, that is the likely
+/// cause, and cheap rounds adapt each weight. The second is for programs with few bounds.
+const EXACT_ROUNDS: [u64; 2] = [300, 1500];
 /// Workers of the first release take no larger dense complement.
 const MOST_DENSE_AT_FIRST: usize = 1500;
 
@@ -84,12 +87,16 @@ impl Costs {
                 .is_some_and(|work| work.consents == self.workers as f64)
     }
 
-    /// Whether ADMM costs less with one linear solve in each round than with exact local solves.
-    pub(crate) fn prefers_cheap_rounds(&self) -> bool {
+    /// How many rounds of exact local solves ADMM takes, before it turns to one linear solve in each.
+    pub(crate) fn exact_rounds(&self) -> u64 {
         let size = self.workload.map_or(0.0, |work| work.size);
-        !self.has_few_bounds
-            && CHEAP_PER_EXACT * (PER_ROUND_OF_ADMM * size + PER_ROUND)
-                < PER_EXACT_SOLVE * size + PER_ROUND
+        match CHEAP_PER_EXACT * (PER_ROUND_OF_ADMM * size + PER_ROUND)
+            < PER_EXACT_SOLVE * size + PER_ROUND
+        {
+            _ if self.has_few_bounds => EXACT_ROUNDS[1],
+            true => 0,
+            false => EXACT_ROUNDS[0],
+        }
     }
 
     /// The method for `auto`.

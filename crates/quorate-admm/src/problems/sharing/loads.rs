@@ -9,6 +9,7 @@ use quorate_net::query::sharing::Residuals;
 use quorate_net::wire::AuditShare;
 use serde::{Deserialize, Serialize};
 
+use super::progress::Progress;
 use super::{Finding, Outline, Termination};
 use crate::problem::Status;
 
@@ -18,6 +19,9 @@ const CANCELLATION: f64 = 1e-3;
 const LEAST_SQUARES: f64 = 1e-7;
 /// With squares, a slot's part of the gap may be this many times the tolerance: it gathers in a few.
 const LOCAL_ALLOWANCE: f64 = 10.0;
+/// The price of a slot with no room can rise for ever, and would take the penalty with it. So after this
+/// many rounds without progress, the penalty falls if the limits are all but met.
+const IDLE_ROUNDS: u64 = 20;
 /// The weight of a site with no loads, as a share of the mean.
 const EMPTY_SITE: f64 = 1e-6;
 
@@ -42,6 +46,9 @@ pub struct Loads {
     pub even_totals: Vec<f64>,
     /// The objective of no loads.
     pub constant: f64,
+    /// When the error last halved.
+    #[serde(default)]
+    pub progress: Progress,
 }
 
 impl Loads {
@@ -109,7 +116,7 @@ impl Termination for Loads {
 
     async fn weigh(
         &mut self,
-        _: &mut Collective<'_>,
+        net: &mut Collective<'_>,
         query: &AuditShare,
         residuals: &Residuals,
         tolerance: f64,
@@ -174,7 +181,10 @@ impl Termination for Loads {
             )
         };
         let error = gap.max(infeasibility).min(1e30);
+        let idle = self.progress.observe(error, net.rounds());
         let mut finding = Finding {
+            lean: (idle >= IDLE_ROUNDS * net.rounds_per_sum() && gap > 0.0)
+                .then(|| infeasibility / gap),
             objective,
             error,
             violation,

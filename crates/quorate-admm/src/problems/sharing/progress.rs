@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// When a number that should fall has last halved.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Progress {
+pub struct Progress {
     least: f64,
     /// The round.
     at: u64,

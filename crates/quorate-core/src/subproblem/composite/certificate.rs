@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::map::irregular;
 use super::{Outline, Prepared};
+use crate::linalg::separation::counted_share;
 use crate::linalg::{axpy, dot, norm};
 
 /// Rounding explains this share of the terms of a sum: some fifty units of the last digit.
@@ -255,6 +256,9 @@ impl Prepared {
             let cancelled = reach[k].min((f.diagonal.entries[k] * energy).sqrt());
             let excused = how.tolerance * how.cancelled * cancelled + rounding;
             reach[k] = gradient[k].abs() + excused.min(MOST_EXCUSED * *steepest) / how.tolerance;
+        }
+        for (reach, &sine) in reach.iter_mut().zip(&self.separations) {
+            *reach *= counted_share(sine, how.tolerance);
         }
     }
 }

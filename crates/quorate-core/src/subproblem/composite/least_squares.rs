@@ -1,6 +1,7 @@
 //! A mean of squared residuals, whose rows stochastic methods can sample.
 
 use super::{RAY_TOLERANCE, Smooth};
+use crate::linalg::separation::separations;
 use crate::linalg::{axpy, dot, sum_over, update};
 
 /// ‖Ax − b‖²/(2n), for n rows.
@@ -63,6 +64,15 @@ impl Smooth for LeastSquares {
             dot(row, d).abs() <= RAY_TOLERANCE * sum_over(row, d, |a, d| (a * d).abs())
         };
         self.matrix.chunks(d.len()).all(is_flat).then_some([0.0; 2])
+    }
+
+    fn separations(&self, dimension: usize) -> Option<Vec<f64>> {
+        let entries = self
+            .matrix
+            .iter()
+            .enumerate()
+            .map(|(k, &a)| (k / dimension, k % dimension, a));
+        Some(separations(dimension, entries))
     }
 
     fn accepts(&self, dimension: usize) -> bool {

@@ -77,6 +77,12 @@ pub trait Smooth {
         None
     }
 
+    /// If f is known to have nearly parallel columns: for each of so many, the sine of that angle.
+    #[doc(hidden)]
+    fn separations(&self, _dimension: usize) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Whether f is well formed, and defined on vectors of this length.
     fn accepts(&self, _dimension: usize) -> bool {
         true

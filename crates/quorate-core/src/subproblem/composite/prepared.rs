@@ -39,6 +39,8 @@ pub struct Prepared {
     /// The diagonal of AᵀA, with those weights.
     pub(super) column_squares: Vec<f64>,
     pub(super) inequalities: Vec<Inequality>,
+    /// See [`Smooth::separations`]. Empty if none are known.
+    pub(super) separations: Vec<f64>,
     pub(super) workspace: Workspace,
     pub(super) spare: [Vec<f64>; 3],
     on_answer: Option<Listener>,
@@ -151,6 +153,10 @@ impl Prepared {
             row_weights: vec![1.0; map.rows],
             is_even: true,
             forgotten: None,
+            separations: smooth
+                .as_ref()
+                .and_then(|f| f.f.separations(dimension))
+                .unwrap_or_default(),
             column_squares: vec![0.0; dimension],
             inequalities: Vec::from_iter(
                 inequalities
@@ -236,6 +242,19 @@ impl Prepared {
     /// h at the last prox.
     pub fn proximal_value(&self) -> f64 {
         self.proximal_value
+    }
+
+    /// The inequalities' prices.
+    pub fn inequality_prices(&self) -> Vec<f64> {
+        self.inequalities.iter().map(|c| c.price).collect()
+    }
+
+    /// Starts from earlier ones.
+    pub fn price_inequalities(&mut self, earlier: impl Fn(usize) -> Option<f64>) {
+        for (k, c) in self.inequalities.iter_mut().enumerate() {
+            c.price = earlier(k).unwrap_or(0.0).max(0.0);
+            c.exact_weight = 2.0 * c.price;
+        }
     }
 
     /// Tells the user the answer.

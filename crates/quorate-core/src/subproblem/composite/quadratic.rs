@@ -110,6 +110,21 @@ impl Smooth for Quadratic {
         })
     }
 
+    fn separations(&self, dimension: usize) -> Option<Vec<f64>> {
+        let matrix = self.matrix.as_ref()?;
+        let square = |i: usize, j: usize| {
+            1.0 - matrix.entry(i, j).powi(2) / (matrix.entry(i, i) * matrix.entry(j, j))
+        };
+        let sine = |i: usize| {
+            (0..dimension)
+                .map(|j| square(i, j))
+                .filter(|&square| square > 4.0 * f64::EPSILON)
+                .fold(1.0, f64::min)
+                .sqrt()
+        };
+        Some((0..dimension).map(sine).collect())
+    }
+
     fn accepts(&self, dimension: usize) -> bool {
         let is_finite = self
             .linear

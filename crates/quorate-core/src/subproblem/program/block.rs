@@ -1,13 +1,17 @@
 //! A program with ports, solved warm from round to round.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
-use super::interior::{Interior, Iterate};
+use super::interior::Interior;
+use super::iterate::Iterate;
 use super::kkt::Kkt;
-use super::projection::{ProxSystem, Splitting};
+use super::projection::Splitting;
 use super::reduction::{Factors, Reduction};
 use super::standard::{Additions, Solution, Standard};
 use super::units::{PortScale, Units};
+use super::whole::WholeSystem;
 use super::{Port, Program, cold, largest, warm};
 use crate::linalg::Elimination;
 use crate::saved;
@@ -25,6 +29,8 @@ const POLISHING_STEPS: usize = 12;
 const LAST_RESORT_STEPS: usize = 400;
 /// A try that has run beyond this many units is not kept, so that its squares stay finite.
 const FARTHEST_TRY: f64 = 1e30;
+/// An earlier value of more units than this is a worse start than none.
+const FARTHEST_START: f64 = 1e6;
 /// A shared row's stiffness counts its squares as at least this, since a row with a right side
 /// only still has to take part.
 const LEAST_ROW_SQUARE: f64 = 1e-2;
@@ -46,7 +52,9 @@ pub struct ProgramBlock {
     scales: Vec<PortScale>,
     kkt: Option<Kkt>,
     elimination: Option<Elimination>,
-    prox_system: Option<ProxSystem>,
+    whole: Option<WholeSystem>,
+    /// Per column: how far it is from being parallel to another.
+    pub(super) separations: OnceLock<Vec<f64>>,
     pub(super) latest: Solution,
     is_warm: bool,
     iterate: Option<Iterate>,
@@ -77,13 +85,14 @@ impl ProgramBlock {
                 bound_prices: vec![0.0; form.columns()],
             },
             unbreached: None,
+            separations: OnceLock::new(),
 
             attempts: 0,
             regularization: cold::REGULARIZATION,
             scales: Vec::new(),
             kkt: None,
             elimination: None,
-            prox_system: None,
+            whole: None,
             is_warm: false,
             iterate: None,
             splitting: None,
@@ -187,16 +196,28 @@ impl ProgramBlock {
     /// known. Gives the marginal cost at each port.
     pub fn start_at(&mut self, values: &[Option<f64>], rows: &[Option<[f64; 2]>]) -> Vec<f64> {
         let (form, n, own) = (&self.form, self.form.columns(), self.program.columns.len());
+        let is_near = |scaled: f64| scaled.abs() <= FARTHEST_START;
         let ranges = self.program.columns.iter().enumerate();
-        let x = Vec::from_iter(
-            ranges.map(|(j, range)| range.nearest(values.get(j).copied().flatten().unwrap_or(0.0))),
-        );
+        let x = Vec::from_iter(ranges.map(|(j, range)| {
+            range.nearest(
+                values
+                    .get(j)
+                    .copied()
+                    .flatten()
+                    .filter(|x| is_near(x / form.column_unit[j]))
+                    .unwrap_or(0.0),
+            )
+        }));
         let (activities, point) = (self.program.activities(&x).0, &mut self.latest.point);
         (0..own).for_each(|j| point[j] = x[j] / form.column_unit[j]);
         let row = |i: usize| {
             rows.get(i)
                 .copied()
                 .flatten()
+                .filter(|[allotment, price]| {
+                    is_near(allotment / form.row_unit[i])
+                        && is_near(price / form.price_unit(Port::Row(i)))
+                })
                 .unwrap_or([activities[i], 0.0])
         };
         (0..activities.len())
@@ -213,11 +234,16 @@ impl ProgramBlock {
         {
             point[n + i] -= std::mem::take(&mut gradient[j]) / value;
         }
+        self.port_prices(&gradient)
+    }
+
+    /// The marginal costs at the latest point, where the Lagrangian has this `gradient`.
+    fn port_prices(&self, gradient: &[f64]) -> Vec<f64> {
         let price = |&port: &Port| {
-            form.price_unit(port)
+            self.form.price_unit(port)
                 * match port {
                     Port::Column(j) => -gradient[j],
-                    Port::Row(i) => point[n + i],
+                    Port::Row(_) => self.latest.point[self.form.index(port)],
                 }
         };
         self.ports.iter().map(price).collect()
@@ -410,6 +436,12 @@ impl Subproblem for ProgramBlock {
         }))
     }
 
+    fn leave_interior(&mut self, saved: &[f64]) -> Option<Vec<f64>> {
+        self.iterate.take()?;
+        self.latest.point = saved.to_vec();
+        Some(self.port_prices(&self.form.gradient(saved)))
+    }
+
     fn recentre(&mut self, slack: f64) {
         self.iterate = Some(Iterate::new(&self.form, slack));
     }
@@ -431,14 +463,23 @@ impl Subproblem for ProgramBlock {
     fn project(&mut self, step: &Projection, prices: &[f64]) -> Option<Projected> {
         let (form, ports, latest) = (&self.form, &self.ports, &mut self.latest);
         if step.relaxation == 0.0 {
+            // What the interior-point method has left without a verdict may be far out.
+            let zeros = vec![0.0; prices.len()];
+            let prices = match self.iterate.take() {
+                Some(_) => {
+                    latest.point.fill(0.0);
+                    &zeros
+                }
+                None => prices,
+            };
             self.splitting = Some(Splitting::new(form, ports, &latest.point, prices, step));
         }
-        self.prox_system = self.prox_system.take().or_else(|| ProxSystem::new(form));
+        self.whole = self.whole.take().or_else(|| WholeSystem::new(form));
         self.is_warm = false;
         Some(
             self.splitting
                 .as_mut()?
-                .step(form, ports, self.prox_system.as_mut()?, step, latest),
+                .step(form, ports, self.whole.as_mut()?, step, latest),
         )
     }
 
@@ -504,7 +545,7 @@ impl Saved for ProgramBlock {
             (self.form, self.units) = (Standard::new(&self.program, &state.units), state.units);
         }
         (self.latest, self.is_warm, self.iterate) = (state.latest, state.is_warm, state.iterate);
-        (self.splitting, self.prox_system) = (state.splitting, None);
+        (self.splitting, self.whole) = (state.splitting, None);
         Some(())
     }
 }

@@ -34,6 +34,8 @@ pub(super) struct Candidate<'a> {
     is_agreed: Vec<bool>,
     is_shared: Vec<bool>,
     curvatures: Vec<f64>,
+    /// Per column: the share at which its terms count against its reduced cost.
+    pub counted: Vec<f64>,
 }
 
 /// Per row or per column: a sum, and the sum of its terms' absolute values.
@@ -98,6 +100,7 @@ impl<'a> Candidate<'a> {
             program,
             ports,
             is_ray,
+            counted: vec![1.0; x.len()],
             x,
             y,
             x_unit,
@@ -211,7 +214,7 @@ impl<'a> Candidate<'a> {
     /// Column j's relative reduced cost, times that distance.
     fn dual_error(&self, sums: &Sums, j: usize) -> f64 {
         let Sum { total, terms } = sums.columns[j];
-        share(total, terms) * self.distance(sums, j, total)
+        share(total, self.counted[j] * terms) * self.distance(sums, j, total)
     }
 
     /// Zeroes x[j] if it is that `small` and is this worker's to change. True if that changed it.
@@ -361,7 +364,13 @@ impl<'a> Candidate<'a> {
                             0.0
                         }
                     };
-                    (sums.columns[j], [lower, upper].map(nearness))
+                    (
+                        Sum {
+                            terms: self.counted[j] * sums.columns[j].terms,
+                            ..sums.columns[j]
+                        },
+                        [lower, upper].map(nearness),
+                    )
                 }
             };
             PortEvidence {

@@ -4,8 +4,10 @@ use serde::{Deserialize, Serialize};
 
 mod block;
 mod candidate;
+mod centring;
 mod cold;
 mod interior;
+mod iterate;
 mod joined;
 mod kkt;
 mod ports;
@@ -19,6 +21,7 @@ mod standard;
 mod tests;
 mod units;
 mod warm;
+mod whole;
 
 pub use block::ProgramBlock;
 pub use candidate::{RAY_TOLERANCE, is_ray, share};

@@ -19,7 +19,8 @@ use serde::{Deserialize, Serialize};
 use super::Port;
 
 use super::standard::{Solution, Standard};
-use crate::linalg::{SparseSystem, axpy};
+use super::whole::WholeSystem;
+use crate::linalg::axpy;
 use crate::subproblem::{Projected, Projection};
 
 /// A row may yield by this much to the change of its price, times the penalty. Since only the change
@@ -30,28 +31,6 @@ const YIELD: f64 = 1e-7;
 const LARGEST_CHANGE: f64 = 4.0;
 /// and it stays within this factor of the common one.
 const RANGE: f64 = 200.0;
-
-/// The system of the prox, whose pattern stays.
-pub(super) struct ProxSystem {
-    system: SparseSystem,
-    slots: Vec<usize>,
-    is_filled: bool,
-}
-
-impl ProxSystem {
-    /// `None` if it is too large.
-    pub(super) fn new(form: &Standard) -> Option<Self> {
-        let (system, slots) = SparseSystem::new(
-            form.size(),
-            &Vec::from_iter(form.triangle().map(|(a, b, _)| [a, b])),
-        )?;
-        Some(Self {
-            system,
-            slots,
-            is_filled: false,
-        })
-    }
-}
 
 /// One column or port, in the units of the standard form.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -171,7 +150,7 @@ impl Splitting {
         &mut self,
         form: &Standard,
         ports: &[Port],
-        solver: &mut ProxSystem,
+        solver: &mut WholeSystem,
         penalty: f64,
         parts: &[[f64; 2]],
     ) {
@@ -188,20 +167,7 @@ impl Splitting {
                 diagonal[index] = -1.0 / entry.weight;
             }
         }
-        let ProxSystem {
-            system,
-            slots,
-            is_filled,
-        } = solver;
-        if !std::mem::replace(is_filled, true) {
-            system.fill(
-                slots.iter().copied().zip(
-                    diagonal
-                        .into_iter()
-                        .chain(form.triangle().map(|entry| entry.2)),
-                ),
-            );
-        }
+        let system = solver.with(form, &diagonal);
         system.insist_on_factors(self.uses_factors);
         // If the numbers break down, the last prox stands until the weights change.
         system
@@ -216,14 +182,13 @@ impl Splitting {
         &mut self,
         form: &Standard,
         ports: &[Port],
-        solver: &mut ProxSystem,
+        solver: &mut WholeSystem,
         step: &Projection,
         latest: &mut Solution,
     ) -> Projected {
         let (n, parts) = (form.columns(), self.split(form, ports, step.point));
         if step.restarts {
             self.restart(form, ports, step, &parts);
-            solver.is_filled = false;
         }
         self.solve(form, ports, solver, step.penalty, &parts);
 

@@ -3,6 +3,7 @@
 use super::candidate::{Candidate, RAY_TOLERANCE, is_ray};
 use super::standard::Standard;
 use super::{Interval, Port, ProgramBlock, cold, largest};
+use crate::linalg::separation::{counted_share, separations};
 use crate::subproblem::{
     DualBound, Evidence, PortTerm, Probe, ProofRequest, Provable, SolveError, Subproblem,
 };
@@ -87,6 +88,15 @@ impl Provable for ProgramBlock {
             [x, x_unit],
             [y, y_unit],
         );
+        if self.unbreached.is_none() {
+            let sines = self
+                .separations
+                .get_or_init(|| separations(n, program.matrix.iter().copied()));
+            candidate.counted = sines
+                .iter()
+                .map(|&sine| counted_share(sine, request.tolerance))
+                .collect();
+        }
         let evidence = candidate.examine(request);
         (0..n).for_each(|j| point[j] = candidate.x[j] / form.column_unit[j]);
         (0..m).for_each(|i| {

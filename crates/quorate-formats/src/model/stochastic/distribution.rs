@@ -153,18 +153,31 @@ impl<'a> Reader<'a> {
     }
 
     fn data(&mut self, line: usize, words: &[&'a str]) -> Result<(), ModelError> {
-        let is_bound = words.len() > 3
-            && ["UP", "LO", "FX"].contains(&words[0])
-            && self.names.column(words[0]).is_err();
+        // A column's name comes before a keyword.
+        let is = |keyword: &str| {
+            words[0].eq_ignore_ascii_case(keyword) && self.names.column(words[0]).is_err()
+        };
+        let (is_bound, mut words) = (["UP", "LO", "FX"].into_iter().any(is), words.to_vec());
+        let starts = |keyword: &str| {
+            is(keyword)
+                || (words[0] == keyword && self.names.row(words[words.len().min(2) - 1]).is_err())
+        };
+        let (is_block, is_scenario) = (starts("BL"), starts("SC"));
+        if is_bound
+            && words
+                .get(2)
+                .is_some_and(|word| self.names.column(word).is_err() && number(word).is_ok())
+        {
+            words.insert(1, "");
+        }
+        let words = &words[..];
         match (self.section, words) {
             (Section::Start, _) => Err(ModelError::Expected("INDEP, BLOCKS or SCENARIOS")),
-            (Section::Blocks, ["BL", name, period, probability]) => {
+            (Section::Blocks, [_, name, period, probability]) if is_block => {
                 let period = self.periods.named(period)?;
                 self.open(Key::Block(name), line, probability, period, Some(0))
             }
-            (Section::Scenarios, ["SC", name, parent, probability, period])
-                if self.names.row(name).is_err() =>
-            {
+            (Section::Scenarios, [_, name, parent, probability, period]) if is_scenario => {
                 let known = self.scenarios.get(parent).copied();
                 if known.is_none() && !parent.eq_ignore_ascii_case("ROOT") {
                     return Err(ModelError::UnknownScenario);
@@ -256,6 +269,11 @@ impl<'a> Reader<'a> {
         let outcomes = &mut self.distribution.draws[draw].outcomes;
         let index = outcomes.len() - 1;
         for (place, value) in changes {
+            // Some writers list every number in every scenario.
+            let is_as_at_first = || outcomes[0].changes.contains(&(place, value));
+            if place.period(self.periods) == 0 && index > 0 && is_as_at_first() {
+                continue;
+            }
             let before = self.changed.insert(place, [draw, index]);
             if before.is_some_and(|[other, outcome]| other != draw || outcome == index) {
                 return Err(ModelError::RepeatedEntry);
@@ -275,8 +293,8 @@ impl<'a> Reader<'a> {
             [kind, _, column, value] if is_bound => {
                 let j = self.names.column(column)?;
                 let ends = [
-                    (*kind != "UP", Place::Lower(j)),
-                    (*kind != "LO", Place::Upper(j)),
+                    (!kind.eq_ignore_ascii_case("UP"), Place::Lower(j)),
+                    (!kind.eq_ignore_ascii_case("LO"), Place::Upper(j)),
                 ];
                 Vec::from_iter(
                     ends.into_iter()
@@ -314,7 +332,7 @@ impl<'a> Reader<'a> {
             (Ok(j), Some(i)) => Place::Entry(i, j),
             (_, row) if is(rights, "RHS") => row.map_or(Place::Constant, Place::Right),
             (_, Some(i)) if is(ranges, "RANGES") => Place::Range(i),
-            (Err(unknown), _) => return Err(unknown),
+            (Err(_), _) => return Err(ModelError::UnknownColumnOrSet),
         })
     }
 

@@ -42,8 +42,12 @@ impl StochasticProgram {
         let read = distribution::parse(texts[2], &names, &periods)
             .and_then(|law| Tree::grow(law, &core.model, &periods));
         let (tree, was_rescaled) = read.map_err(|flaw| (2, flaw))?;
-        let note = "The probabilities do not quite add up to 1, so they are scaled to.";
+        let note = "The probabilities do not quite add up to 1, so they are divided by their sum.";
         core.model.notes.extend(was_rescaled.then(|| note.into()));
+        let note = "The stochastic file gives only one scenario, so nothing is random.";
+        core.model
+            .notes
+            .extend((tree.scenarios.len() == 1).then(|| note.into()));
         Ok(Self {
             core,
             periods,

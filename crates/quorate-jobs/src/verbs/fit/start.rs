@@ -5,6 +5,7 @@ use quorate_net::wire::SolveState;
 use super::Study;
 use crate::report::Named;
 use crate::report::results::FitResult;
+use crate::verbs::warm::FARTHEST;
 
 /// The name of a lone intercept. No column has it.
 const INTERCEPT: &str = "";
@@ -16,7 +17,7 @@ pub(crate) fn terms(result: &FitResult) -> Named {
         .iter()
         .chain([(INTERCEPT, result.intercept)]);
     Named::from_iter(
-        all.filter(|(_, x)| x.is_finite())
+        all.filter(|(_, x)| x.abs() < FARTHEST)
             .map(|(name, x)| (name.to_owned(), x)),
     )
 }

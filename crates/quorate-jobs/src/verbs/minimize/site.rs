@@ -11,7 +11,7 @@ use crate::verbs::coupled::{PrivateTable, fact};
 use crate::verbs::warm::{self, Earlier};
 
 /// What each worker writes for itself.
-const TABLES: [&str; 2] = ["variables", "prices"];
+const TABLES: [&str; 3] = ["variables", "prices", "inequalities"];
 const BY_POSITION: [&str; 2] = ["index", "value"];
 const BY_NAME: [&str; 2] = ["name", "value"];
 
@@ -51,21 +51,27 @@ pub(super) fn open(source: &Source) -> Result<Box<dyn Site>, Fault> {
         TABLES.map(|table| PrivateTable::new(source, table)),
     );
 
-    let build = move |block, labels: [Vec<String>; 2]| {
+    let build = move |block, [variables, prices]: [Vec<String>; 2]| {
+        let labels = [variables, prices, Vec::new()];
         let label =
             |labels: &[String], k: usize| labels.get(k).cloned().unwrap_or_else(|| k.to_string());
         let written = labels.clone();
-        let deliver = move |x: &[f64], prices: &[f64]| {
-            tables.iter().zip([x, prices]).zip(&written).try_for_each(
-                |((table, numbers), labels)| {
+        let deliver = move |lists: [&[f64]; 3]| {
+            tables
+                .iter()
+                .zip(lists)
+                .zip(&written)
+                .try_for_each(|((table, numbers), labels)| {
+                    if numbers.is_empty() {
+                        return table.withdraw();
+                    }
                     table.write(|writer| {
                         writer.write_record(header)?;
                         (0..numbers.len()).try_for_each(|k| {
                             writer.serialize((as_text(&label(labels, k)), numbers[k]))
                         })
                     })
-                },
-            )
+                })
         };
         let mut site = CompositeSite::new(&name, block, Box::new(deliver))?;
         if !earlier[0].is_empty() {
@@ -74,7 +80,7 @@ pub(super) fn open(source: &Source) -> Result<Box<dyn Site>, Fault> {
                     .get(&[&label(&labels[table], k)])
                     .map(|[x]| x)
             };
-            site.start_at(|k| find(0, k), |k| find(1, k));
+            site.start_at(find);
         }
         Ok(site)
     };

@@ -156,6 +156,7 @@ impl Verb for Schedule {
                 goal,
                 even_totals,
                 constant,
+                progress: Default::default(),
             },
             tolerance,
         );

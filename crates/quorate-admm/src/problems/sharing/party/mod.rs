@@ -236,6 +236,12 @@ impl<B: Subproblem> Party<B> {
     pub fn restart(&mut self) -> Option<Iterate> {
         self.side = None;
         let history = std::mem::replace(&mut self.state.history, History::new(self.ports.len()));
+        if let Some(prices) = history
+            .best()
+            .and_then(|best| self.subproblem.leave_interior(best))
+        {
+            self.state.prices = prices;
+        }
         let quantities = self.subproblem.summary().quantity;
         let ports = || {
             self.ports

@@ -20,6 +20,9 @@ pub(super) struct History {
     /// The candidate of the last proof.
     #[serde(default)]
     candidate: Vec<f64>,
+    /// The serial of the best point.
+    #[serde(default)]
+    kept: u64,
     #[serde(default)]
     pub(super) point: Vec<f64>,
     judged_prices: Vec<f64>,
@@ -34,12 +37,18 @@ impl History {
         Self {
             saved: Default::default(),
             candidate: Vec::new(),
+            kept: 0,
             point: Vec::new(),
             judged_prices: vec![0.0; ports],
             marked_prices: vec![0.0; ports],
             marked_quantities: vec![0.0; ports],
             price_changes: vec![0.0; ports],
         }
+    }
+
+    /// The best point before the last one that was judged.
+    pub(super) fn best(&self) -> Option<&[f64]> {
+        self.saved.get(self.kept)
     }
 
     pub(super) fn has_judged(&self) -> bool {
@@ -62,6 +71,7 @@ impl<B: Subproblem> Party<B> {
     pub(crate) fn residuals(&mut self, query: &AuditShare) -> Result<Residuals, Fault> {
         let point = self.at_ports(&query.point)?;
         self.state.history.point.clone_from(&point);
+        self.state.history.kept = query.keep;
         let filing = Filing {
             serial: query.serial,
             keep: query.keep,
