@@ -25,6 +25,8 @@ fn an_unchanged_problem_is_certified_within_ten_rounds() {
         "regions",
         "markets",
         "denoise",
+        "lens",
+        "discs",
     ] {
         let scratch = Scratch::new();
         let run = |options| {
@@ -127,4 +129,18 @@ fn a_run_that_is_out_of_time_writes_its_best_point() {
             .run(&format!("{command} --time-limit {}", 2.0 * whole))
             .result("converged");
     }
+}
+
+#[test]
+fn a_model_of_another_loss_is_no_start() {
+    let scratch = Scratch::new();
+    let run = |options| {
+        scratch
+            .run(&format!(
+                "quorate example hospitals --target cholesterol --json {options}"
+            ))
+            .result("converged")
+    };
+    run("--loss squared --out squared");
+    assert_same_objective(&run("--loss gamma --warm squared"), &run("--loss gamma"));
 }

@@ -284,3 +284,51 @@ fn large_terms_that_cancel_do_not_excuse_a_contradiction() {
         assert!(!finished.stdout.contains("unbounded"));
     }
 }
+
+#[test]
+fn a_line_against_dates_is_not_called_flat() {
+    // The points lie on a line, but for misses of ±0.1 that no line reduces.
+    let site = |first: u32| {
+        let row = |k: u32| {
+            format!(
+                " r{k}: {} slope + level + e{k} = {}\n",
+                1_700_000_000 + 60 * (first + k),
+                f64::from(first + k) + [0.1, -0.1, -0.1, 0.1][k as usize]
+            )
+        };
+        let free = ["slope", "level", "e0", "e1", "e2", "e3"]
+            .map(|name| format!(" {name} free\n"))
+            .concat();
+        format!(
+            "min\n [ e0 ^ 2 + e1 ^ 2 + e2 ^ 2 + e3 ^ 2 ] / 2\nst\n{}bounds\n{free}end",
+            String::from_iter((0..4).map(row))
+        )
+    };
+    let run = |options: &str| {
+        solve(
+            &[&site(0), &site(4)],
+            &format!("--agree slope --agree level {options}"),
+        )
+        .1
+    };
+    assert_near(
+        &[number(&run("").result("converged")["objective"])],
+        &[0.04],
+        1e-5,
+    );
+    run("--method admm --max-rounds 500").result("max_rounds");
+}
+
+#[test]
+fn admm_goes_on_where_the_interior_point_method_crawls() {
+    let models = [
+        "min\n x\nst\n trade: x = 10\nend",
+        "min\n - 1.0001 y\nst\n trade: - y = 0\nbounds\n y <= 1e9\nend",
+    ];
+    for method in ["auto", "admm"] {
+        let result = solve(&models, &format!("--share trade --method {method}"))
+            .1
+            .result("converged");
+        assert_near(&[number(&result["objective"])], &[-99_990.0], 1e-5);
+    }
+}

@@ -102,7 +102,10 @@ pub async fn minimize(
     problem.termination.tolerance = tolerance;
     if start.is_some() {
         // An earlier answer is judged as the last points of its own run were.
-        problem.termination.cancelled = 1.0;
+        (
+            problem.termination.cancelled,
+            problem.termination.prover.is_warm,
+        ) = (1.0, true);
     }
     let sums = settings.max_rounds.unwrap_or(u64::MAX) / net.rounds_per_sum().max(1);
     problem.most_sweeps = problem.most_sweeps.min(sums / SET_UP_PARTS);

@@ -309,6 +309,9 @@ pub trait Shared: Splittable {
     /// Whether all subproblems can start an interior-point method again.
     fn can_restart(&self) -> bool;
 
+    /// Whether it is known to have an optimum, so that slow progress means nothing.
+    fn has_optimum(&self) -> bool;
+
     /// Looks for a proof that there is no optimum, when a method can go no further. If it finds one,
     /// it judges the last point again.
     async fn diagnose(&mut self, net: &mut Collective<'_>) -> Result<Option<Assessment>, Halt>;

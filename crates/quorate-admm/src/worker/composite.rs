@@ -7,7 +7,9 @@ use quorate_net::Fault;
 use quorate_net::query::Query;
 use quorate_net::query::blocks::{Imbalance, KktResiduals, RollCall};
 use quorate_net::query::consensus::Iterate;
-use quorate_net::wire::{AuditBlock, Fact, MoveBlock, Tally, Task, WeighRows, check_vector};
+use quorate_net::wire::{
+    AuditBlock, Fact, MoveBlock, Register, Tally, Task, WeighRows, check_vector,
+};
 
 use super::Site;
 use super::priced::Priced;
@@ -279,11 +281,18 @@ impl Site for CompositeSite {
     }
 
     fn restart(&mut self) -> Option<Iterate> {
-        self.history = History::new(self.role.block());
         let priced = match &mut self.role {
             Role::Coupled(priced) => priced,
-            Role::Agreeing(function) => return function.earlier(),
+            Role::Agreeing(function) => {
+                let earlier = function.earlier();
+                self.history = History::resumed(
+                    &function.block,
+                    earlier.as_ref().map_or(&[], |at| &at.weighted),
+                );
+                return earlier;
+            }
         };
+        self.history = History::resumed(&priced.part.block, priced.part.point(Register::Current));
         priced.restart();
         Some(Iterate::at(
             &self.multiplier,

@@ -17,7 +17,8 @@ use crate::methods::{Method, Origin, Start};
 use crate::problem::{Assessment, Shared};
 
 /// The method gives up after this many iterations in which its error has not halved.
-const PATIENCE: u32 = 15;
+/// The second is for a problem that is known to have an optimum.
+const PATIENCE: [u32; 2] = [15, 45];
 /// It then starts again with slacks of this many units, since from a start far below the optimum's
 /// size steps stay short (Wright 1997, chapter 6).
 const LARGER_STARTS: [f64; 3] = [1.0, 1e5, 1e10];
@@ -261,7 +262,10 @@ impl<P: Shared> Method<P> for InteriorPoint {
         if assessment.error < self.least_error / 2.0 {
             (self.least_error, self.stalled) = (assessment.error, 0);
         }
-        if let Some(sums) = sums.sound().filter(|_| self.stalled <= PATIENCE) {
+        if let Some(sums) = sums
+            .sound()
+            .filter(|_| self.stalled <= PATIENCE[usize::from(problem.has_optimum())])
+        {
             self.stage = Stage::At(sums, assessment.error);
         }
         if assessment.verdict.is_none() && assessment.error > RELAPSE * self.least_error {

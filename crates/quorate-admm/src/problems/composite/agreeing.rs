@@ -53,6 +53,7 @@ impl Agreeing {
     /// Moves to an earlier answer, at which the cost had this slope.
     pub(crate) fn start_at(&mut self, x: &[f64], slope: &[f64]) {
         (self.last, self.is_warm) = (Some([x.to_vec(), slope.to_vec()]), true);
+        self.own_trail.resume_at(x);
     }
 
     pub(crate) fn earlier(&self) -> Option<Iterate> {

@@ -56,6 +56,9 @@ pub(crate) struct Prover {
     pub(crate) has_ray: bool,
     /// Whether they have, so that one feasible point proves the problem unbounded.
     seeks_feasibility: bool,
+    /// Whether the second point is an earlier answer.
+    #[serde(default)]
+    pub(crate) is_warm: bool,
     #[serde(skip)]
     direction: Vec<f64>,
 }
@@ -74,6 +77,7 @@ impl Prover {
             trail,
             curved: Vec::new(),
             seeks_feasibility: false,
+            is_warm: false,
             has_ray: false,
             direction: Vec::new(),
         }
@@ -187,6 +191,9 @@ impl Prover {
         }
         let rays = reply.rays.as_mut().filter(|_| agenda.looks);
         let is_infeasible = rays.is_some_and(|rays| self.follow(raw, rays, subspace));
+        if self.judged == 2 && self.is_warm {
+            self.trail.resume_at(raw);
+        }
         self.trail.note(raw);
 
         let disproof = match self.seeks_feasibility {

@@ -76,6 +76,13 @@ impl History {
         self.saved.get(serial).unwrap_or(&self.x)
     }
 
+    /// The history of a block that starts from an earlier answer.
+    pub(crate) fn resumed(block: &Prepared, x: &[f64]) -> Self {
+        let mut history = Self::new(block);
+        history.trail.resume_at(x);
+        history
+    }
+
     /// Sets the point of a coupled block that [`History::certify`] starts from.
     pub(crate) fn look_at(&mut self, point: &[f64]) {
         self.x.copy_from_slice(point);

@@ -45,6 +45,20 @@ impl Trail {
             .max(stuck)
     }
 
+    /// An earlier answer has no past. Its zeros get the peak of its largest entry, so that they can be found again.
+    pub(super) fn resume_at(&mut self, x: &[f64]) {
+        let largest = x.iter().fold(0.0, |most, x| x.abs().max(most));
+        self.fit(x.len());
+        for (entry, _) in self
+            .0
+            .iter_mut()
+            .zip(x)
+            .filter(|(_, x)| x.abs() <= STUCK * largest)
+        {
+            entry.peak = entry.peak.max(largest);
+        }
+    }
+
     pub(super) fn note(&mut self, x: &[f64]) {
         for (entry, &x) in self.0.iter_mut().zip(x) {
             (entry.peak, entry.last) = (entry.peak.max(x.abs()), x);

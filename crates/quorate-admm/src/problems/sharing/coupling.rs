@@ -74,6 +74,7 @@ impl Coupling {
             is_curved: true,
             costs: None,
             can_restart: false,
+            has_optimum: false,
             has_cheapest: false,
         }
     }

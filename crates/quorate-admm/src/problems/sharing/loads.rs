@@ -110,6 +110,7 @@ impl Termination for Loads {
             is_curved: self.tariffs[0].quadratic > 0.0,
             costs: None,
             can_restart: false,
+            has_optimum: false,
             has_cheapest: true,
         }
     }

@@ -259,6 +259,10 @@ impl<T: Termination> Shared for SharingProblem<T> {
         self.outline.can_restart
     }
 
+    fn has_optimum(&self) -> bool {
+        self.outline.has_optimum
+    }
+
     fn is_curved(&self) -> bool {
         self.outline.is_curved
     }

@@ -224,6 +224,7 @@ impl Termination for Programs {
             is_curved: self.is_quadratic,
             costs: Some(self.costs),
             can_restart: self.side_solver.is_some(),
+            has_optimum: self.side != Side::Main,
             ..self.coupling.outline()
         }
     }

@@ -60,6 +60,8 @@ pub struct Outline {
     pub costs: Option<Costs>,
     /// Whether all can start them again.
     pub can_restart: bool,
+    /// Whether it is known to have an optimum.
+    pub has_optimum: bool,
     /// Whether all know their cheapest activity.
     pub has_cheapest: bool,
 }

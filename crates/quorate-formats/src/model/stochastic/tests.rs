@@ -32,6 +32,14 @@ fn every_way_of_writing_one_tree_gives_one_model() {
 }
 
 #[test]
+fn writers_habits_give_the_same_model() {
+    let plain = "SCENARIOS\n SC 1 ROOT .5 T1\n r a 8\n UP set z 3\n SC 2 1 .5 T2\n r b 2";
+    let loose = "scenarios\n sc b root .5 T1\n r a 8\n up z 3\n sc c b .5 T2\n r a 8\n r b 2";
+    assert_eq!(whole(TIME, loose), whole(TIME, plain));
+    assert!(whole(TIME, "").notes[0].contains("only one scenario"));
+}
+
+#[test]
 fn a_block_keeps_the_numbers_of_its_first_realization() {
     let model = whole(
         TIME,
