@@ -248,3 +248,45 @@ fn an_id_stays_text() {
     finished.result("converged");
     assert_eq!(table(&scratch, "out/s0-schedule.csv")[0][0], "'=1+1");
 }
+
+#[test]
+fn a_slot_with_no_room_does_not_stall_the_others() {
+    let at = |hour: u32| format!("2025-06-30 {hour:02}:00");
+    let slots = [
+        (0.1, "100"),
+        (0.3, ""),
+        (0.0, ""),
+        (-0.05, ""),
+        (0.0, "0"),
+        (0.1, ""),
+        (0.1, "30"),
+        (15.0, ""),
+    ];
+    let grid = String::from_iter(
+        (0..)
+            .zip(slots)
+            .map(|(hour, (price, limit))| format!("{},0,{price},{limit}\n", at(hour))),
+    );
+    let sites = [
+        &[(0, 2, 0.74, 3.7), (3, 6, 9.9, 11.0), (0, 3, 19.8, 11.0)][..],
+        &[(4, 7, 3.33, 3.7), (1, 5, 8.8, 22.0), (3, 8, 1.85, 3.7)],
+        &[(0, 8, 52.8, 11.0)],
+    ];
+    let sites = sites.map(|loads| {
+        String::from_iter(loads.iter().map(|&(from, to, energy, power)| {
+            format!("van{from}{to},{},{},{energy},{power}\n", at(from), at(to))
+        }))
+    });
+    let finished = schedule(
+        &format!("time,base_kw,price,limit_kw\n{grid}"),
+        &sites.each_ref().map(String::as_str),
+        "--objective cost --max-rounds 1000",
+    )
+    .1;
+    // Each load fills its cheapest open slots: 31.55 kWh at −0.05, 22 at 0, and the rest at 0.1.
+    assert_near(
+        &[number(&finished.result("converged")["objective"])],
+        &[0.1 * 43.67 - 0.05 * 31.55],
+        1e-5,
+    );
+}

@@ -1,13 +1,13 @@
 //! Finds columns that are nearly parallel to another, as dates are to a column of ones.
 //!
-//! Along their difference, a slope that is a share ρ of their terms can hide a share (ρ/sine)² of a
+//! Along their difference, a slope that is a share ρ of their terms can hide a share (ρ/separation)² of a
 //! quadratic objective. So their terms count for less in a proof.
 
-/// Two columns with a smaller sine are the same but for rounding.
+/// Two columns with a smaller separation are the same but for rounding.
 const SAME: f64 = 1e-13;
 
-/// Per column of a matrix with these (row, column, value) `entries`: the sine of its angle with a
-/// column that has the same rows and is nearly parallel to it, or else 1.
+/// Per column of a matrix with these (row, column, value) `entries`: the greatest share by which an entry
+/// must change to make it parallel to another column in the same rows, or else 1. No unit changes that.
 pub(crate) fn separations(
     columns: usize,
     entries: impl Iterator<Item = (usize, usize, f64)>,
@@ -19,18 +19,15 @@ pub(crate) fn separations(
         .chunk_by_mut(|a, b| a.1 == b.1)
         .filter(|own| own.len() > 2)
     {
-        let length = own
-            .iter()
-            .map(|entry| entry.2 * entry.2)
-            .sum::<f64>()
-            .sqrt()
-            .copysign(own[0].2);
-        own.iter_mut().for_each(|entry| entry.2 /= length);
-        // Columns that are nearly alike have nearly the same product with a fixed vector.
+        let first = own[0].2;
+        own.iter_mut().for_each(|entry| entry.2 /= first);
+        // Columns that are nearly alike come to lie side by side.
         let product: f64 = own
             .iter()
-            .zip(0..)
-            .map(|(entry, k)| entry.2 * (f64::from(k) * 0.618).fract().mul_add(2.0, -0.7))
+            .zip(1..)
+            .map(|(entry, k)| {
+                (entry.2.abs().ln() + entry.2.signum()) * (f64::from(k) * 0.618).fract()
+            })
             .sum();
         listed.push((&*own, product));
     }
@@ -40,31 +37,32 @@ pub(crate) fn separations(
             .cmp(other.iter().map(|entry| entry.0))
     };
     listed.sort_by(|a, b| rows(a.0, b.0).then(a.1.total_cmp(&b.1)));
-    let mut sines = vec![1.0_f64; columns];
+    let mut shares = vec![1.0_f64; columns];
     for pair in listed
         .windows(2)
         .filter(|pair| rows(pair[0].0, pair[1].0).is_eq())
     {
         let (first, second) = (pair[0].0, pair[1].0);
-        let sine = first
+        let separation = first
             .iter()
             .zip(second)
-            .map(|(a, b)| (a.2 - b.2).powi(2))
-            .sum::<f64>()
-            .sqrt();
+            .map(|(a, b)| (a.2 / b.2 - 1.0).abs())
+            .fold(0.0, f64::max);
         for j in [first[0].1, second[0].1]
             .into_iter()
-            .filter(|_| sine > SAME)
+            .filter(|_| separation > SAME)
         {
-            sines[j] = sines[j].min(sine);
+            shares[j] = shares[j].min(separation);
         }
     }
-    sines
+    shares
 }
 
-/// The share at which the terms of a column with this `sine` count, at this `tolerance`.
-pub(crate) fn counted_share(sine: f64, tolerance: f64) -> f64 {
-    (sine / tolerance.sqrt()).max(SAME / tolerance).min(1.0)
+/// The share at which the terms of a column with this `separation` count, at this `tolerance`.
+pub(crate) fn counted_share(separation: f64, tolerance: f64) -> f64 {
+    (separation / tolerance.sqrt())
+        .max(SAME / tolerance)
+        .min(1.0)
 }
 
 #[cfg(test)]
@@ -72,10 +70,10 @@ pub(crate) fn counted_share(sine: f64, tolerance: f64) -> f64 {
 fn only_nearly_parallel_columns_stand_out() {
     let column = |j: usize, i: f64| [1.0, -1e9 - i, i * i + 1.0, 3.0 * i * i + 3.0][j];
     let entries = (0..20).map(|k| (k / 4, k % 4, column(k % 4, (k / 4) as f64)));
-    let sines = separations(4, entries);
+    let shares = separations(4, entries);
     assert!(
-        (sines[0] / 2e-18_f64.sqrt() - 1.0).abs() < 1e-3 && sines[1] == sines[0],
-        "{sines:?}"
+        (shares[0] / 4e-9 - 1.0).abs() < 1e-3 && shares[1] == shares[0],
+        "{shares:?}"
     );
-    assert!(sines[2].min(sines[3]) > 0.1, "{sines:?}");
+    assert!(shares[2].min(shares[3]) > 0.1, "{shares:?}");
 }

@@ -109,8 +109,8 @@ pub trait Subproblem: Saved {
     fn recentre(&mut self, _slack: f64) {}
 
     /// Has that method start near the latest point, with these agreed values and prices, and with each
-    /// slack times its multiplier at `product`. One that is under way just goes on.
-    fn centre_around(&mut self, _ports: &[f64], _product: f64) {}
+    /// slack times its multiplier at `product`. One that is under way goes on, unless `is_forced`.
+    fn centre_around(&mut self, _ports: &[f64], _product: f64, _is_forced: bool) {}
 
     /// One cheap round. With no relaxation it only starts, from the latest point, at which the ports
     /// have these `prices`.

@@ -24,6 +24,9 @@ const PATIENCE: [u32; 2] = [15, 45];
 const LARGER_STARTS: [f64; 3] = [1.0, 1e5, 1e10];
 /// A warm start has each slack times its multiplier at this.
 const WARM_PRODUCT: f64 = 1e-2;
+/// If it gives up within this error, it first goes back to this product near its point.
+const NEAR: f64 = 1e-4;
+const NEAR_PRODUCT: f64 = 1e-5;
 /// An error of this many times the least suggests that there is no optimum.
 const RELAPSE: f64 = 1e3;
 /// Once the error has been this small, each point may be the optimum.
@@ -39,6 +42,11 @@ pub(crate) struct InteriorPoint {
     #[serde(default)]
     restarts: usize,
     stalled: u32,
+    #[serde(default)]
+    latest_error: f64,
+    /// Whether it has gone back to the central path near the optimum.
+    #[serde(default)]
+    has_recentred: bool,
     #[serde(default)]
     is_sparse: bool,
     /// Whether iterative solves have failed.
@@ -118,6 +126,16 @@ impl InteriorPoint {
     ) -> Result<Assessment, Halt> {
         if let Some(verdict) = problem.diagnose(net).await? {
             return Ok(verdict);
+        }
+        let is_near = self.latest_error <= NEAR && problem.can_restart();
+        if is_near && !std::mem::replace(&mut self.has_recentred, true) {
+            net.defer(Recentre {
+                slack: 1.0,
+                product: NEAR_PRODUCT,
+                point: self.point.clone(),
+            });
+            (self.stage, self.least_error, self.stalled) = (Stage::Warm, WORTH_A_PROOF, 0);
+            return Ok(Assessment::unjudged(self.point.clone()));
         }
         let Some(&slack) = LARGER_STARTS
             .get(self.restarts)
@@ -224,6 +242,7 @@ impl<P: Shared> Method<P> for InteriorPoint {
             point: start.point.to_vec(),
             stage,
             least_error: f64::INFINITY,
+            latest_error: f64::INFINITY,
             restarts: usize::from(start.origin != Origin::Workers),
             is_sparse: self.is_sparse,
             ..Self::default()
@@ -258,7 +277,7 @@ impl<P: Shared> Method<P> for InteriorPoint {
             ))
             .await?;
         let assessment = problem.judge(net, evidence).await?;
-        self.stalled += 1;
+        (self.stalled, self.latest_error) = (self.stalled + 1, assessment.error);
         if assessment.error < self.least_error / 2.0 {
             (self.least_error, self.stalled) = (assessment.error, 0);
         }

@@ -95,8 +95,11 @@ impl<B: Subproblem> Party<B> {
 
     pub(crate) fn recentre(&mut self, query: &Recentre) -> Result<(), Fault> {
         if (1e-100..1e100).contains(&query.product) {
-            self.subproblem
-                .centre_around(&self.at_ports(&query.point)?, query.product);
+            self.subproblem.centre_around(
+                &self.at_ports(&query.point)?,
+                query.product,
+                query.slack > 0.0,
+            );
         } else if (1.0..1e100).contains(&query.slack) {
             self.subproblem.recentre(query.slack);
         } else {

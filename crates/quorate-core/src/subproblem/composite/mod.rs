@@ -77,7 +77,7 @@ pub trait Smooth {
         None
     }
 
-    /// If f is known to have nearly parallel columns: for each of so many, the sine of that angle.
+    /// If f is known to have nearly parallel columns: for each of so many, how nearly.
     #[doc(hidden)]
     fn separations(&self, _dimension: usize) -> Option<Vec<f64>> {
         None

@@ -446,8 +446,8 @@ impl Subproblem for ProgramBlock {
         self.iterate = Some(Iterate::new(&self.form, slack));
     }
 
-    fn centre_around(&mut self, ports: &[f64], product: f64) {
-        if self.iterate.is_none() {
+    fn centre_around(&mut self, ports: &[f64], product: f64, is_forced: bool) {
+        if is_forced || self.iterate.is_none() {
             for (&port, common) in self.ports.iter().zip(ports) {
                 self.latest.point[self.form.index(port)] = common / self.form.unknown_unit(port);
             }

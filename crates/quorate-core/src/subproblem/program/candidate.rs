@@ -22,6 +22,7 @@ const EXACT: f64 = 1e-8;
 const MOST_PASSES: usize = 30;
 
 /// A point x and prices y, which are positive where a row is held by its upper end.
+#[derive(Clone)]
 pub(super) struct Candidate<'a> {
     program: &'a Program,
     ports: &'a [Port],
@@ -36,6 +37,11 @@ pub(super) struct Candidate<'a> {
     curvatures: Vec<f64>,
     /// Per column: the share at which its terms count against its reduced cost.
     pub counted: Vec<f64>,
+    /// Where a quantity and its price both vanish: whether the smaller is rounded, or else the price of a
+    /// row and the value of a column.
+    rounds_the_smaller: bool,
+    /// Whether that has made a difference.
+    has_chosen: bool,
 }
 
 /// Per row or per column: a sum, and the sum of its terms' absolute values.
@@ -101,6 +107,8 @@ impl<'a> Candidate<'a> {
             ports,
             is_ray,
             counted: vec![1.0; x.len()],
+            rounds_the_smaller: true,
+            has_chosen: false,
             x,
             y,
             x_unit,
@@ -113,6 +121,25 @@ impl<'a> Candidate<'a> {
 
     /// Takes the common values, rounds, and measures.
     pub fn examine(&mut self, request: &ProofRequest) -> Evidence {
+        let mut other = Self {
+            rounds_the_smaller: false,
+            ..self.clone()
+        };
+        let (first, error) = (self.examine_once(request), |found: &Evidence| {
+            found.primal.max(found.dual)
+        });
+        let second = (self.has_chosen && error(&first) > request.tolerance)
+            .then(|| other.examine_once(request));
+        match second.filter(|second| error(second) < error(&first)) {
+            Some(second) => {
+                *self = other;
+                second
+            }
+            None => first,
+        }
+    }
+
+    fn examine_once(&mut self, request: &ProofRequest) -> Evidence {
         for (y, &range) in self.y.iter_mut().zip(&self.program.rows) {
             *y = if pressed_end(range, *y).is_finite() {
                 *y
@@ -302,13 +329,15 @@ impl<'a> Candidate<'a> {
         for (i, vanishes) in rows.iter_mut().enumerate() {
             let is_slack = !self.is_shared[i] && self.slack_error(sums, i) > tolerance;
             // Either the price or the terms are on their way to 0, and the smaller is the likelier.
-            let is_priced = is_slack
+            let is_priced = self.rounds_the_smaller
+                && is_slack
                 && *vanishes
                 && sizes[i] < self.y[i].abs() / self.y_unit[i]
                 && pressed_end(self.program.rows[i], self.y[i]) == 0.0;
             *vanishes &=
                 is_priced || (!self.is_shared[i] && self.primal_error(sums, i) > tolerance);
             idle.extend((is_slack && !is_priced).then_some(i));
+            self.has_chosen |= is_priced;
         }
         for (j, vanishes) in columns.iter_mut().enumerate() {
             let fails = !self.is_agreed[j] && self.dual_error(sums, j) > tolerance;
@@ -323,11 +352,13 @@ impl<'a> Candidate<'a> {
             };
             // Likewise for its distance from that end, and its prices.
             let distance = (self.x[j] - end).abs() / self.x_unit[j];
-            let is_unpriced = *vanishes
+            let is_unpriced = self.rounds_the_smaller
+                && *vanishes
                 && self.curvatures[j] == 0.0
                 && (f64::MIN_POSITIVE..distance).contains(&price_sizes[j]);
             let is_near = distance <= small && !is_unpriced;
             *vanishes &= fails && !is_near;
+            self.has_chosen |= fails && is_unpriced && distance <= small;
             ends.extend((fails && is_near).then_some((j, end)));
         }
         let mut has_changed = self.zero_terms((rows, columns), small) || !ends.is_empty();
