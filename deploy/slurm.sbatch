@@ -27,7 +27,9 @@ until address=$(grep -om1 'listening on [^"]*' "$private/log"); do
 done
 
 # Workers exit with 3 when the master does. One that never joins would leave the master waiting.
-srun quorate-worker --master "$host:${address##*:}" --name '{rank}' --data "$data" --tls "$private" \
+# Slurm 22.05 does not hand --cpus-per-task on to srun.
+srun --cpus-per-task "${SLURM_CPUS_PER_TASK:-1}" \
+  quorate-worker --master "$host:${address##*:}" --name '{rank}' --data "$data" --tls "$private" \
   --threads "${SLURM_CPUS_PER_TASK:-1}" --wait 60 >/dev/null ||
   [ $? = 3 ] || { sleep 2; kill "$master" 2>/dev/null || true; }
 wait "$master"

@@ -17,9 +17,11 @@ metadata:
   name: quorate-master
 spec:
   backoffLimit: 10
-  # Statuses 1 to 3 are the run's own verdict. Only a pod that was killed is started again.
+  # Statuses 1 to 3 are the run's own verdict. Only a pod that was killed or drained is started again.
   podFailurePolicy:
     rules:
+      - action: Ignore
+        onPodConditions: [{type: DisruptionTarget, status: "True"}]
       - action: FailJob
         onExitCodes: {operator: In, values: [1, 2, 3]}
   template:
@@ -65,6 +67,8 @@ spec:
   backoffLimit: 10
   podFailurePolicy:
     rules:
+      - action: Ignore
+        onPodConditions: [{type: DisruptionTarget, status: "True"}]
       - action: FailJob
         onExitCodes: {operator: In, values: [1, 2, 3]}
   template:

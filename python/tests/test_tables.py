@@ -154,3 +154,38 @@ def test_an_empty_site_is_named(form, patients, assert_pooled):
 def test_what_is_no_table_is_refused(sites, message):
     with pytest.raises(quorate.QuorateError, match=message):
         quorate.fit(sites)
+
+
+@pytest.mark.parametrize("cut", [{}, {"split": 3}, {"split_by": "grade"}])
+def test_parquet_keeps_the_types_of_its_frame(cut, tmp_path):
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame(
+        {
+            "x": rng.normal(size=90),
+            "grade": pd.Categorical(rng.choice([1, 2, 10], 90)),
+            "country": rng.choice(["DE", "NA"], 90),
+        }
+    )
+    frame["y"] = 2 * frame.x + 3 * (frame.country == "NA") + rng.normal(size=90)
+    frame.loc[[4, 70], "x"] = [np.nan, -99]
+    frame.to_parquet(tmp_path / "site.parquet", row_group_size=40)
+    with pytest.warns(quorate.QuorateWarning):
+        held, stored = (
+            quorate.fit(site, target="y", missing=["-99"], **cut)
+            for site in (frame, tmp_path / "site.parquet")
+        )
+    assert stored.rows == 88
+    assert stored.coefficients["country=NA"] == pytest.approx(3, abs=0.6)
+    assert ("grade=2" in stored.coefficients) == ("split_by" not in cut)
+    assert stored.coefficients == pytest.approx(held.coefficients)
+
+
+def test_truth_values_score_alike_in_every_form(tmp_path):
+    frame = pd.DataFrame({"smokes": [True, False, True, False], "y": [4, 1, 6, 3]})
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    frame.to_parquet(tmp_path / "a.parquet")
+    forms = [frame, tmp_path / "a.csv", tmp_path / "a.parquet"]
+    for fitted in forms:
+        model = quorate.fit(fitted, target="y")
+        for scored in forms:
+            assert list(quorate.predict(model, scored)["prediction"]) == pytest.approx([5, 2, 5, 2])

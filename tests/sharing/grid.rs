@@ -165,3 +165,30 @@ fn workers_by_hand_take_their_area_from_their_name() {
         .1
         .fails_with(&["--areas", "5 buses"]);
 }
+
+/// The island's power costs 5 and then 10. The line loses 1 MW and a tenth, and costs 2 a MW, so power
+/// from bus 4 reaches bus 3 at 13.33, and the line runs at its limit of 15 MW.
+#[test]
+fn a_dc_line_carries_cheap_power_between_islands() {
+    let line =
+        "mpc.dcline = [4 3 1 0 0 0 0 1 1 -15 15 0 0 0 0 1 0.1];\nmpc.dclinecost = [2 0 0 2 2 0];";
+    let with_line = format!("{CASE}{line}");
+    let by_hand = CASE
+        .replace("3 1 140", "3 1 127.5")
+        .replace("4 2 0 0", "4 2 15 0");
+    let expected = number(&grid(&by_hand, "").1.result("converged")["objective"]) + 30.0;
+    for options in ["", "--areas 1", "--areas 5", "--areas 5 --graph ties"] {
+        let result = grid(&with_line, options).1.result("converged");
+        assert_near(&[number(&result["objective"])], &[expected], 1e-5);
+        assert_near(&numbers(&result["dc_flows"]), &[15.0], 1e-4);
+    }
+}
+
+#[test]
+fn what_the_model_leaves_out_is_named() {
+    let case = CASE.replace("200 0 0 0 0 1", "200 0 0 0 1 1") + "mpc.storage = [1 5];";
+    grid(&case, "")
+        .1
+        .mentions(&["phase shifts (1)", "--model matpower", "storage"]);
+    assert!(!grid(&case, "--model matpower").1.stderr.contains("phase"));
+}

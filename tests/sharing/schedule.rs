@@ -290,3 +290,46 @@ fn a_slot_with_no_room_does_not_stall_the_others() {
         1e-5,
     );
 }
+
+#[test]
+fn slots_may_be_intervals_and_their_spacing_settles_the_order_of_a_date() {
+    let cost = |grid: &str, load: &str| {
+        let result = schedule(grid, &[load], "--objective cost --missing .")
+            .1
+            .result("converged");
+        number(&result["objective"])
+    };
+    let plain = "van,2025-02-01 22:00,2025-02-02 01:00,12,8\n";
+    let forms = [
+        (
+            [
+                "2025-02-01 22:00-23:00",
+                "2025-02-01 23:00-00:00",
+                "2025-02-02 00:00-01:00",
+            ],
+            plain,
+        ),
+        (
+            [
+                "01.02.2025 22:00 - 01.02.2025 23:00",
+                "01.02.2025 23:00 - 02.02.2025 00:00",
+                "02.02.2025 00:00 - 02.02.2025 01:00",
+            ],
+            plain,
+        ),
+        (
+            ["01/02/2025 22:00", "01/02/2025 23:00", "02/02/2025 00:00"],
+            "van,01/02/2025 22:00,02/02/2025 01:00,12,8\n",
+        ),
+        (
+            ["02/01/2025 22:00", "02/01/2025 23:00", "02/02/2025 00:00"],
+            plain,
+        ),
+    ];
+    for ([first, second, third], load) in forms {
+        let grid = format!(
+            "time,base_kw,price,limit_kw,zone\n{first},1,0.4,.\n{second},1,0.1,.\n{third},1,0.2,.\n"
+        );
+        assert_near(&[cost(&grid, load)], &[8.0 * 0.1 + 4.0 * 0.2], 1e-5);
+    }
+}

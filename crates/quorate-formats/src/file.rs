@@ -10,6 +10,10 @@ use crate::FileError;
 pub(crate) enum ReadError {
     #[error("the file is over the limit of {0} MiB for its kind. Check that it is the right one.")]
     TooLarge(u64),
+    #[error("the table has over {0} cells, which is the limit.\nCut it into several files.")]
+    TooManyCells(usize),
+    #[error("the file changed while it was being read.\nRun again once it is written.")]
+    Changed,
     #[error("there is no such file.\nCheck the path.")]
     NotFound,
     #[error("this is a directory.\nName the files in it instead.")]
@@ -35,6 +39,24 @@ pub(crate) fn read_error(path: &Path, error: io::Error) -> FileError {
     FileError::new(path, fault)
 }
 
+/// What `read` gives, unless the file was written to meanwhile: it could then be half old and half new.
+pub(crate) fn unchanged<T>(
+    path: &Path,
+    read: impl FnOnce() -> Result<T, FileError>,
+) -> Result<T, FileError> {
+    let stamp = || {
+        fs::metadata(path)
+            .ok()
+            .map(|file| (file.len(), file.modified().ok()))
+    };
+    let before = stamp();
+    let outcome = read();
+    match stamp() == before {
+        true => outcome,
+        false => Err(FileError::new(path, ReadError::Changed)),
+    }
+}
+
 pub(crate) fn open_regular(path: &Path) -> Result<File, FileError> {
     // Asked before opening, because opening a pipe with no writer blocks.
     let metadata = fs::metadata(path).map_err(|error| read_error(path, error))?;
@@ -44,5 +66,18 @@ pub(crate) fn open_regular(path: &Path) -> Result<File, FileError> {
         Err(FileError::new(path, ReadError::NotRegular))
     } else {
         File::open(path).map_err(|error| read_error(path, error))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_is_written_while_it_is_read_is_refused() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        assert!(unchanged(file.path(), || Ok(())).is_ok());
+        let outcome = unchanged(file.path(), || Ok(fs::write(&file, "1").is_ok()));
+        assert!(outcome.unwrap_err().to_string().contains("changed while"));
     }
 }

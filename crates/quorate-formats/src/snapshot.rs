@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use bytes::Bytes;
 
 use crate::FileError;
-use crate::file::{open_regular, read_error};
+use crate::file::{open_regular, read_error, unchanged};
 
 /// Readers open a file by its path, many times and from any thread, so they look it up here.
 static LIVE: Mutex<BTreeMap<PathBuf, Weak<Bytes>>> = Mutex::new(BTreeMap::new());
@@ -28,7 +28,7 @@ impl Snapshot {
             return Ok(snapshot);
         }
         let mut bytes = Vec::new();
-        let read = open_regular(path)?.read_to_end(&mut bytes);
+        let read = unchanged(path, || Ok(open_regular(path)?.read_to_end(&mut bytes)))?;
         read.map_err(|error| read_error(path, error))?;
         let (bytes, mut live) = (Arc::new(Bytes::from(bytes)), live());
         live.retain(|_, other| other.strong_count() > 0);

@@ -14,7 +14,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-use crate::file::{ReadError, read_error};
+use crate::file::{ReadError, read_error, unchanged};
 use crate::snapshot::Input;
 use crate::{FileError, binary};
 
@@ -108,7 +108,9 @@ pub(crate) fn read_all(path: &Path) -> Result<String, FileError> {
 /// The whole text of a file of at most `most_bytes`, with every line ending as a line feed.
 pub fn read_text(path: &Path, most_bytes: u64) -> Result<String, FileError> {
     let mut bytes = Vec::new();
-    let read = open(path)?.take(most_bytes + 1).read_to_end(&mut bytes);
+    let read = unchanged(path, || {
+        Ok(open(path)?.take(most_bytes + 1).read_to_end(&mut bytes))
+    })?;
     if read.map_err(|error| read_error(path, error))? as u64 > most_bytes {
         return Err(FileError::new(path, ReadError::TooLarge(most_bytes >> 20)));
     }

@@ -4,7 +4,7 @@
 //! A new format is a module with a `render` function, and a line in [`FORMATS`].
 
 pub(crate) mod parquet;
-mod xlsx;
+pub(crate) mod xlsx;
 
 use std::error::Error;
 use std::io::{self, Cursor, Read, Write};
@@ -19,7 +19,7 @@ type Render = fn(Input, &mut Text) -> Result<(), Failure>;
 /// How each format's files begin, its name, and its renderer.
 const FORMATS: &[(&[u8], &str, Render)] = &[
     (parquet::SIGNATURE, "Parquet", parquet::render),
-    (b"PK\x03\x04", "an Excel workbook (xlsx)", xlsx::render),
+    (xlsx::SIGNATURE, xlsx::NAME, xlsx::render),
 ];
 
 const CHUNK_BYTES: usize = 64 << 10;

@@ -1,12 +1,23 @@
 //! The first visible sheet of an Excel workbook that is no mere cover.
 //! Formulas give the values that were saved.
 
-use std::io::BufReader;
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::{Failure, Text, write_number, write_shown, write_text};
+use super::{Failure, Text, unreadable, write_number, write_shown, write_text};
+use crate::FileError;
+use crate::file::read_error;
 use crate::snapshot::Input;
+
+pub(super) const SIGNATURE: &[u8] = b"PK\x03\x04";
+pub(super) const NAME: &str = "an Excel workbook (xlsx)";
+
+/// A cell is held whole, and so is each part of a workbook other than a sheet.
+const MOST_CELL_BYTES: u64 = 32 << 20;
+const MOST_HELD_BYTES: u64 = 1 << 30;
+const MOST_SHEET_BYTES: u64 = 16 << 30;
 
 /// Excel's own limits.
 const MOST_ROWS: u32 = 1 << 20;
@@ -28,13 +39,76 @@ fn last_column(book: &mut Xlsx<BufReader<Input>>, name: &str) -> Result<u32, Fai
     Ok(last)
 }
 
-/// The first visible sheet that uses more than column A, or else the first, and its last column.
-fn choose_sheet(book: &mut Xlsx<BufReader<Input>>) -> Result<(String, u32), Failure> {
+/// If `path` is a workbook, refuses one that expands too far, and says which sheets are not read.
+pub(crate) fn inspect(path: &Path) -> Result<Option<String>, FileError> {
+    let (mut file, mut start) = (Input::open(path)?, [0; SIGNATURE.len()]);
+    if file.read_exact(&mut start).is_err() || start != SIGNATURE {
+        return Ok(None);
+    }
+    let refuse = |why| read_error(path, unreadable(NAME, why));
+    check_sizes(file).map_err(refuse)?;
+    unread_sheets(Input::open(path)?).map_err(refuse)
+}
+
+/// The sizes that an archive states may be false, so the bytes are counted.
+fn check_sizes(file: Input) -> Result<(), Failure> {
+    let mut archive = zip::ZipArchive::new(BufReader::new(file))?;
+    let (mut held, mut streamed) = (0, 0);
+    for index in 0..archive.len() {
+        let part = archive.by_index(index)?;
+        let name = String::from_utf8_lossy(part.name_raw()).to_ascii_lowercase();
+        if !name.ends_with(".xml") && !name.ends_with(".rels") {
+            continue;
+        }
+        let (total, most) = match name.contains("worksheets/") || name.contains("pivotcache/") {
+            true => (&mut streamed, MOST_SHEET_BYTES),
+            false => (&mut held, MOST_HELD_BYTES),
+        };
+        let (mut part, mut since_tag) = (BufReader::with_capacity(1 << 16, part), 0);
+        while let bytes @ [_, ..] = part.fill_buf()? {
+            let length = bytes.len();
+            since_tag = memchr::memrchr(b'<', bytes)
+                .map_or(since_tag + length as u64, |at| (length - at) as u64);
+            *total += length as u64;
+            if since_tag > MOST_CELL_BYTES {
+                return Err(
+                    format!("a cell is over the limit of {} MB", MOST_CELL_BYTES >> 20).into(),
+                );
+            } else if *total > most {
+                return Err(format!("it expands to over the limit of {} GB", most >> 30).into());
+            }
+            part.consume(length);
+        }
+    }
+    Ok(())
+}
+
+fn unread_sheets(file: Input) -> Result<Option<String>, Failure> {
+    let mut book = Xlsx::new(BufReader::new(file))?;
+    let (mut tables, names) = (Vec::new(), visible_sheets(&book));
+    for name in names.iter().filter(|_| names.len() > 1) {
+        tables.extend((last_column(&mut book, name)? > 0).then_some(name.as_str()));
+    }
+    Ok((tables.len() > 1).then(|| {
+        format!(
+            "Only the sheet {} is read, and not {}. To use those, save each as a file of its own.",
+            tables[0],
+            tables[1..].join(", ")
+        )
+    }))
+}
+
+fn visible_sheets(book: &Xlsx<BufReader<Input>>) -> Vec<String> {
     let sheets = book.sheets_metadata().iter();
     let visible = sheets.filter(|sheet| {
         sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible
     });
-    let names = Vec::from_iter(visible.map(|sheet| sheet.name.clone()));
+    visible.map(|sheet| sheet.name.clone()).collect()
+}
+
+/// The first visible sheet that uses more than column A, or else the first, and its last column.
+fn choose_sheet(book: &mut Xlsx<BufReader<Input>>) -> Result<(String, u32), Failure> {
+    let names = visible_sheets(book);
     for name in &names {
         if let last @ 1.. = last_column(book, name)? {
             return Ok((name.clone(), last));

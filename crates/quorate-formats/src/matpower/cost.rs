@@ -1,6 +1,6 @@
 //! One row of `mpc.gencost`.
 
-use super::tables::Row;
+use super::row::Row;
 use super::{CaseError, Cost, Flaw};
 
 pub(super) fn cost(row: &Row) -> Result<Cost, Flaw> {

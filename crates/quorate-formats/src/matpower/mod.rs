@@ -1,7 +1,10 @@
 //! MATPOWER case files, format version 2: the tables that a DC power flow needs.
 
+mod arithmetic;
 mod cost;
-mod tables;
+mod row;
+mod script;
+mod statements;
 #[cfg(test)]
 mod tests;
 
@@ -11,7 +14,8 @@ use foldhash::HashMap;
 
 use crate::{FileError, text};
 use cost::cost;
-use tables::{Row, tables};
+use row::Row;
+use script::Fields;
 
 type Flaw = crate::error::Flaw<CaseError>;
 
@@ -26,6 +30,10 @@ pub struct Case {
     pub generators: Vec<Generator>,
     /// In the file's order.
     pub branches: Vec<Branch>,
+    /// In the file's order.
+    pub dc_lines: Vec<DcLine>,
+    /// The file's other fields that hold numbers.
+    pub unused: Vec<String>,
 }
 
 /// A node of the network.
@@ -86,6 +94,21 @@ pub struct Branch {
     pub angles: (f64, f64),
 }
 
+/// A line whose flow p is chosen. It takes p from its first bus, and gives p less its losses to the second.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DcLine {
+    /// Indices into the buses.
+    pub ends: (usize, usize),
+    /// False if it or one of its ends is out of service.
+    pub in_service: bool,
+    /// The least and greatest p.
+    pub range: (f64, f64),
+    /// The coefficients of 1 and p in its losses.
+    pub losses: (f64, f64),
+    /// Convex, if it is in service.
+    pub cost: Cost,
+}
+
 #[derive(Debug, thiserror::Error)]
 enum CaseError {
     #[error("there is no mpc.{0}.\nGive a MATPOWER case of format version 2, with its costs.")]
@@ -95,10 +118,14 @@ enum CaseError {
     #[error("this is not a number.\nWrite the table as plain numbers, with decimal points.")]
     NotANumber,
     #[error(
-        "this statement changes a table, and statements are not run.\n\
+        "this statement may change the case, and only plain arithmetic on its tables is carried out.\n\
          Load the case in MATPOWER, and save it again with savecase."
     )]
     Statement,
+    #[error(
+        "mpc.{0} adds constraints or costs of the case's own, which are not supported.\nRemove it to solve without them."
+    )]
+    Extension(&'static str),
     #[error("the row has {found} numbers, but needs {needed}.\nCorrect the row.")]
     Width { found: usize, needed: usize },
     #[error("{0}.\nCorrect the row.")]
@@ -112,8 +139,12 @@ pub fn read(path: &Path) -> Result<Case, FileError> {
     parse(&text::read_all(path)?).map_err(|flaw| flaw.in_file(path))
 }
 
+fn is_range(least: f64, most: f64) -> bool {
+    least <= most && least < f64::INFINITY && most > f64::NEG_INFINITY
+}
+
 fn parse(text: &str) -> Result<Case, Flaw> {
-    let tables = tables(text)?;
+    let Fields { tables, unused } = script::run(text)?;
     let missing = |name| Flaw::new(text.lines().count().max(1), "", CaseError::Missing(name));
     let table = |name: &'static str| {
         let rows = tables.get(name).ok_or_else(|| missing(name))?;
@@ -121,7 +152,7 @@ fn parse(text: &str) -> Result<Case, Flaw> {
         let needed = rows.get(rows.len() / 2).map_or(0, |row| row.cells.len());
         match rows
             .iter()
-            .find(|row| row.cells.len() != needed && name != "gencost")
+            .find(|row| row.cells.len() != needed && !name.ends_with("cost"))
         {
             Some(row) => row.fail(CaseError::Width {
                 found: row.cells.len(),
@@ -175,9 +206,10 @@ fn parse(text: &str) -> Result<Case, Flaw> {
         let bus = bus(row, cell[0])?;
         let in_service = cell[7] > 0.0 && buses[bus].in_service;
         row.require(k < costs.len(), "the generator has no row in mpc.gencost")?;
-        let has_range =
-            cell[9] <= cell[8] && cell[9] < f64::INFINITY && cell[8] > f64::NEG_INFINITY;
-        row.require(has_range || !in_service, "Pmin is above Pmax")?;
+        row.require(
+            is_range(cell[9], cell[8]) || !in_service,
+            "Pmin is above Pmax",
+        )?;
         let cost = if in_service {
             cost(&costs[k])?
         } else {
@@ -246,14 +278,40 @@ fn parse(text: &str) -> Result<Case, Flaw> {
             angles,
         });
     }
-    let is_on = |row: &&Row| row.cells.get(2).is_some_and(|&status| status > 0.0);
-    match tables.get("dcline").into_iter().flatten().find(is_on) {
-        Some(row) => row.fail(CaseError::Unsupported("DC lines")),
-        None => Ok(Case {
-            base_mva,
-            buses,
-            generators,
-            branches,
-        }),
+    let mut dc_lines = Vec::new();
+    let dc_costs = tables.get("dclinecost").filter(|costs| !costs.is_empty());
+    let dc_rows = tables.get("dcline").map(|_| table("dcline")).transpose()?;
+    for (k, row) in dc_rows.into_iter().flatten().enumerate() {
+        let cell = row.first(17, &[15, 16])?;
+        let ends = (bus(row, cell[0])?, bus(row, cell[1])?);
+        let in_service = cell[2] > 0.0 && buses[ends.0].in_service && buses[ends.1].in_service;
+        row.require(
+            !in_service || is_range(cell[9], cell[10]),
+            "Pmin is above Pmax",
+        )?;
+        row.require(
+            !in_service || ends.0 != ends.1,
+            "the line joins a bus to itself",
+        )?;
+        row.require(
+            dc_costs.is_none_or(|costs| k < costs.len()),
+            "the line has no row in mpc.dclinecost",
+        )?;
+        let own_cost = dc_costs.filter(|_| in_service).map(|costs| cost(&costs[k]));
+        dc_lines.push(DcLine {
+            ends,
+            in_service,
+            range: (cell[9], cell[10]),
+            losses: (cell[15], cell[16]),
+            cost: own_cost.transpose()?.unwrap_or(Cost::Polynomial([0.0; 3])),
+        });
     }
+    Ok(Case {
+        base_mva,
+        buses,
+        generators,
+        branches,
+        dc_lines,
+        unused: unused.into_iter().collect(),
+    })
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::error::{Flaw, ModelError};
 use super::{Column, Model};
@@ -20,6 +20,15 @@ pub struct Blocks {
     column_blocks: Vec<Vec<usize>>,
 }
 
+/// What the names under a heading are.
+#[derive(Clone, Copy)]
+enum Listing {
+    /// Those of the block with this label, or the linking rows.
+    Rows(Option<usize>),
+    /// They are only checked, since a column's blocks follow from its rows.
+    Columns,
+}
+
 /// Reads the blocks of `model` from a `.dec` file.
 pub fn read_blocks(path: &Path, model: &Model) -> Result<Blocks, FileError> {
     parse(&text::read_all(path)?, model).map_err(|flaw| flaw.in_file(path))
@@ -32,10 +41,11 @@ pub(super) fn parse(text: &str, model: &Model) -> Result<Blocks, Flaw> {
         .enumerate()
         .map(|(i, row)| (row.name.as_str(), i))
         .collect();
+    let columns = HashSet::from_iter(model.columns.iter().map(|column| column.name.as_str()));
     let mut words = (1..).zip(text.lines()).flat_map(|(line, content)| {
         let content = content.split('\\').next().unwrap_or_default().trim();
         // A whole line may be one name with spaces in it.
-        let is_name = rows.contains_key(content);
+        let is_name = rows.contains_key(content) || columns.contains(content);
         let words = content.split(move |c: char| !is_name && c.is_whitespace());
         words
             .filter(|word| !word.is_empty())
@@ -44,7 +54,7 @@ pub(super) fn parse(text: &str, model: &Model) -> Result<Blocks, Flaw> {
     let mut row_block = vec![None; model.rows.len()];
     let mut is_listed = vec![false; model.rows.len()];
     let mut labels = Vec::new();
-    // The label of the block being listed, or `Some(None)` among the linking rows.
+
     let (mut declared, mut listing) = (None, None);
     while let Some((line, word)) = words.next() {
         let mut number = || {
@@ -56,12 +66,20 @@ pub(super) fn parse(text: &str, model: &Model) -> Result<Blocks, Flaw> {
         match (word.to_ascii_uppercase().as_str(), listing) {
             ("PRESOLVED", _) if number()? != 0 => return fail(ModelError::Presolved),
             ("PRESOLVED", _) => {}
-            ("CONSDEFAULTMASTER", _) => drop(number()?),
+            ("CONSDEFAULTMASTER" | "INCOMPLETE", _) => drop(number()?),
             ("NBLOCKS", _) => declared = Some((line, number()?)),
-            ("BLOCK" | "BLOCKCONSS", _) => listing = Some(Some(number()?)),
-            ("MASTERCONSS" | "MASTERCONS", _) => listing = Some(None),
+            ("BLOCK" | "BLOCKCONSS", _) => listing = Some(Listing::Rows(Some(number()?))),
+            ("MASTERCONSS" | "MASTERCONS", _) => listing = Some(Listing::Rows(None)),
+            ("BLOCKVARS" | "BLOCKVAR", _) => listing = number().map(|_| Some(Listing::Columns))?,
+            (
+                "LINKINGVARS" | "LINKINGVAR" | "MASTERVARS" | "MASTERVAR" | "STATICVARS"
+                | "STATICVAR",
+                _,
+            ) => listing = Some(Listing::Columns),
+            (_, Some(Listing::Columns)) if columns.contains(word) => {}
+            (_, Some(Listing::Columns)) => return fail(ModelError::UnknownColumn),
             (_, None) => return fail(ModelError::Expected("NBLOCKS, BLOCK or MASTERCONSS")),
-            (_, Some(label)) => {
+            (_, Some(Listing::Rows(label))) => {
                 let Some(&i) = rows.get(word) else {
                     return fail(ModelError::UnknownRow);
                 };

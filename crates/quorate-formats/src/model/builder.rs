@@ -13,6 +13,8 @@ pub(super) struct Builder<'a> {
     pub model: Model,
     pub columns: HashMap<&'a str, usize>,
     semi_continuous: HashSet<usize>,
+    /// The first line with a column that is in no row and has no cost.
+    first_late: Option<usize>,
 }
 
 impl<'a> Builder<'a> {
@@ -23,6 +25,14 @@ impl<'a> Builder<'a> {
                 .add_column(name.to_owned(), 0.0, 0.0, f64::INFINITY)
         };
         *self.columns.entry(name).or_insert_with(new)
+    }
+
+    /// A column that is named after the rows. Writers list unused ones there, but so does a typo.
+    pub fn late_column(&mut self, name: &'a str, line: usize) -> usize {
+        if !self.columns.contains_key(name) {
+            self.first_late.get_or_insert(line);
+        }
+        self.column(name)
     }
 
     /// Sets the ends of a column's range that are given.
@@ -49,6 +59,11 @@ impl<'a> Builder<'a> {
     }
 
     pub fn finish(mut self) -> Result<Model, ModelError> {
+        if let Some(line) = self.first_late {
+            self.note(&format!(
+                "Line {line} names a column that has no cost and is in no row. Check its spelling."
+            ));
+        }
         for j in self.semi_continuous {
             let column = &mut self.model.columns[j];
             (column.lower, column.upper) = (column.lower.min(0.0), column.upper.max(0.0));

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 use super::Model;
 use super::builder::{Builder, checked_range, finite};
 use super::error::{Flaw, ModelError};
-use super::tokens::{Kind, Section, Token, tokens};
+use super::tokens::{Kind, Section, Token, first_hyphenated, tokens};
 
 pub(super) fn parse(text: &str) -> Result<Model, Flaw> {
     let mut parser = Parser {
@@ -19,6 +19,9 @@ pub(super) fn parse(text: &str) -> Result<Model, Flaw> {
         Flaw::new(token.line, token.text, fault)
     };
     parser.file().map_err(|fault| flaw(&parser, fault))?;
+    if let Some(line) = first_hyphenated(&parser.tokens) {
+        parser.builder.note(&format!("On line {line}, a hyphen within a word is read as a minus. If it is part of a name, rename that."));
+    }
     std::mem::take(&mut parser.builder)
         .finish()
         .map_err(|fault| flaw(&parser, fault))
@@ -72,8 +75,8 @@ impl<'a> Parser<'a> {
             .for_each(|&(j, cost)| self.builder.model.columns[j].cost += cost);
         loop {
             let section = match self.peek(0) {
-                Kind::Section(Section::OrderedSets) => {
-                    return Err(ModelError::Unsupported("special ordered sets"));
+                Kind::Section(Section::Unsupported(what)) => {
+                    return Err(ModelError::Unsupported(what));
                 }
                 Kind::Section(Section::Objective { .. }) => {
                     return Err(ModelError::Unsupported("further objectives"));
@@ -142,6 +145,14 @@ impl<'a> Parser<'a> {
             return Err(ModelError::Expected("a variable"));
         }
         Ok(self.builder.column(self.tokens[self.at - 1].text))
+    }
+
+    fn late_column(&mut self) -> Result<usize, ModelError> {
+        if !self.skip(Kind::Name) {
+            return Err(ModelError::Expected("a variable"));
+        }
+        let Token { text, line, .. } = self.tokens[self.at - 1];
+        Ok(self.builder.late_column(text, line))
     }
 
     fn relation(&mut self) -> Result<Ordering, ModelError> {
@@ -270,7 +281,7 @@ impl<'a> Parser<'a> {
 
     fn bound(&mut self) -> Result<(), ModelError> {
         let leading = self.leading_limit();
-        let j = self.column()?;
+        let j = self.late_column()?;
         if leading.is_none() && self.tokens[self.at].text.eq_ignore_ascii_case("free") {
             self.at += 1;
             return self
@@ -282,7 +293,7 @@ impl<'a> Parser<'a> {
     }
 
     fn discrete(&mut self, section: Section) -> Result<(), ModelError> {
-        let j = self.column()?;
+        let j = self.late_column()?;
         let column = &mut self.builder.model.columns[j];
         column.is_discrete = true;
         match section {

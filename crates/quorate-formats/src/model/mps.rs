@@ -104,6 +104,10 @@ fn parse_as(text: &str, split: fn(&str) -> Option<Vec<&str>>) -> Result<Core, Fl
     let mut reader = Reader::default();
     for (number, line) in (1..).zip(text.lines()) {
         reader.line = number;
+        // PuLP marks a maximum by this comment alone.
+        if reader.section == Section::Start && line.trim().eq_ignore_ascii_case("*SENSE:Maximize") {
+            reader.builder.model.maximize = true;
+        }
         if line.starts_with('*') || line.trim().is_empty() {
             continue;
         }
@@ -214,7 +218,11 @@ impl<'a> Reader<'a> {
     fn row(&mut self, kind: &str, name: &'a str) -> Result<(), ModelError> {
         let target = match kind.to_ascii_uppercase().parse() {
             Ok('N') if *self.objective.get_or_insert(name) == name => Target::Objective,
-            Ok('N') => Target::Ignored,
+            Ok('N') => {
+                self.builder
+                    .note("Of several N rows, only the objective is used.");
+                Target::Ignored
+            }
             Ok(kind @ ('L' | 'G' | 'E')) => {
                 self.sides.push((kind, 0.0, None));
                 Target::Row(self.builder.model.add_row(name.to_owned(), 0.0, 0.0))
@@ -264,20 +272,23 @@ impl<'a> Reader<'a> {
         let needs_number = matches!(kind, "UP" | "LO" | "FX" | "LI" | "UI");
         let (set, name, value) = match rest {
             [_, name, value] => (&rest[..1], name, Some(value)),
-            [_, name] if !needs_number && self.builder.columns.contains_key(name) => {
+            [_, name]
+                if !needs_number
+                    && (self.builder.columns.contains_key(name) || number(name).is_err()) =>
+            {
                 (&rest[..1], name, None)
             }
             [name, value] => (&rest[..0], name, Some(value)),
             [name] if !needs_number => (&rest[..0], name, None),
             _ => return Err(ModelError::Expected("a type, a column and a number")),
         };
-        let j = self.known_column(name)?;
         let value = value.map(|word| number(word)).transpose()?;
         if !self.is_first_set(set) {
             return Ok(());
         }
+        let j = self.builder.late_column(name, self.line);
         let (mut lower, upper) = match kind {
-            "UP" | "UI" | "SC" => (None, value),
+            "UP" | "UI" | "SC" | "SI" => (None, value),
             "LO" | "LI" => (value, None),
             "FX" => (value, value),
             "FR" => (Some(f64::NEG_INFINITY), Some(f64::INFINITY)),
@@ -286,7 +297,7 @@ impl<'a> Reader<'a> {
             "BV" => (Some(0.0), Some(1.0)),
             _ => {
                 return Err(ModelError::Expected(
-                    "UP, LO, FX, FR, MI, PL, BV, LI, UI or SC",
+                    "UP, LO, FX, FR, MI, PL, BV, LI, UI, SC or SI",
                 ));
             }
         };
@@ -297,7 +308,7 @@ impl<'a> Reader<'a> {
                 .note("A column with a negative upper bound is given no lower bound.");
             lower = Some(f64::NEG_INFINITY);
         }
-        if kind == "SC" {
+        if matches!(kind, "SC" | "SI") {
             self.builder.make_semi_continuous(j);
         }
         self.has_bound.insert(j);

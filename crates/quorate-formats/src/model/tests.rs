@@ -65,6 +65,7 @@ const DEC: &str =
 
 fn sorted(mut model: Model) -> Model {
     model.entries.sort_by_key(|&(i, j, _)| (i, j));
+    model.notes.clear();
     model
 }
 
@@ -118,6 +119,7 @@ fn every_bound_type_is_read() {
         ("LI b x 2", 2.0, INF, true),
         ("UI x 9", 0.0, 9.0, true),
         ("LO b x 2\n SC b x 5", 0.0, 5.0, true),
+        ("LO b x 2\n SI b x 5", 0.0, 5.0, true),
     ];
     for (line, lower, upper, is_discrete) in cases {
         let model = parse(&format!(
@@ -165,6 +167,8 @@ fn a_malformed_file_gets_its_line() {
         (LP.replace("x - y", "x - y\0"), 8, "control character"),
         (LP.replace("mix", "wood"), 8, "same name"),
         (LP.replace("End\n", ""), 15, "cut short"),
+        (LP.replace("End", "General Constraints\nEnd"), 16, "general"),
+        (LP.replace("End", "PWLObj\nEnd"), 16, "piecewise"),
         ("a,b\n1,2\n".to_owned(), 1, "start of a model"),
     ];
     for (text, line, words) in cases {
@@ -172,6 +176,59 @@ fn a_malformed_file_gets_its_line() {
         assert_eq!(flaw.line, line, "{}", flaw.fault);
         assert!(flaw.fault.to_string().contains(words), "{}", flaw.fault);
     }
+}
+
+#[test]
+fn a_comment_gives_the_sense_unless_a_section_does() {
+    let body = "ROWS\n N c\nCOLUMNS\n x c 1\nENDATA";
+    let maximizes = |head: &str| parse(&format!("{head}\n{body}")).unwrap().maximize;
+    assert!(maximizes("*SENSE:Maximize\nNAME a"));
+    assert!(!maximizes("*SENSE:Minimize\nNAME a"));
+    assert!(!maximizes("*SENSE:Maximize\nOBJSENSE\n MIN"));
+}
+
+#[test]
+fn a_column_that_only_has_bounds_is_kept_and_pointed_out() {
+    let texts = [
+        (MPS.replace(" FR y", " FR bnd idle"), "Line 28"),
+        (LP.replace(" y free", " idle free"), "Line 12"),
+    ];
+    for (text, line) in texts {
+        let model = parse(&text).unwrap();
+        assert_eq!(
+            (&*model.columns[3].name, model.columns[3].lower),
+            ("idle", -INF)
+        );
+        assert!(model.notes.concat().contains(line), "{:?}", model.notes);
+    }
+}
+
+#[test]
+fn a_hyphen_is_part_of_a_name_only_where_the_writer_says_so() {
+    let body = "Minimize\n 2 a-1 - 3 a-2\nSubject To\n r-1: a-1 + a-2 <= 4\nEnd";
+    let model = parse(&format!("\\ LP format - for model browsing.\n{body}")).unwrap();
+    let costs = model.columns.iter().map(|c| (&*c.name, c.cost));
+    assert_eq!(Vec::from_iter(costs), [("a-1", 2.0), ("a-2", -3.0)]);
+    let unsure = parse(&body.replace("r-1", "r")).unwrap();
+    assert!(unsure.notes[0].contains("line 2"));
+    assert!(parse(&LP.replace("x - y", "x-y")).unwrap().notes.is_empty());
+}
+
+#[test]
+fn lazy_rows_and_semicontinuous_columns_have_their_sections() {
+    let more = "Lazy Constraints\n x <= 1\nBounds\n 2 <= n\nSemicontinuous\n n\nEnd";
+    let model = parse(&LP.replace("End", more)).unwrap();
+    assert_eq!((model.rows.len(), model.columns.len()), (5, 3));
+    assert_eq!((model.columns[2].lower, model.columns[2].upper), (0.0, 3.0));
+}
+
+#[test]
+fn lists_of_columns_leave_the_blocks_as_they_are() {
+    let model = parse(MPS).unwrap();
+    let longer = format!("INCOMPLETE\n1\n{DEC}LINKINGVARS\nx\nMASTERVARS\nBLOCKVARS 1\nn\n");
+    let read = |text: &str| blocks::parse(text, &model).map_err(|flaw| flaw.line);
+    assert_eq!(read(&longer).unwrap(), read(DEC).unwrap());
+    assert_eq!(read(&format!("{longer}m\n")), Err(18));
 }
 
 #[test]

@@ -2,8 +2,13 @@
 
 use std::cmp::Ordering;
 
+use foldhash::HashSet;
+
 use super::builder::number;
 use super::error::{Flaw, ModelError};
+
+/// Gurobi's files have this line. It puts spaces around every minus, and keeps hyphens in names.
+const GUROBI: &str = "\\ LP format - for model browsing";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Section {
@@ -13,7 +18,7 @@ pub(super) enum Section {
     Integers,
     Binaries,
     SemiContinuous,
-    OrderedSets,
+    Unsupported(&'static str),
     End,
 }
 
@@ -42,11 +47,17 @@ pub(super) fn section(words: &str) -> Option<Section> {
         "min" | "minimize" | "minimise" | "minimum" => Section::Objective { maximize: false },
         "max" | "maximize" | "maximise" | "maximum" => Section::Objective { maximize: true },
         "subject to" | "such that" | "st" | "st." | "s.t." => Section::Constraints,
+        "lazy constraints" => Section::Constraints,
         "bound" | "bounds" => Section::Bounds,
         "gen" | "general" | "generals" | "integer" | "integers" => Section::Integers,
         "bin" | "binary" | "binaries" => Section::Binaries,
-        "semi" | "semis" | "semi-continuous" => Section::SemiContinuous,
-        "sos" => Section::OrderedSets,
+        "semi" | "semis" | "semi-continuous" | "semicontinuous" | "semi-integer" => {
+            Section::SemiContinuous
+        }
+        "sos" => Section::Unsupported("special ordered sets"),
+        "general constraints" | "gencons" => Section::Unsupported("general constraints"),
+        "user cuts" => Section::Unsupported("user cuts"),
+        "pwlobj" => Section::Unsupported("piecewise linear objectives"),
         "end" => Section::End,
         _ => return None,
     })
@@ -55,6 +66,7 @@ pub(super) fn section(words: &str) -> Option<Section> {
 pub(super) fn tokens(text: &str) -> Result<Vec<Token<'_>>, Flaw> {
     let mut found = Vec::new();
     let mut last_line = 1;
+    let keeps_hyphens = text.lines().take(5).any(|line| line.starts_with(GUROBI));
     for (line, content) in (1..).zip(text.lines()) {
         last_line = line;
         let mut rest = content.split('\\').next().unwrap_or_default().trim();
@@ -67,7 +79,8 @@ pub(super) fn tokens(text: &str) -> Result<Vec<Token<'_>>, Flaw> {
             rest = rest[length..].trim_start();
         }
         while !rest.is_empty() {
-            let (kind, length) = next(rest).map_err(|fault| Flaw::new(line, rest, fault))?;
+            let (kind, length) =
+                next(rest, keeps_hyphens).map_err(|fault| Flaw::new(line, rest, fault))?;
             found.push(Token {
                 kind,
                 text: &rest[..length],
@@ -95,7 +108,8 @@ fn heading(line: &str) -> Option<(Section, usize)> {
         .chain([line.len()]);
     let (section, length) = ends
         .take(2)
-        .find_map(|end| Some((section(&line[..end])?, end)))?;
+        .filter_map(|end| Some((section(&line[..end])?, end)))
+        .last()?;
     let rest = line[length..].trim_start();
     let may_lead_sign = matches!(section, Section::Objective { .. } | Section::Constraints);
     let is_name = rest.starts_with([':', '<', '>', '='])
@@ -104,7 +118,29 @@ fn heading(line: &str) -> Option<(Section, usize)> {
     (!is_name).then_some((section, length))
 }
 
-fn next(rest: &str) -> Result<(Kind, usize), ModelError> {
+/// The first line with a word like `buy-north`, whose first half is nowhere used by itself.
+pub(super) fn first_hyphenated(tokens: &[Token]) -> Option<usize> {
+    let touch = |a: &Token, b: &Token| a.text.as_bytes().as_ptr_range().end == b.text.as_ptr();
+    let is_hyphenated = |three: &[Token]| {
+        three[1].kind == Kind::Symbol('-')
+            && touch(&three[0], &three[1])
+            && touch(&three[1], &three[2])
+    };
+    let names = || {
+        tokens
+            .windows(3)
+            .filter(|three| three[0].kind == Kind::Name)
+    };
+    let mut suspects = names().filter(|three| is_hyphenated(three)).peekable();
+    suspects.peek()?;
+    let alone = names().filter(|three| !is_hyphenated(three));
+    let alone = HashSet::from_iter(alone.map(|three| three[0].text));
+    suspects
+        .find(|three| !alone.contains(three[0].text))
+        .map(|three| three[0].line)
+}
+
+fn next(rest: &str, keeps_hyphens: bool) -> Result<(Kind, usize), ModelError> {
     let relation = |ordering, length| Ok((Kind::Relation(ordering), length));
     match rest.as_bytes() {
         [b'-', b'>', ..] => Err(ModelError::Unsupported("indicator constraints")),
@@ -133,7 +169,8 @@ fn next(rest: &str) -> Result<(Kind, usize), ModelError> {
                 depth += usize::from(c == '[');
                 let closes_index = c == ']' && depth > 0;
                 depth -= usize::from(closes_index);
-                c.is_whitespace() || (depth == 0 && !closes_index && "+-<>=:]^*".contains(c))
+                let is_sign = "+<>=:]^*".contains(c) || (c == '-' && !keeps_hyphens);
+                c.is_whitespace() || (depth == 0 && !closes_index && is_sign)
             };
             let length = rest.find(ends_name).unwrap_or(rest.len());
             let is_infinity = ["inf", "infinity"]

@@ -17,6 +17,8 @@ const PLAIN_DATES: [&str; 8] = [
 ];
 const DAY_FIRST: [&str; 2] = ["%d/%m/%Y", "%d-%m-%Y"];
 const MONTH_FIRST: [&str; 2] = ["%m/%d/%Y", "%m-%d-%Y"];
+/// Every offset from UTC that a zone has today lies in these hours, on a quarter of one.
+const OFFSET_HOURS: std::ops::RangeInclusive<f64> = -12.0..=14.0;
 const TIMES: [&str; 5] = [" %H:%M", " %H:%M:%S%.f", " %I:%M %p", " %I:%M:%S %p", ""];
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -33,6 +35,10 @@ pub(super) enum TimeError {
          Name the zone of the others with --time-zone, as in --time-zone Europe/Berlin."
     )]
     MixedOffsets,
+    #[error(
+        "no zone has this offset from UTC.\nCorrect it. Write an interval as 10:00 - 11:00, with spaces."
+    )]
+    NoSuchOffset,
     #[error("clocks skip this time in the --time-zone.\nCorrect it.")]
     Skipped,
     #[error("clocks show this time twice in the --time-zone.\nAdd its offset, as in +01:00.")]
@@ -55,6 +61,10 @@ impl Clock {
     /// `after` is meant.
     pub fn seconds(&mut self, text: &str, after: Option<f64>) -> Result<f64, TimeError> {
         let (wall, offset) = self.parse(text)?;
+        let quarters = offset.map_or(0.0, |offset| f64::from(offset.seconds()) / 900.0);
+        if quarters.fract() != 0.0 || !OFFSET_HOURS.contains(&(quarters / 4.0)) {
+            return Err(TimeError::NoSuchOffset);
+        }
         let is_absolute = offset.is_some() || self.zone.is_some();
         if *self.is_absolute.get_or_insert(is_absolute) != is_absolute {
             return Err(TimeError::MixedOffsets);
@@ -134,6 +144,31 @@ impl Clock {
     }
 }
 
+/// The start of a slot that is written as an interval, or else all of `text`.
+///
+/// `10:00-11:00` could be a time and an offset, so a bare hyphen counts only if `is_bare`.
+pub(super) fn slot_start(text: &str, is_bare: bool) -> &str {
+    let separators = [" - ", "\u{2013}", " to "];
+    let spaced = separators.iter().find_map(|sign| text.split_once(sign));
+    let bare = text.rsplit_once('-').filter(|_| is_bare);
+    let is_interval = |(start, end): &(&str, &str)| start.contains(':') && end.contains(':');
+    spaced
+        .or(bare)
+        .filter(is_interval)
+        .map_or(text, |(start, _)| start.trim_end())
+}
+
+/// Whether `first` ends in a hyphen and the time of day at which `second` starts, and `second` in another.
+/// Offsets do not change so: when clocks do, the time of day is not the offset.
+pub(super) fn are_bare_intervals(first: &str, second: &str) -> bool {
+    let (Some((_, end)), Some((start, next_end))) =
+        (first.rsplit_once('-'), second.rsplit_once('-'))
+    else {
+        return false;
+    };
+    end.contains(':') && end != next_end && start.ends_with(&end.replace("24:00", "00:00"))
+}
+
 /// Reads a date in one of `dates`, with any usual time of day. 24:00 is the end of the day.
 fn written(text: &str, dates: &[&str]) -> Option<DateTime> {
     if let Some(day) = text.strip_suffix("24:00:00").or(text.strip_suffix("24:00"))
@@ -195,6 +230,17 @@ mod tests {
             clock.learn(text);
             assert_eq!(clock.seconds(text, None), Ok(1_623_628_800.0), "{text}");
         }
+    }
+
+    #[test]
+    fn an_offset_must_exist() {
+        for text in ["2021-06-14 14:00-15:00", "2021-06-14T00:00+01:10"] {
+            assert_eq!(
+                clock(None).seconds(text, None),
+                Err(TimeError::NoSuchOffset)
+            );
+        }
+        assert!(clock(None).seconds("2021-06-14T00:00+05:45", None).is_ok());
     }
 
     #[test]

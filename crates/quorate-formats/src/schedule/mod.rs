@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::FileError;
 use crate::table::sheet::{Fields, Sheet};
-use clock::Clock;
+use clock::{Clock, are_bare_intervals, slot_start};
 
 /// No power, energy or price is this large, and its square is still finite.
 const LARGEST: f64 = 1e15;
@@ -42,6 +42,15 @@ enum ScheduleError {
     Short(&'static str),
 }
 
+/// Which of day and month a date with slashes starts with.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum DateOrder {
+    /// 01/02 is the first of February.
+    DayFirst,
+    /// 01/02 is the second of January.
+    MonthFirst,
+}
+
 /// Equally spaced slots of time.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Axis {
@@ -55,6 +64,9 @@ pub struct Axis {
     pub is_absolute: bool,
     /// The zone of times that have no offset.
     pub zone: Option<String>,
+    /// The order of day and month, where only the slots' spacing shows it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub date_order: Option<DateOrder>,
 }
 
 impl Axis {
@@ -116,11 +128,48 @@ pub struct Stay<'a> {
 }
 
 /// Reads the grid's file. `zone` is the zone of times that have no offset.
-pub fn read_slots(path: &Path, zone: Option<&str>) -> Result<Slots, FileError> {
-    let (sheet, [time, base]) = Sheet::open(path, ["time", "base_kw"])?;
+/// `missing` has more marks for a missing cell.
+pub fn read_slots(path: &Path, zone: Option<&str>, missing: &[String]) -> Result<Slots, FileError> {
+    let (sheet, [time, base]) = Sheet::open(path, ["time", "base_kw"], missing)?;
+    let mut labels = Vec::new();
+    sheet.glance(&[time], |text| {
+        labels.push(text.to_owned());
+        labels.len() == 2
+    })?;
+    let is_bare = matches!(&labels[..], [first, second] if are_bare_intervals(first, second));
+    let clock = clock(path, &sheet, &[time], zone, is_bare)?;
+    let read = |order: Option<DateOrder>| {
+        let is_day_first = clock
+            .is_day_first
+            .or(order.map(|order| order == DateOrder::DayFirst));
+        let clock = Clock {
+            is_day_first,
+            ..clock.clone()
+        };
+        let mut slots = slots(path, &sheet, [time, base], clock, is_bare)?;
+        (slots.axis.date_order, slots.axis.zone) = (order, zone.map(str::to_owned));
+        Ok(slots)
+    };
+    read(None).or_else(|error: FileError| {
+        match [DateOrder::DayFirst, DateOrder::MonthFirst]
+            .map(Some)
+            .map(read)
+        {
+            [Ok(slots), Err(_)] | [Err(_), Ok(slots)] => Ok(slots),
+            _ => Err(error),
+        }
+    })
+}
+
+fn slots(
+    path: &Path,
+    sheet: &Sheet,
+    [time, base]: [usize; 2],
+    mut clock: Clock,
+    is_bare: bool,
+) -> Result<Slots, FileError> {
     let (price, limit) = (sheet.find("price")?, sheet.find("limit_kw")?);
     let numbers: Vec<usize> = [Some(base), price, limit].into_iter().flatten().collect();
-    let mut clock = clock(path, &sheet, &[time], zone)?;
     let unused = sheet.other_columns(&[&numbers[..], &[time]].concat());
     let mut slots = Slots {
         unused,
@@ -130,7 +179,7 @@ pub fn read_slots(path: &Path, zone: Option<&str>) -> Result<Slots, FileError> {
     sheet.for_each(&numbers, |row| {
         let label = row.text(time);
         let start = clock
-            .seconds(&label, Some(last))
+            .seconds(slot_start(&label, is_bare), Some(last))
             .map_err(|fault| row.error(time, fault))?;
         match axis.slots {
             0 => axis.start = start,
@@ -158,7 +207,7 @@ pub fn read_slots(path: &Path, zone: Option<&str>) -> Result<Slots, FileError> {
             .push(limit.map(|column| bounded(row, column)).transpose()?);
         Ok(())
     })?;
-    (axis.is_absolute, axis.zone) = (clock.is_absolute == Some(true), zone.map(str::to_owned));
+    axis.is_absolute = clock.is_absolute == Some(true);
     if axis.slots < 2 {
         Err(FileError::new(path, ScheduleError::TooFewSlots))
     } else {
@@ -168,10 +217,26 @@ pub fn read_slots(path: &Path, zone: Option<&str>) -> Result<Slots, FileError> {
 
 /// Reads a site's file, and hands each load to `take`. A load that cannot get its energy is an
 /// error.
-pub fn read_loads(path: &Path, axis: &Axis, mut take: impl FnMut(Stay)) -> Result<(), FileError> {
-    let (sheet, [id, arrival, departure, energy, max_power]) =
-        Sheet::open(path, ["id", "arrival", "departure", "energy_kwh", "max_kw"])?;
-    let mut clock = clock(path, &sheet, &[arrival, departure], axis.zone.as_deref())?;
+pub fn read_loads(
+    path: &Path,
+    axis: &Axis,
+    missing: &[String],
+    mut take: impl FnMut(Stay),
+) -> Result<(), FileError> {
+    let (sheet, [id, arrival, departure, energy, max_power]) = Sheet::open(
+        path,
+        ["id", "arrival", "departure", "energy_kwh", "max_kw"],
+        missing,
+    )?;
+    let mut clock = clock(
+        path,
+        &sheet,
+        &[arrival, departure],
+        axis.zone.as_deref(),
+        false,
+    )?;
+    let as_slots = axis.date_order.map(|order| order == DateOrder::DayFirst);
+    clock.is_day_first = clock.is_day_first.or(as_slots);
     clock.is_absolute = Some(axis.is_absolute);
     sheet.for_each(&[energy, max_power], |row| {
         let mut slot = |column| match clock.seconds(&row.text(column), None) {
@@ -220,6 +285,7 @@ fn clock(
     sheet: &Sheet,
     columns: &[usize],
     zone: Option<&str>,
+    is_bare: bool,
 ) -> Result<Clock, FileError> {
     let unknown = |name: &str| FileError::new(path, ScheduleError::UnknownZone(name.to_owned()));
     let zone = zone
@@ -231,7 +297,7 @@ fn clock(
         is_day_first: None,
     };
     sheet.glance(columns, |text| {
-        clock.learn(text);
+        clock.learn(slot_start(text, is_bare));
         let starts_with_year = text.bytes().take(4).filter(u8::is_ascii_digit).count() == 4;
         starts_with_year || clock.is_day_first.is_some()
     })?;

@@ -7,7 +7,7 @@ use super::levels::{Coded, Levels};
 use super::number::Reading;
 use super::rows::{Failure, Filter, ParsedRows, RowParser};
 use super::survey::{Reach, Survey, Tally};
-use super::{LevelColumn, NumberColumn, Part, Request, Table};
+use super::{LevelColumn, NumberColumn, Part, Request, Table, advice};
 use crate::FileError;
 
 pub(super) fn read(header: &Header, request: &Request, part: &Part) -> Result<Table, FileError> {
@@ -29,15 +29,36 @@ pub(super) fn read(header: &Header, request: &Request, part: &Part) -> Result<Ta
         layout.search_for_mark()?;
         outcome = read_rows(&layout, filter.as_ref(), part);
     }
-    let parsed = outcome.map_err(|(Failure::Ambiguous(error) | Failure::Other(error))| error)?;
+    let mut parsed =
+        outcome.map_err(|(Failure::Ambiguous(error) | Failure::Other(error))| error)?;
+    let mut notes = notes(&layout, &parsed);
+    let respell = |((column, kind), written): ((usize, Kind), Levels)| {
+        let name = &header.names[column];
+        if kind == Kind::Text {
+            notes.extend(advice::on_levels(name, &written.levels, false));
+            return written;
+        }
+        notes.extend(advice::on_codes(name, &written.levels));
+        let respelled = written.respelled(layout.number_spelling);
+        notes.extend(advice::on_levels(name, &respelled.levels, true));
+        respelled
+    };
+    parsed.levels = layout
+        .level_columns()
+        .zip(parsed.levels)
+        .map(respell)
+        .collect();
     refuse_numbers_as_text(&layout, &parsed.levels)?;
-    Ok(into_table(&layout, parsed))
+    Ok(into_table(&layout, parsed, notes))
 }
 
 fn read_rows(layout: &Layout, filter: Option<&Filter>, part: &Part) -> Result<ParsedRows, Failure> {
     let header = layout.header;
     let parser = RowParser::new(layout, filter);
-    let mut all = ParsedRows::default();
+    let mut all = ParsedRows {
+        lacking: vec![0; header.names.len()],
+        ..ParsedRows::default()
+    };
     let mut columns: Vec<Coded<String>> =
         layout.level_columns().map(|_| Coded::default()).collect();
     part.blocks(header.path, header.syntax(), header.body)?
@@ -46,6 +67,11 @@ fn read_rows(layout: &Layout, filter: Option<&Filter>, part: &Part) -> Result<Pa
             |parsed| {
                 all.rows += parsed.rows;
                 all.dropped += parsed.dropped;
+                all.lacking
+                    .iter_mut()
+                    .zip(parsed.lacking)
+                    .for_each(|(all, more)| *all += more);
+                all.swallowed = all.swallowed.or(parsed.swallowed);
                 all.first_line = all.first_line.or(parsed.first_line);
                 all.numbers.extend(parsed.numbers);
                 for (column, levels) in columns.iter_mut().zip(parsed.levels) {
@@ -109,26 +135,27 @@ fn notes(layout: &Layout, parsed: &ParsedRows) -> Vec<String> {
             "Every row is dropped, because there is no value in {names}. Use --drop."
         ));
     }
-    for ((column, _), levels) in layout.level_columns().zip(&parsed.levels) {
-        if levels.has_lookalikes() {
-            notes.push(format!(
-                "Some values of {} differ only in letter case or a final full stop. \
-                 They count as different levels.",
-                header.names[column]
-            ));
-        }
-    }
+    notes.extend(parsed.swallowed.map(|(first, last)| {
+        format!("Quotes make lines {first} to {last} one row, though each looks like a row. If they are rows, remove the quotes.")
+    }));
     notes
 }
 
-fn into_table(layout: &Layout, parsed: ParsedRows) -> Table {
+fn into_table(layout: &Layout, parsed: ParsedRows, notes: Vec<String>) -> Table {
     let header = layout.header;
     let name = |column: usize| header.names[column].clone();
     let first = |column| header.place(parsed.first_line.unwrap_or(header.line), column);
-    let notes = notes(layout, &parsed);
+    let lacking = parsed
+        .lacking
+        .iter()
+        .enumerate()
+        .filter(|(_, count)| **count > 0);
     Table {
         rows: parsed.rows,
         dropped: parsed.dropped,
+        lacking: lacking
+            .map(|(column, &count)| (name(column), count))
+            .collect(),
         header: header
             .names
             .iter()

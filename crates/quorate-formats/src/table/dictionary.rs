@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use super::cells::Verbatim;
-use super::levels::{Coded, Levels, Spelling};
+use super::levels::{Coded, Levels};
 
 #[derive(Default)]
 pub(super) struct Dictionary<'a> {
@@ -51,7 +51,7 @@ impl<'a> Dictionary<'a> {
         self.new = None;
     }
 
-    pub fn spell(self, spelling: Spelling) -> Levels {
-        self.coded.spell(spelling)
+    pub fn spell(self) -> Levels {
+        self.coded.spell()
     }
 }

@@ -35,7 +35,7 @@ pub(super) enum TableError {
         "the column is nested: it holds lists, maps or structs.\nFlatten it, or leave it out with --drop."
     )]
     Nested,
-    #[error("{0} needs {1}.\nCorrect the value, or remove the row.")]
+    #[error("{0} needs {1}.\nCorrect the value, or name it in --missing to drop the row.")]
     OutOfRange(String, &'static str),
     #[error("the cell's column has no name.\nName the column in the header, or delete it.")]
     UnnamedColumn,
@@ -52,13 +52,13 @@ pub(super) enum TableError {
 
     #[error(
         "the cell is not a number, but most of its column is.\n\
-         Correct the cell, or empty it to drop the row. \
+         Correct the cell, or name it in --missing to drop the row. \
          To read the column as levels, use --categorical."
     )]
     TextAmongNumbers,
     #[error(
         "the cell is not a number, and this column must hold numbers.\n\
-         Correct the cell, or empty it to drop the row."
+         Correct the cell, or name it in --missing to drop the row."
     )]
     NumberNeeded,
     #[error(

@@ -7,10 +7,11 @@ use std::path::Path;
 use super::blocks::Blocks;
 use super::error::TableError;
 use super::header::Header;
+use super::missing::Marks;
 use super::records::{Position, Records, Syntax};
 use super::{Request, libsvm};
 use crate::FileError;
-use crate::binary::parquet;
+use crate::binary::{parquet, xlsx};
 
 /// The head is one block, or more if that holds fewer lines than this.
 const HEAD_LINES: usize = 8;
@@ -36,6 +37,16 @@ pub(super) enum Format<'a> {
 
 impl<'a> Format<'a> {
     pub fn of(path: &'a Path, request: &Request) -> Result<Self, FileError> {
+        let note = xlsx::inspect(path)?;
+        let mut format = Self::by_content(path, request)?;
+        if let Format::Delimited(header) = &mut format {
+            header.missing = Marks::new(&request.missing);
+            header.notes.extend(note);
+        }
+        Ok(format)
+    }
+
+    fn by_content(path: &'a Path, request: &Request) -> Result<Self, FileError> {
         if let Some(columns) = parquet::columns(path)? {
             return Ok(Format::Delimited(Header::of_parquet(path, &columns)));
         }

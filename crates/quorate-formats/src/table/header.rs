@@ -7,6 +7,7 @@ use super::blocks::Blocks;
 use super::cells::{Cells, to_text, trim};
 use super::error::TableError;
 use super::format::Head;
+use super::missing::Marks;
 use super::name_key;
 use super::records::{Position, Record, Syntax};
 use super::sample::{Row, Sample, is_text};
@@ -30,6 +31,8 @@ pub(super) struct Header<'a> {
     pub has_row_names: bool,
     /// The columns of a Parquet file that hold lists, maps or structs.
     pub nested: Vec<usize>,
+    pub is_parquet: bool,
+    pub missing: Marks,
     pub notes: Vec<String>,
 }
 
@@ -50,6 +53,8 @@ impl<'a> Header<'a> {
             body: first.record.start,
             has_row_names: false,
             nested: Vec::new(),
+            is_parquet: false,
+            missing: Marks::default(),
             notes: Vec::new(),
         };
         if sample.is_space_separated() {
@@ -86,6 +91,8 @@ impl<'a> Header<'a> {
             nested: (0..columns.len())
                 .filter(|&k| columns[k].leaf.is_none())
                 .collect(),
+            is_parquet: true,
+            missing: Marks::default(),
             notes: Vec::new(),
         }
     }

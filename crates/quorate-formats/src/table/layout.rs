@@ -111,14 +111,6 @@ impl<'a> Layout<'a> {
                 _ => None,
             })
     }
-
-    pub fn spelling(&self, kind: Kind) -> Spelling {
-        if kind == Kind::Text {
-            Spelling::AsWritten
-        } else {
-            self.number_spelling
-        }
-    }
 }
 
 /// Each column's role if it turns out to hold numbers.
@@ -177,7 +169,7 @@ fn settled_role(requested: Role, tally: &Tally) -> Role {
     }
 }
 
-fn is_used(role: Role) -> bool {
+pub(super) fn is_used(role: Role) -> bool {
     !matches!(role, Role::Skipped | Role::Unnamed)
 }
 

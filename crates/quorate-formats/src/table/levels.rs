@@ -2,14 +2,11 @@
 
 use std::hash::Hash;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::cells::to_text;
-use super::name_key;
-use super::number::{self, Mark, Reading};
 
-/// A column with more levels than this holds ids or prose, where lookalikes mean nothing.
-const MAX_COMPARED_LEVELS: usize = 10_000;
+use super::number::{self, Mark, Reading};
 
 /// How a cell is spelled as a level.
 #[derive(Clone, Copy)]
@@ -52,14 +49,18 @@ pub(super) struct Levels {
 }
 
 impl Levels {
-    /// Whether two levels are likely to be one, typed in two ways.
-    pub fn has_lookalikes(&self) -> bool {
-        let mut seen = HashSet::default();
-        let mut keys = self
+    /// Spells the levels again, merges those that become equal, and puts them in byte order.
+    pub fn respelled(self, spelling: Spelling) -> Self {
+        let levels = self
             .levels
             .iter()
-            .map(|level| name_key(level.trim_end_matches('.')));
-        self.levels.len() <= MAX_COMPARED_LEVELS && !keys.all(|key| seen.insert(key))
+            .map(|level| spelling.level(level.as_bytes()));
+        let mut merged = Coded::default();
+        merged.append(Self {
+            levels: levels.collect(),
+            codes: self.codes,
+        });
+        merged.sort()
     }
 }
 
@@ -75,13 +76,13 @@ impl<Level: Hash + Eq> Coded<Level> {
     }
 
     /// Spells each distinct cell once. Two cells may give the same level.
-    pub fn spell(self, spelling: Spelling) -> Levels
+    pub fn spell(self) -> Levels
     where
         Level: AsRef<[u8]>,
     {
         let mut levels = vec![String::new(); self.known.len()];
         for (cell, code) in self.known {
-            levels[code as usize] = spelling.level(cell.as_ref());
+            levels[code as usize] = to_text(cell.as_ref());
         }
         Levels {
             levels,

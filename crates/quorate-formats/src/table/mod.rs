@@ -1,9 +1,10 @@
-//! Reads tables: delimited text, LIBSVM, and through `binary` Parquet and xlsx. `docs/reference/files.md` gives the rules.
+//! Reads tables: delimited text, LIBSVM, Parquet (`typed`) and xlsx. `docs/reference/files.md` gives the rules.
 //!
 //! A file's head tells its format (`format`), its names (`header`) and what each column
 //! holds (`survey`, `layout`). Its rows then stream through `blocks` into `delimited` or
 //! `libsvm`. Every part of a file looks at the same head, so all parts agree on its columns.
 
+mod advice;
 mod blocks;
 mod cells;
 mod decimal;
@@ -16,6 +17,7 @@ mod layout;
 mod levels;
 mod libsvm;
 pub mod memory;
+mod missing;
 mod number;
 mod parts;
 mod records;
@@ -23,9 +25,11 @@ mod rows;
 mod sample;
 pub(crate) mod sheet;
 mod survey;
+mod typed;
 
 use std::path::Path;
 
+use crate::file::unchanged;
 use crate::{FileError, Place};
 use format::Format;
 pub use parts::{Part, split, split_by};
@@ -40,6 +44,8 @@ pub struct Request {
     pub drop: Vec<String>,
     /// Read as levels even if they are numbers. `1`, `1.0` and `1,0` are the level `1`.
     pub categorical: Vec<String>,
+    /// More marks for a missing cell.
+    pub missing: Vec<String>,
     /// Must be numbers: any text is an error.
     pub numeric: Vec<String>,
     /// Read like `categorical`, except that text among numbers is an error.
@@ -95,6 +101,8 @@ pub struct Table {
     pub rows: usize,
     /// The number of rows left out for a missing cell in a used column.
     pub dropped: usize,
+    /// Each column that lacks a cell in those rows, and in how many.
+    pub lacking: Vec<(String, usize)>,
     /// All of the file's names in its order, those of unused columns too.
     pub header: Vec<String>,
     /// Row-major, `rows` by `number_columns.len()`. All are finite, unless incomplete rows are kept.
@@ -160,10 +168,25 @@ pub struct Sparse {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read(path: &Path, request: &Request, part: &Part) -> Result<Rows, FileError> {
-    match Format::of(path, request)? {
+    unchanged(path, || match Format::of(path, request)? {
         Format::Empty => Ok(Rows::Empty),
         Format::Libsvm => libsvm::read(path, part, request.label_limit.as_ref()).map(Rows::Sparse),
+        Format::Delimited(header) if header.is_parquet && !matches!(part, Part::Span { .. }) => {
+            typed::read(&header, request, part)
+        }
         Format::Delimited(header) => delimited::read(&header, request, part).map(Rows::Table),
+    })
+}
+
+/// Levels are one when their keys are equal: kinds and runs of spaces do not count, nor does the letter
+/// case of truth values.
+pub fn level_key(level: &str) -> String {
+    match ["FALSE", "TRUE"]
+        .into_iter()
+        .find(|truth| level.eq_ignore_ascii_case(truth))
+    {
+        Some(truth) => truth.into(),
+        None => Vec::from_iter(level.split_whitespace()).join(" "),
     }
 }
 

@@ -6,11 +6,12 @@ use std::path::Path;
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
-use super::Request;
 use super::blocks::Blocks;
-use super::cells::is_missing;
+use super::{Request, typed};
+
 use super::error::TableError;
 use super::format::Format;
+use super::header::Header;
 use super::layout::Layout;
 use super::records::{Position, Syntax};
 use crate::FileError;
@@ -40,9 +41,24 @@ pub enum Part {
         /// Whether this part counts the rows that lack a value as dropped.
         counts_missing: bool,
     },
+    /// Consecutive rows of a Parquet file, from [`split`].
+    Share {
+        /// Its place, from 0.
+        index: usize,
+        /// The number of parts.
+        count: usize,
+    },
 }
 
 impl Part {
+    /// The part as checkpoints name it, which for consecutive rows is by their place in the file's text.
+    pub fn in_text(&self, path: &Path) -> Result<Self, FileError> {
+        let Part::Share { index, count } = *self else {
+            return Ok(self.clone());
+        };
+        Ok(spans(path, Syntax::Delimited(b','), Position::START, count)?.swap_remove(index))
+    }
+
     /// Streams the blocks that hold this part's rows. The file's rows start at `body`.
     pub(super) fn blocks<'a>(
         &self,
@@ -52,7 +68,7 @@ impl Part {
     ) -> Result<Blocks<'a>, FileError> {
         match *self {
             Part::Span { start, bytes } => Ok(Blocks::open(path, syntax, start)?.limited_to(bytes)),
-            Part::Whole | Part::Value { .. } => Blocks::open(path, syntax, body),
+            _ => Blocks::open(path, syntax, body),
         }
     }
 }
@@ -66,8 +82,25 @@ pub fn split(path: &Path, request: &Request, parts: usize) -> Result<Vec<Part>, 
     let (syntax, body) = match Format::of(path, request)? {
         Format::Empty => return Ok(vec![Part::Whole; parts]),
         Format::Libsvm => (Syntax::Lines, Position::START),
+        Format::Delimited(header) if header.is_parquet => {
+            return Ok((0..parts)
+                .map(|index| Part::Share {
+                    index,
+                    count: parts,
+                })
+                .collect());
+        }
         Format::Delimited(header) => (header.syntax(), header.body),
     };
+    spans(path, syntax, body, parts)
+}
+
+fn spans(
+    path: &Path,
+    syntax: Syntax,
+    body: Position,
+    parts: usize,
+) -> Result<Vec<Part>, FileError> {
     let mut milestones = Vec::new();
     let mut rows = 0;
     Blocks::open(path, syntax, body)?.parse_in_order(
@@ -146,25 +179,10 @@ pub fn split_by(
         return Err(FileError::new(path, TableError::NothingToSplitBy));
     };
     let index = header.split_column(column)?;
-    let spelling = Layout::new(&header, request, Some(index))?.number_spelling;
-    let mut values = BTreeSet::new();
-    for block in header.body_blocks()? {
-        let block = block?;
-        let cells = block.records().map(|record| header.cell(record?, index));
-        let cells: HashSet<_> = cells.collect::<Result<_, _>>()?;
-        values.extend(
-            cells
-                .iter()
-                .filter(|cell| !is_missing(cell))
-                .map(|cell| spelling.level(cell)),
-        );
-        if values.len() > MAX_PARTS {
-            return Err(header.column_error(header.line, index, TableError::TooManySplitValues));
-        }
-    }
-    if values.is_empty() {
-        return Err(header.column_error(header.line, index, TableError::NoSplitValues));
-    }
+    let values = match header.is_parquet {
+        true => typed::values(&header, request, column)?,
+        false => values(&header, request, index)?,
+    };
     let part = |(rank, value): (usize, String)| {
         let column = column.to_owned();
         (
@@ -177,4 +195,27 @@ pub fn split_by(
         )
     };
     Ok(values.into_iter().enumerate().map(part).collect())
+}
+
+fn values(header: &Header, request: &Request, index: usize) -> Result<Vec<String>, FileError> {
+    let spelling = Layout::new(header, request, Some(index))?.number_spelling;
+    let mut values = BTreeSet::new();
+    for block in header.body_blocks()? {
+        let block = block?;
+        let cells = block.records().map(|record| header.cell(record?, index));
+        let cells: HashSet<_> = cells.collect::<Result<_, _>>()?;
+        values.extend(
+            cells
+                .iter()
+                .filter(|cell| !header.missing.contains(cell))
+                .map(|cell| spelling.level(cell)),
+        );
+        if values.len() > MAX_PARTS {
+            return Err(header.column_error(header.line, index, TableError::TooManySplitValues));
+        }
+    }
+    if values.is_empty() {
+        return Err(header.column_error(header.line, index, TableError::NoSplitValues));
+    }
+    Ok(values.into_iter().collect())
 }

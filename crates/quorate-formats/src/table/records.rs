@@ -44,6 +44,8 @@ impl Position {
 pub(super) struct Record<'a> {
     pub text: &'a [u8],
     pub start: Position,
+    /// How many lines it takes.
+    pub lines: u64,
 }
 
 /// The start of a record whose quote does not close.
@@ -140,7 +142,7 @@ impl<'a> Iterator for Records<'a> {
             self.position.offset += (length + line_end) as u64;
             self.position.line += lines;
             if !self.is_blank(text) {
-                return Some(Ok(Record { text, start }));
+                return Some(Ok(Record { text, start, lines }));
             }
         }
         None

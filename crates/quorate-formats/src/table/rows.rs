@@ -5,11 +5,11 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use super::blocks::Block;
-use super::cells::{Cells, Verbatim, is_missing};
+use super::cells::{Cells, Verbatim};
 use super::decimal::WINDOW;
 use super::dictionary::Dictionary;
 use super::error::TableError;
-use super::layout::{Kind, Layout, Role};
+use super::layout::{Kind, Layout, Role, is_used};
 use super::levels::Levels;
 use super::number::{self, Mark, Reading};
 use super::records::Record;
@@ -28,6 +28,10 @@ pub(super) struct Filter<'a> {
 pub(super) struct ParsedRows {
     pub rows: usize,
     pub dropped: usize,
+    /// For each of the header's columns, the dropped rows that lack it. Empty if none was dropped.
+    pub lacking: Vec<usize>,
+    /// The first and last line of the first record whose quotes seem to hold whole rows.
+    pub swallowed: Option<(u64, u64)>,
     pub first_line: Option<u64>,
     pub numbers: Vec<f64>,
     pub levels: Vec<Levels>,
@@ -103,7 +107,16 @@ impl<'a> RowParser<'a> {
                 parsed.numbers.resize(filled + rows * width, 0.0);
             }
             let row = &mut parsed.numbers[filled..][..width];
-            if self.parse_row(record, block.onwards(record), row, &mut columns)? {
+            if record.lines > 1 && self.holds_rows(record) {
+                let first = record.start.line;
+                parsed
+                    .swallowed
+                    .get_or_insert((first, first + record.lines - 1));
+            }
+            let is_complete = self.parse_row(record, block.onwards(record), row, &mut columns)?;
+            if is_complete
+                && (!self.layout.header.missing.erase(row) || self.layout.keep_incomplete)
+            {
                 self.check_limits(record, row)?;
                 filled += width;
                 parsed.rows += 1;
@@ -111,14 +124,33 @@ impl<'a> RowParser<'a> {
                 columns.iter_mut().for_each(Dictionary::keep_row);
             } else {
                 parsed.dropped += 1;
+                self.count_lacking(record, &mut parsed.lacking);
                 columns.iter_mut().for_each(Dictionary::drop_row);
             }
         }
         parsed.numbers.truncate(filled);
-        for (column, (_, kind)) in columns.into_iter().zip(self.layout.level_columns()) {
-            parsed.levels.push(column.spell(self.layout.spelling(kind)));
-        }
+        parsed.levels = columns.into_iter().map(Dictionary::spell).collect();
         Ok(parsed)
+    }
+
+    /// Whether each of a record's lines has as many cells as a row. Two stray quotes do that.
+    #[cold]
+    fn holds_rows(&self, record: Record) -> bool {
+        let header = self.layout.header;
+        let cells = |line: &[u8]| 1 + memchr::memchr_iter(header.delimiter, line).count();
+        let lines = record.text.split(|byte| matches!(byte, b'\n' | b'\r'));
+        lines
+            .filter(|line| !line.is_empty())
+            .all(|line| cells(line) >= header.names.len().max(2))
+    }
+
+    fn count_lacking(&self, record: Record, counts: &mut Vec<usize>) {
+        let Layout { header, roles, .. } = self.layout;
+        counts.resize(roles.len(), 0);
+        let cells = Cells::new(record.text, header.delimiter).zip(roles);
+        for (count, (cell, &role)) in counts.iter_mut().zip(cells) {
+            *count += usize::from(is_used(role) && header.missing.contains(&cell));
+        }
     }
 
     #[inline(always)]
@@ -147,7 +179,7 @@ impl<'a> RowParser<'a> {
             return Ok(true);
         };
         let cell = self.layout.header.cell(record, filter.column)?;
-        if is_missing(&cell) {
+        if self.layout.header.missing.contains(&cell) {
             return Ok(filter.counts_missing);
         }
         let is_value = |cell: &Cow<[u8]>| self.layout.number_spelling.level(cell) == filter.value;
@@ -240,6 +272,7 @@ impl<'a> RowParser<'a> {
             keep_incomplete,
             ..
         } = self.layout;
+        let is_missing = |cell: &[u8]| self.layout.header.missing.contains(cell);
         let refuse = |fault| self.failure(record, column, &cell, fault);
         match (roles[column], slot) {
             (Role::Skipped, _) => {}
@@ -285,7 +318,7 @@ impl<'a> RowParser<'a> {
             self.layout
                 .number_columns()
                 .map(|column| &cells[column])
-                .filter(|cell| !is_missing(cell))
+                .filter(|cell| !header.missing.contains(cell))
         };
         if values().count() > 1 && values().all(|cell| is_text(cell)) {
             return Failure::Other(header.cell_error(line, column, cell, TableError::TextRow));
@@ -313,6 +346,9 @@ pub(super) fn read_number(
         (Reading::Ambiguous, _) => Err(TableError::AmbiguousMark),
         (Reading::NotFinite, _) => Err(TableError::NotFinite),
         (Reading::Decorated, _) => Err(TableError::Decorated),
+        // A data frame's truth values are numbers, so a model fitted to one asks for them.
+        (Reading::Text, _) if required && cell.eq_ignore_ascii_case(b"true") => Ok(1.0),
+        (Reading::Text, _) if required && cell.eq_ignore_ascii_case(b"false") => Ok(0.0),
         (Reading::Text, _) if required => Err(TableError::NumberNeeded),
         (Reading::Text, _) => Err(TableError::TextAmongNumbers),
     }

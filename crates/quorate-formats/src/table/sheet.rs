@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::error::Error;
 use std::path::Path;
 
-use super::cells::{Cells, is_missing};
+use super::cells::Cells;
 use super::error::TableError;
 use super::format::Format;
 use super::header::Header;
@@ -13,6 +13,7 @@ use super::rows::read_number;
 use super::survey::{Reach, Survey};
 use super::{Request, name_key};
 use crate::FileError;
+use crate::file::unchanged;
 use crate::text::decode;
 
 #[derive(Debug, thiserror::Error)]
@@ -32,6 +33,8 @@ enum SheetError {
 /// A delimited file with a header.
 pub(crate) struct Sheet<'a> {
     header: Header<'a>,
+    /// The last of the required columns.
+    last_used: usize,
 }
 
 /// One row of a [`Sheet`]. Columns count from 0.
@@ -47,14 +50,22 @@ impl<'a> Sheet<'a> {
     pub fn open<const N: usize>(
         path: &'a Path,
         required: [&'static str; N],
+        missing: &[String],
     ) -> Result<(Self, [usize; N]), FileError> {
-        let Format::Delimited(header) = Format::of(path, &Request::default())? else {
+        let request = Request {
+            missing: missing.to_vec(),
+            ..Request::default()
+        };
+        let Format::Delimited(header) = Format::of(path, &request)? else {
             return Err(FileError::new(
                 path,
                 SheetError::NotATable(required.join(", ")),
             ));
         };
-        let sheet = Self { header };
+        let mut sheet = Self {
+            header,
+            last_used: 0,
+        };
         let mut columns = [0; N];
         for (column, name) in columns.iter_mut().zip(required) {
             *column = sheet.find(name)?.ok_or_else(|| {
@@ -63,6 +74,7 @@ impl<'a> Sheet<'a> {
                     .on_line(sheet.header.line)
             })?;
         }
+        sheet.last_used = columns.into_iter().max().unwrap_or(0);
         Ok((sheet, columns))
     }
 
@@ -110,13 +122,22 @@ impl<'a> Sheet<'a> {
     pub fn for_each(
         &self,
         numbers: &[usize],
+        visit: impl FnMut(&Fields) -> Result<(), FileError>,
+    ) -> Result<(), FileError> {
+        unchanged(self.header.path, || self.visit_rows(numbers, visit))
+    }
+
+    fn visit_rows(
+        &self,
+        numbers: &[usize],
         mut visit: impl FnMut(&Fields) -> Result<(), FileError>,
     ) -> Result<(), FileError> {
         let header = &self.header;
         let mut numbers = numbers.to_vec();
         numbers.sort_unstable();
+        let last_used = numbers.iter().fold(self.last_used, |last, &k| last.max(k));
         let mark = Survey::take(header, numbers, Reach::DecimalMark)?.mark();
-        let width = header.names.len();
+        let (width, mut first_length) = (header.names.len(), None);
         for block in header.body_blocks()? {
             let (block, mut cells) = (block?, Vec::new());
             for record in block.records() {
@@ -124,6 +145,13 @@ impl<'a> Sheet<'a> {
                 let line = record.start.line;
                 cells.clear();
                 cells.extend(Cells::new(record.text, header.delimiter));
+                // Some exports name a last column that has no cells.
+                if (1 + last_used..width).contains(&cells.len())
+                    && *first_length.get_or_insert(cells.len()) == cells.len()
+                {
+                    cells.resize(width, Cow::default());
+                }
+                first_length.get_or_insert(cells.len());
                 if cells.len() < width {
                     return Err(header.short_row(line, cells.len()));
                 }
@@ -153,7 +181,7 @@ impl Fields<'_> {
     }
 
     pub fn is_missing(&self, column: usize) -> bool {
-        is_missing(&self.cells[column])
+        self.header.missing.contains(&self.cells[column])
     }
 
     pub fn number(&self, column: usize) -> Result<f64, FileError> {

@@ -1,7 +1,8 @@
 //! Counts how cells are written, to tell number columns from text and to find the decimal mark.
 
-use super::cells::{Cells, is_missing};
+use super::cells::Cells;
 use super::header::Header;
+use super::missing::Marks;
 use super::number::{Mark, Reading};
 use super::records::Record;
 use crate::FileError;
@@ -100,7 +101,7 @@ impl Survey {
         {
             // An open quote ends the block; reading reports it, after any earlier fault.
             for record in block?.records().flatten() {
-                survey.count(record, &columns);
+                survey.count(record, &columns, &header.missing);
             }
             match reach {
                 Reach::Head => columns.retain(|&column| !survey.tallies[column].is_enough()),
@@ -111,12 +112,14 @@ impl Survey {
         Ok(survey)
     }
 
-    fn count(&mut self, record: Record, columns: &[usize]) {
+    fn count(&mut self, record: Record, columns: &[usize], missing: &Marks) {
         let mut cells = Cells::new(record.text, self.delimiter);
         let mut next = 0;
         for &column in columns {
             let tally = &mut self.tallies[column];
-            if let Some(cell) = cells.nth(column - next).filter(|cell| !is_missing(cell))
+            if let Some(cell) = cells
+                .nth(column - next)
+                .filter(|cell| !missing.contains(cell))
                 && tally.add(&cell, 1) == Reading::Text
                 && tally.first_text.is_none()
             {

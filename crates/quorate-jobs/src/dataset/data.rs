@@ -32,6 +32,17 @@ pub(crate) struct Data {
     #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Data")]
     pub(crate) categorical: Vec<String>,
 
+    /// More marks for a missing cell, such as . or -99
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        help_heading = "Data"
+    )]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) missing: Vec<String>,
+
     /// Cut one file into N consecutive parts, one worker each
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Data")]
     pub(crate) split: Option<u32>,
@@ -88,7 +99,7 @@ impl Data {
         let parts = self.cut(
             whole,
             |count| memory.split(count),
-            |column| memory.split_by(column),
+            |column| memory.split_by(column, &self.missing),
         )?;
         let source = |(name, part)| Source {
             name,

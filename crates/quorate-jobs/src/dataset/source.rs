@@ -93,12 +93,17 @@ pub struct Source {
     pub warm: Option<PathBuf>,
     /// The folder for its private answer.
     pub out: Option<PathBuf>,
+    /// The folder within `out` where that answer waits until the run has ended well.
+    pub drafts: Option<String>,
     /// The folder for its checkpoints.
     pub checkpoint: Option<PathBuf>,
     /// The fewest rows on which anything that it sends may rest.
     pub min_rows: usize,
     /// What it discloses beyond sums.
     pub consents: Vec<Consent>,
+    /// Whether only sums over all sites may be seen.
+    #[serde(skip)]
+    pub(crate) hides_own_figures: bool,
     /// Its data, if that is in memory. `path` then only names it.
     #[serde(skip)]
     pub held: Option<Held>,
@@ -119,6 +124,8 @@ impl Source {
             scenarios: None,
             warm: None,
             out: None,
+            drafts: None,
+            hides_own_figures: false,
             checkpoint: None,
             min_rows: 0,
             consents: Vec::new(),
@@ -186,7 +193,8 @@ impl Source {
     pub fn fingerprint(&self) -> Result<[u8; 32], Fault> {
         let block = self.block.as_ref().map(|(_, block)| block);
         let mut hasher = blake3::Hasher::new();
-        hasher.update(&serde_json::to_vec(&(&self.part, block)).unwrap_or_default());
+        let part = self.part.in_text(&self.path).map_err(file_fault)?;
+        hasher.update(&serde_json::to_vec(&(part, block)).unwrap_or_default());
         if let Some(own) = &self.scenarios {
             hasher.update(format!("{} of {}", own.index, own.count).as_bytes());
             for file in &own.files {

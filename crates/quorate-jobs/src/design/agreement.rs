@@ -42,7 +42,8 @@ impl Agreement {
         if schema.dropped > 0.0 {
             let (dropped, all) = (schema.dropped, schema.dropped + schema.rows);
             warnings.push(format!(
-                "dropped {dropped} of {all} rows for a missing value."
+                "dropped {dropped} of {all} rows for a missing value.{}",
+                schema.lacking
             ));
         }
         let single_level = schema

@@ -97,6 +97,7 @@ impl Columns {
             target.clone().zip(label_limit.clone()),
             self.weight.clone().zip(Some(limit(true, "--weight"))),
             self.exposure.clone().zip(Some(limit(false, "--exposure"))),
+            self.time.clone().zip(Some(limit(true, "--time"))),
         ];
         let numeric = self
             .roles()
@@ -106,6 +107,7 @@ impl Columns {
             columns: self.data.columns.clone(),
             drop: self.data.drop.clone(),
             categorical: self.data.categorical.clone(),
+            missing: self.data.missing.clone(),
             numeric: numeric.filter_map(|(_, name)| name.cloned()).collect(),
             labels: Vec::from_iter(target.filter(|_| kind.has_labels())),
             limits: limits.into_iter().flatten().collect(),

@@ -2,6 +2,7 @@
 
 use quorate_net::Fault;
 use quorate_net::wire::Fact;
+use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Statement<'a> {
@@ -64,5 +65,42 @@ impl<'a> Statement<'a> {
                 _ => return Err(Fault::protocol("a worker stated an unknown fact")),
             },
         )
+    }
+}
+
+/// What a site says so that it can be compared with the others.
+///
+/// It travels as [`Statement::Has`], with a name that no column has, so the first release passes over it.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Remark {
+    /// A column's levels at one site, if they are few.
+    Levels {
+        site: String,
+        column: String,
+        levels: Vec<String>,
+    },
+    /// The columns for which it dropped rows, each with their number if that may be shown.
+    Lacking {
+        site: String,
+        columns: Vec<(String, Option<usize>)>,
+    },
+    /// Its LIBSVM rows have a feature 0.
+    FromZero { site: String },
+    /// It has applied `--missing`, which the first release would ignore.
+    Marks { site: String },
+}
+
+impl Remark {
+    pub(super) fn write(&self) -> Fact {
+        let json = serde_json::to_string(self).expect("a remark has only string keys");
+        Statement::Has {
+            column: &format!("\0{json}"),
+        }
+        .write()
+    }
+
+    pub(super) fn read(column: &str) -> Option<Self> {
+        serde_json::from_str(column.strip_prefix('\0')?).ok()
     }
 }

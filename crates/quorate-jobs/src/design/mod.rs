@@ -6,6 +6,7 @@
 
 mod agreement;
 mod columns;
+mod comparison;
 mod coordinates;
 mod facts;
 mod moments;

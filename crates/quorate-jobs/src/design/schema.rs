@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use quorate_formats::table::name_key;
+use quorate_formats::table::{level_key, name_key};
 use quorate_net::Fault;
 use quorate_net::query::fit::Description;
 use quorate_net::wire::FitMeasure;
 use quorate_net::wire::fit_measure::Column;
 
-use super::facts::Statement;
-use super::{Columns, TargetKind};
+use super::facts::{Remark, Statement};
+use super::{Columns, TargetKind, comparison};
 use crate::report::listed;
 
 const MOST_FEATURES: usize = 10_000_000;
@@ -17,6 +17,8 @@ const MOST_FEATURES: usize = 10_000_000;
 pub(crate) struct Schema {
     pub(crate) rows: f64,
     pub(crate) dropped: f64,
+    /// A sentence on where those rows lack a value, with a space before it. It may be empty.
+    pub(super) lacking: String,
     /// What the workers are told.
     pub(crate) layout: FitMeasure,
     pub(crate) features: Vec<Feature>,
@@ -50,6 +52,7 @@ struct Heard<'a> {
     columns: Vec<(&'a str, Option<BTreeSet<&'a str>>)>,
     positions: HashMap<String, usize>,
     labels: BTreeMap<&'a str, Vec<&'a str>>,
+    remarks: Vec<Remark>,
     warnings: Vec<String>,
 }
 
@@ -61,7 +64,10 @@ impl<'a> Heard<'a> {
         match statement {
             Statement::Libsvm { site } => self.libsvm_site = Some(site),
             Statement::Table { site } => self.table_site = Some(site),
-            Statement::Has { column } => drop(self.named.insert(name_key(column))),
+            Statement::Has { column } => match Remark::read(column) {
+                Some(remark) => self.remarks.push(remark),
+                None => drop(self.named.insert(name_key(column))),
+            },
             // If any site has numbers, a site with text is the one to explain itself.
             Statement::Number { column } => *self.levels(column) = None,
             Statement::Level { column, level } => self
@@ -84,6 +90,30 @@ impl<'a> Heard<'a> {
         &mut self.columns[position].1
     }
 
+    /// Keeps one spelling of each level and label.
+    fn merge_spellings(&mut self) {
+        for levels in self
+            .columns
+            .iter_mut()
+            .filter_map(|(_, levels)| levels.as_mut())
+        {
+            let mut seen = HashSet::new();
+            levels.retain(|level| seen.insert(level_key(level)));
+        }
+        let mut first = HashMap::new();
+        for (label, sites) in std::mem::take(&mut self.labels) {
+            let label = *first.entry(level_key(label)).or_insert(label);
+            self.labels.entry(label).or_default().extend(sites);
+        }
+    }
+
+    fn lacking(&self) -> String {
+        match &*comparison::lacking(&self.remarks) {
+            "" => String::new(),
+            columns => format!(" By column and site: {columns}."),
+        }
+    }
+
     fn check(&self, wanted: &Columns, rows: f64) -> Result<(), String> {
         if let (Some(libsvm), Some(table)) = (self.libsvm_site, self.table_site) {
             return Err(format!(
@@ -92,8 +122,21 @@ impl<'a> Heard<'a> {
         }
         if rows < 1.0 {
             return Err(format!(
-                "no site has a usable row. {}",
+                "no site has a usable row.{} {}",
+                self.lacking(),
                 self.warnings.join(" ")
+            ));
+        }
+        let applies_marks = |name: &&String| {
+            self.remarks
+                .iter()
+                .any(|remark| matches!(remark, Remark::Marks { site } if site == *name))
+        };
+        if let Some(site) =
+            (self.sites.iter()).find(|site| !wanted.data.missing.is_empty() && !applies_marks(site))
+        {
+            return Err(format!(
+                "worker {site} is of a release that has no --missing. Upgrade it."
             ));
         }
         for (option, names) in [
@@ -146,12 +189,13 @@ impl<'a> Heard<'a> {
             ));
         };
         let first_is_positive = match wanted.positive() {
+            None if level_key(first) == "TRUE" && level_key(second) == "FALSE" => true,
             None => number(first)
                 .zip(number(second))
                 .is_some_and(|(first, second)| first > second),
             Some(positive) => {
                 let is_positive = |label: &str| {
-                    label == positive.trim()
+                    level_key(label) == level_key(positive)
                         || number(positive).is_some_and(|x| number(label) == Some(x))
                 };
                 if !is_positive(first) && !is_positive(second) {
@@ -175,9 +219,14 @@ impl Schema {
         for fact in &described.facts.0 {
             heard.add(Statement::read(fact)?);
         }
+        heard.merge_spellings();
         let (rows, dropped) = (described.rows, described.dropped);
         heard.check(wanted, rows).map_err(Fault::new)?;
         let labels = heard.labels(wanted).map_err(Fault::new)?;
+        let lacking = heard.lacking();
+        heard
+            .warnings
+            .extend(comparison::warnings(&heard.remarks, &heard.sites));
         let column = |(name, levels): (&str, Option<BTreeSet<&str>>)| Column {
             name: name.into(),
             is_text: levels.is_some(),
@@ -203,6 +252,7 @@ impl Schema {
         Ok(Self {
             rows,
             dropped,
+            lacking,
             layout,
             features,
             labels,

@@ -162,9 +162,12 @@ impl Job {
             let what = "this site has --min-rows, so it takes part only in `fit`, `pca` and `schedule`, which count rows.";
             return Err(Fault::new(what).at(&source.name));
         }
-        self.verb
-            .get()
-            .open(source)
+        let source = Source {
+            hides_own_figures: self.options.secure_sum,
+            ..source.clone()
+        };
+        self.check_outputs(source.out.as_deref(), std::slice::from_ref(&source))
+            .and_then(|()| self.verb.get().open(&source))
             .map_err(|fault| fault.at(&source.name))
     }
 

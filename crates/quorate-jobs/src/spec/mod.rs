@@ -3,6 +3,7 @@
 mod job;
 mod options;
 mod outcome;
+mod outputs;
 mod verb;
 
 pub use job::Job;

@@ -1,6 +1,6 @@
 //! The verbs, and what each provides.
 
-mod coupled;
+pub(crate) mod coupled;
 pub mod examples;
 pub(crate) mod fit;
 pub(crate) mod grid;
@@ -11,7 +11,7 @@ pub(crate) mod schedule;
 pub(crate) mod solve;
 mod warm;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use async_trait::async_trait;
 use maud::Markup;
@@ -54,6 +54,19 @@ pub(crate) trait Verb {
 
     /// The pairs of workers that `--graph ties` joins, if the verb knows them.
     fn ties(&self) -> Option<&[(usize, usize)]> {
+        None
+    }
+
+    /// The files that [`Verb::sheets`] may give.
+    fn tables(&self) -> Vec<&'static str>;
+
+    /// The tables that each worker may write for itself.
+    fn private_tables(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// The file that the job itself is read from, at the node that has it.
+    fn own_file(&self) -> Option<&Path> {
         None
     }
 

@@ -78,7 +78,7 @@ impl<'a> Checkpointer<'a> {
     }
 
     /// Refuses a store that holds someone else's checkpoints, which saving would destroy.
-    pub(crate) fn check_owner(&self) -> Result<(), Fault> {
+    pub(crate) fn check_owner(&self, position: &Position) -> Result<(), Fault> {
         let refusal = |what: String| Fault {
             private: Some(format!("{}: {what}", self.store.place())),
             ..Fault::new(what)
@@ -92,6 +92,9 @@ impl<'a> Checkpointer<'a> {
                 tracing::warn!("{}: checkpoint {number} is damaged, and is passed over.", self.store.place());
                 Ok(())
             }
+            Ok((_, state)) if state.peers != position.peers => Err(refusal(
+                "the checkpoints belong to a run with other workers. Start the same ones, give --checkpoint another folder, or delete them.".into(),
+            )),
             Ok(_) => Ok(()),
         })
     }

@@ -93,7 +93,7 @@ pub async fn run_node(
     let play = async {
         if let Some(checkpointer) = &net.node.checkpointer {
             checkpointer
-                .check_owner()
+                .check_owner(&net.node.mailbox.position)
                 .map_err(|fault| net.node.own(fault))?;
         }
         match net.node.mailbox.position.parent {

@@ -1,6 +1,5 @@
 //! Carries out a plan on this machine: which workers there are, and what joins them.
 
-use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::ValueEnum;
@@ -48,6 +47,7 @@ fn run_lone(job: Job, node: &NodeOptions, given: Vec<Source>, host: &Host) -> Re
         false => job.place(given)?,
     };
     let sources = as_own_workers(sources, node);
+    job.check_outputs(node.output.out.as_deref(), &sources)?;
     let mut output = Output::open(&node.output, host.is_guest())?;
     let on_progress = &mut |progress| output.progress(progress);
     let (tls, patience) = (node.network.tls.as_deref(), node.network.patience());
@@ -83,12 +83,7 @@ fn run_list(
     };
     let mut workers = None;
     let admit = |(name, job): (JobName, Job)| {
-        let job = admit(
-            &name,
-            warmed(&node.output, &name, job),
-            &node.files,
-            &mut workers,
-        );
+        let job = admit(&name, warmed(&node.output, &name, job), node, &mut workers);
         (name, job)
     };
     let jobs = Vec::from_iter(jobs.into_iter().map(admit));
@@ -112,11 +107,15 @@ fn run_list(
 fn admit(
     name: &JobName,
     job: Job,
-    files: &[PathBuf],
+    node: &NodeOptions,
     workers: &mut Option<(JobName, Vec<Source>)>,
 ) -> Result<Job, Fault> {
-    let job = prepare(job, files)?;
-    let needed = job.sources(files)?;
+    let job = prepare(job, &node.files)?;
+    let needed = job.sources(&node.files)?;
+    job.check_outputs(
+        name.folder_in(node.output.out.as_deref()).as_deref(),
+        &needed,
+    )?;
     let (first, sources) = workers.get_or_insert_with(|| (name.clone(), needed.clone()));
     let share = |source: &Source| {
         (
@@ -140,6 +139,7 @@ fn as_own_workers(mut sources: Vec<Source>, node: &NodeOptions) -> Vec<Source> {
         // Whoever starts the launcher has all the files already.
         source.consents = Consent::value_variants().to_vec();
         source.out.clone_from(&node.output.out);
+        source.drafts = Some(node.output.writer.drafts.clone());
         source.warm.clone_from(&node.output.warm);
         source.checkpoint.clone_from(&node.network.checkpoint);
     }

@@ -83,6 +83,7 @@ pub(super) fn run(
         Jobs::Lone(job) => {
             let mut job = prepare(*job, &[])?;
             job.start_from(node.output.warm.as_deref());
+            job.check_outputs(node.output.out.as_deref(), &[])?;
             let mut output = Output::open(&node.output, host.is_guest())?;
             let report = listen(Some(&job))?.run_lone(&job, &mut |line| output.progress(line))?;
             Ok(Ended {

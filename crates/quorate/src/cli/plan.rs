@@ -83,11 +83,11 @@ pub(super) fn read(matches: &ArgMatches) -> Result<(Job, NodeOptions), Stop> {
         .subcommand()
         .ok_or_else(|| Stop::usage("name a verb"))?;
     let job = Job {
-        verb: AnyVerb::from_arg_matches(matches)?,
+        verb: AnyVerb::of_matches(matches)?,
         options: Options::from_arg_matches(own)?,
     };
     let files = own.try_get_many("files").ok().flatten();
-    let node = NodeOptions {
+    let mut node = NodeOptions {
         output: OutputOptions::from_arg_matches(own)?,
         network: NetworkOptions::from_arg_matches(own)?,
         transport: match files {
@@ -96,6 +96,12 @@ pub(super) fn read(matches: &ArgMatches) -> Result<(Job, NodeOptions), Stop> {
         },
         files: files.into_iter().flatten().cloned().collect(),
     };
+    let inputs = node
+        .files
+        .iter()
+        .map(PathBuf::as_path)
+        .chain(job.own_file());
+    node.output.writer.inputs = inputs.map(PathBuf::from).collect();
     Ok((job, node))
 }
 

@@ -21,6 +21,15 @@ struct Predict {
     /// Names for a file without a header
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     columns: Vec<String>,
+
+    /// More marks for a missing cell, beside those of the fit
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    missing: Vec<String>,
 }
 
 pub(super) fn command() -> Command {
@@ -33,8 +42,9 @@ pub(super) fn run(matches: &ArgMatches) -> Result<ExitCode, Stop> {
         result,
         file,
         columns,
+        missing,
     } = Predict::from_arg_matches(matches)?;
-    let predictions = quorate_jobs::predict(&result, &file, &columns)?;
+    let predictions = quorate_jobs::predict(&result, &file, &columns, &missing)?;
     print(predictions.csv.trim_end_matches('\n'))?;
     predictions
         .warnings

@@ -146,8 +146,9 @@ pub(super) fn run(
     held: Option<Held>,
     host: &Host,
 ) -> Result<Results, Stop> {
-    let options = WorkerOptions::try_parse_from(named("quorate-worker", rank::put_in(arguments)?))?;
-    let mut output = Output::open(&options.output, host.is_guest())?;
+    let mut options =
+        WorkerOptions::try_parse_from(named("quorate-worker", rank::put_in(arguments)?))?;
+
     let (peer_jobs, network) = options.job.as_deref().map(peer_jobs).transpose()?.unzip();
     let network = options.network.or(network.unwrap_or_default());
     let mut source = Source::whole(&options.data);
@@ -156,6 +157,10 @@ pub(super) fn run(
         _ => None,
     };
     source.name = options.name.or_else(certified).unwrap_or(source.name);
+    let writer = &mut options.output.writer;
+    (writer.worker, writer.inputs) = (Some(source.name.clone()), vec![options.data.clone()]);
+    source.drafts = Some(writer.drafts.clone());
+    let mut output = Output::open(&options.output, host.is_guest())?;
     source.min_rows = options.min_rows;
     source.consents = options.disclose;
     source.checkpoint.clone_from(&network.checkpoint);

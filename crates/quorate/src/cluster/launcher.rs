@@ -15,7 +15,7 @@ use quorate_jobs::{Job, Source};
 use quorate_net::{Fault, FaultKind};
 use serde::{Deserialize, Serialize};
 
-use super::master::{Master, MasterSetup};
+use super::master::{Master, MasterSetup, require_descriptors};
 use crate::grpc::Security;
 use crate::node::Host;
 use crate::output::log;
@@ -76,6 +76,8 @@ pub(crate) fn with_workers<T>(
         host,
     };
     let master = Master::listen(setup, lone)?;
+    // Each worker takes a pipe and a socket here.
+    require_descriptors(2 * sources.len())?;
     let cores = host.cores();
     let (each, spare) = (cores / sources.len(), cores % sources.len());
     let (children, mut held, count) = (Children::default(), Vec::new(), sources.len());

@@ -1,5 +1,6 @@
 //! A master over gRPC. It coordinates a hub; on a graph it introduces neighbours and then watches.
 
+use std::fs::File;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
@@ -16,6 +17,9 @@ use super::Cluster;
 use crate::grpc::packets::{Assignment, Welcome, assignment};
 use crate::grpc::{Endpoint, GrpcLink, Security};
 use crate::node::{Checkpoints, Host, JobName, OnProgress, introduction};
+
+/// For the listener, checkpoints and results.
+const SPARE_DESCRIPTORS: usize = 4;
 
 /// What a master chooses for itself.
 pub(crate) struct MasterSetup<'a> {
@@ -54,6 +58,7 @@ impl Master {
             assigns_jobs: lone.is_none(),
             ..Welcome::default()
         };
+        require_descriptors(setup.workers)?;
         endpoint.host(setup.workers, terms)?;
         Ok(Self {
             address: endpoint.listen(setup.address)?,
@@ -116,6 +121,21 @@ impl Cluster for Master {
         });
         Report::from_json(&ending?)
     }
+}
+
+/// Refuses now, if this process cannot open so many more files. It would wait for its last workers for ever.
+pub(super) fn require_descriptors(count: usize) -> Result<(), Fault> {
+    let (Ok(sample), needed) = (File::open("/dev/null"), count + SPARE_DESCRIPTORS) else {
+        return Ok(());
+    };
+    let opened = Vec::from_iter((0..needed).map_while(|_| sample.try_clone().ok())).len();
+    if opened == needed {
+        return Ok(());
+    }
+    Err(Fault::new(format!(
+        "these workers need {} more file descriptors than this process may open. Raise the limit with `ulimit -n`, or use fewer workers.",
+        needed - opened
+    )))
 }
 
 /// The master's part in one job.

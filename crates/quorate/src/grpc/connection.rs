@@ -3,6 +3,7 @@
 use std::error::Error;
 use std::time::Duration;
 
+use tokio::net::TcpStream;
 use tokio::sync::mpsc::UnboundedSender;
 use tonic::Streaming;
 
@@ -43,6 +44,13 @@ impl Incoming {
         let drain = async { while self.next().await.is_ok() {} };
         let _ = tokio::time::timeout(Duration::from_secs(2), drain).await;
     }
+}
+
+/// Has a socket send at once, and queue little: on a slow link a keep-alive waits behind that queue.
+pub(super) fn tune(socket: &TcpStream) -> std::io::Result<()> {
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(socket).set_tcp_notsent_lowat(super::HTTP2_FRAME);
+    socket.set_nodelay(true)
 }
 
 pub(super) fn root_cause(error: &(dyn Error + 'static)) -> String {

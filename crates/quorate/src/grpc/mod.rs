@@ -57,8 +57,8 @@ const LARGEST_JOB: usize = 64 << 20;
 /// HTTP/2's flow-control window. The default of 64 KiB would cost a round trip per Hessian row.
 const WINDOW: u32 = 16 << 20;
 
-/// HTTP/2's largest frame, which is not one of ours.
-const HTTP2_FRAME: u32 = 1 << 20;
+/// HTTP/2's largest frame, which is not one of ours. A keep-alive can pass only between two.
+const HTTP2_FRAME: u32 = 64 << 10;
 
 const KEEP_ALIVE_EVERY: Duration = Duration::from_secs(5);
 const KEEP_ALIVE_TIMEOUT: Duration = Duration::from_secs(15);

@@ -1,6 +1,7 @@
 //! A node's checkpoints on disk, and saving them when SIGTERM arrives.
 
 use std::cell::Cell;
+use std::fs::{File, TryLockError};
 use std::io;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -17,6 +18,9 @@ use crate::output::draft;
 
 /// How long a node that is told to stop waits for the round in which it can save.
 const GRACE: Duration = Duration::from_secs(10);
+
+/// How long the workers of a run that was killed may still hold their folders.
+const TIME_TO_EXIT: Duration = Duration::from_secs(2);
 
 /// This process's nodes that are running and have not saved since SIGTERM.
 static UNSAVED: AtomicUsize = AtomicUsize::new(0);
@@ -53,11 +57,32 @@ fn stop(advice: &str) -> ! {
     std::process::exit(1)
 }
 
+/// Refuses a folder that a running node holds. Where a file system has no locks, there is none.
+fn lock(folder: &Path) -> Result<Option<File>, Fault> {
+    let Ok(handle) = File::open(folder) else {
+        return Ok(None);
+    };
+    let started = Instant::now();
+    while let Err(TryLockError::WouldBlock) = handle.try_lock() {
+        if started.elapsed() > TIME_TO_EXIT {
+            let what = "another run is using these checkpoints. Wait for it, or give --checkpoint another folder.";
+            return Err(Fault {
+                private: Some(format!("{}: {what}", folder.display())),
+                ..Fault::new(what)
+            });
+        }
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    Ok(Some(handle))
+}
+
 /// One node's own folder under `--checkpoint`, so that nodes can be given the same one.
 pub(crate) struct Checkpoints {
     folder: PathBuf,
     owner: [u8; 32],
     has_left: Cell<bool>,
+    /// The folder, while this node holds it.
+    lock: Option<File>,
 }
 
 impl Checkpoints {
@@ -92,10 +117,11 @@ impl Checkpoints {
     fn open(folder: PathBuf, job: &Job, data: &[u8]) -> Result<Self, Fault> {
         let owner = blake3::hash(&[job.identity().as_bytes(), data].concat()).into();
         UNSAVED.fetch_add(1, SeqCst);
-        let checkpoints = Self {
+        let mut checkpoints = Self {
             folder,
             owner,
             has_left: Cell::new(false),
+            lock: None,
         };
         let mut private = std::fs::DirBuilder::new();
         #[cfg(unix)]
@@ -103,6 +129,7 @@ impl Checkpoints {
         let made = private.recursive(true).create(&checkpoints.folder);
         made.and_then(|()| draft(&checkpoints.folder))
             .map_err(|error| checkpoints.fault(error))?;
+        checkpoints.lock = lock(&checkpoints.folder)?;
         // A kill in the middle of a write leaves a draft behind.
         let drafts = checkpoints
             .names()
@@ -158,7 +185,7 @@ impl Store for Checkpoints {
             file.as_file().sync_all()?;
             file.persist(self.folder.join(name))?;
             #[cfg(unix)]
-            std::fs::File::open(&self.folder)?.sync_all()?;
+            File::open(&self.folder)?.sync_all()?;
             Ok(())
         };
         write().map_err(|error| self.fault(error))
@@ -166,7 +193,7 @@ impl Store for Checkpoints {
 
     fn extend(&self, name: &str, kept: u64, more: &[u8]) -> Result<(), Fault> {
         let extend = || -> io::Result<()> {
-            let mut file = std::fs::File::options()
+            let mut file = File::options()
                 .append(true)
                 .create(true)
                 .open(self.folder.join(name))?;

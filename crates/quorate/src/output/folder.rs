@@ -1,9 +1,8 @@
-//! The files of `--out`. Each is written beside its place and then renamed, so a failed run or a
-//! full disk spoils no earlier result.
+//! The files of `--out`.
 
 use std::fmt::Write as _;
 use std::io;
-use std::io::Write;
+
 use std::path::{Path, PathBuf};
 
 use quorate_jobs::{Job, Report, Sheet};
@@ -11,7 +10,18 @@ use quorate_net::Fault;
 use quorate_net::wire::Progress;
 use tempfile::NamedTempFile;
 
-pub(super) struct Folder(PathBuf);
+use super::Writer;
+
+pub(super) struct Folder {
+    path: PathBuf,
+    writer: Writer,
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        self.writer.discard(&self.path);
+    }
+}
 
 fn fault(path: &Path, error: io::Error) -> Fault {
     Fault::new(format!(
@@ -44,10 +54,13 @@ fn trace_csv(trace: &[Progress]) -> Vec<u8> {
 }
 
 impl Folder {
-    pub(super) fn create(path: &Path) -> Result<Self, Fault> {
+    pub(super) fn create(path: &Path, writer: Writer) -> Result<Self, Fault> {
         let trial = std::fs::create_dir_all(path).and_then(|()| draft(path));
         trial.map_err(|error| fault(path, error))?;
-        Ok(Self(path.to_owned()))
+        Ok(Self {
+            path: path.to_owned(),
+            writer,
+        })
     }
 
     /// Only a node that saw the trace writes one.
@@ -65,17 +78,8 @@ impl Folder {
             ("report.html", job.page(report, &errors).into_bytes()),
             ("result.json", (report.to_json() + "\n").into_bytes()),
         ]);
-        let write = || -> io::Result<()> {
-            let mut drafts = Vec::new();
-            for (name, content) in files {
-                let mut file = draft(&self.0)?;
-                file.write_all(&content)?;
-                drafts.push((name, file));
-            }
-            drafts
-                .into_iter()
-                .try_for_each(|(name, file)| Ok(file.persist(self.0.join(name)).map(drop)?))
-        };
-        write().map_err(|error| fault(&self.0, error))
+        self.writer
+            .commit(&self.path, files)
+            .map_err(|error| fault(&self.path, error))
     }
 }

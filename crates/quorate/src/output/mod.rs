@@ -4,6 +4,7 @@ mod folder;
 pub(crate) mod log;
 mod summary;
 mod trace;
+mod transaction;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -19,6 +20,7 @@ use trace::Trace;
 
 pub(crate) use folder::draft;
 pub(crate) use summary::{describe, table};
+pub(crate) use transaction::Writer;
 
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Output")]
@@ -38,6 +40,9 @@ pub(crate) struct OutputOptions {
     /// Write each message on standard error as a line of JSON
     #[arg(long)]
     pub(crate) log_json: bool,
+
+    #[arg(skip)]
+    pub(crate) writer: Writer,
 }
 
 pub(crate) struct Output {
@@ -54,7 +59,11 @@ impl Output {
     /// Fails now, not after the run, if the folder cannot be written.
     pub(crate) fn open(options: &OutputOptions, is_quiet: bool) -> Result<Self, Fault> {
         log::use_json(options.log_json);
-        let folder = options.out.as_deref().map(Folder::create).transpose()?;
+        let folder = options
+            .out
+            .as_deref()
+            .map(|path| Folder::create(path, options.writer.clone()))
+            .transpose()?;
         Ok(Self {
             json: options.json,
             folder,
@@ -68,7 +77,7 @@ impl Output {
     pub(crate) fn into_folder(folder: &Path) -> Result<Self, Fault> {
         Ok(Self {
             json: false,
-            folder: Some(Folder::create(folder)?),
+            folder: Some(Folder::create(folder, Writer::default())?),
             line: None,
             is_quiet: true,
             trace: Trace::default(),

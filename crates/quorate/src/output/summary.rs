@@ -31,6 +31,11 @@ pub(crate) fn describe(report: &Report, sheets: &[Sheet]) -> String {
             .map(|violation| format!("violation  {}", number(violation))),
     );
     if let Some(fit) = report.verb.as_fit() {
+        lines.extend(
+            fit.legend()
+                .iter()
+                .map(|(name, phrase)| format!("{name:10} {}", inert(phrase))),
+        );
         let mut figures = vec![("l1", fit.l1)];
         if let Some(inference) = &fit.inference {
             figures.extend([

@@ -9,7 +9,7 @@ mod products;
 pub(crate) mod worker;
 
 use async_trait::async_trait;
-use quorate_core::linalg::{Symmetric, difference};
+use quorate_core::linalg::{Symmetric, difference, norm};
 use quorate_core::solvers::{NARROW, Step};
 use quorate_core::{Separable, Term};
 use quorate_net::Halt;
@@ -28,6 +28,8 @@ use model::Model;
 const UNSETTLED_STEP: f64 = 1e-4;
 /// Along such a step, a curvature below this counts as flat.
 const FLAT_CURVATURE: f64 = 1e-6;
+/// A fall of this share of the objective is the least that its derivatives still resolve, far out.
+const RESOLVED_FALL: f64 = 1e-12;
 /// The square of a change in the 13th digit.
 const ROUNDING_SQUARED: f64 = 1e-26;
 /// An eigenvalue below this share of the trace is rounding.
@@ -77,6 +79,17 @@ impl SmoothProblem {
         (0..direction.len())
             .filter(|&k| flat && direction[k].abs() > 0.01 * longest)
             .collect()
+    }
+
+    /// Whether the objective is within rounding of a least value that no point attains. Towards such a
+    /// value, each Newton step is as long as the last and gains 1/e as much; near an optimum, steps shrink.
+    fn has_run_out(&self, here: &Evaluation, step: &Step) -> bool {
+        let length = |here: &Evaluation, step: &Step| norm(&difference(&step.target, &here.point));
+        self.examined.as_ref().is_some_and(|(before, earlier)| {
+            (0.0..=RESOLVED_FALL * self.objective(here).abs()).contains(&(2.0 * step.decrease))
+                && (0.2..0.6).contains(&(step.decrease / earlier.decrease))
+                && length(here, step) > (0.9 * length(before, earlier)).max(UNSETTLED_STEP.sqrt())
+        })
     }
 
     pub(crate) fn is_quadratic(&self) -> bool {
@@ -309,6 +322,9 @@ impl SecondOrder for SmoothProblem {
     async fn examine(&mut self, net: &mut dyn Sums, here: Evaluation) -> Result<Assessment, Halt> {
         let step = self.step_from(net, &here).await?;
         let mut assessment = self.assessment(&here, step.decrease);
+        if self.has_run_out(&here, &step) {
+            assessment.error = assessment.error.min(self.definition.tolerance);
+        }
         let snapped = self.snap(&here.point, &step.target) == here.point;
         if assessment.error <= self.definition.tolerance && snapped {
             assessment.verdict.get_or_insert(Status::Converged);

@@ -7,7 +7,8 @@ use super::values::{self, MISSING};
 use super::{BATCH, Cells, Memory, Values};
 use crate::table::error::TableError;
 use crate::table::levels::Levels;
-use crate::table::{LevelColumn, NumberColumn, Request, Table, name_key};
+use crate::table::missing::Marks;
+use crate::table::{LevelColumn, NumberColumn, Request, Table, advice, name_key};
 use crate::{FileError, Place};
 
 /// Where a number column's cells come from.
@@ -25,12 +26,14 @@ struct Used<'a> {
 }
 
 pub(super) fn read(memory: &Memory, request: &Request) -> Result<Table, FileError> {
-    let used = choose(memory, request)?;
+    let marks = Marks::new(&request.missing);
+    let used = choose(memory, request, &marks)?;
     let (width, places) = (
         used.numbers.len(),
         Vec::from_iter(used.numbers.iter().map(|(column, _)| *column)),
     );
     let (mut numbers, is_finite) = copy(memory, &used.numbers);
+    let is_finite = !marks.erase(&mut numbers) && is_finite;
     let lacks_level = (used.levels.iter()).any(|(_, column)| column.codes.contains(&MISSING));
     let is_kept = (!is_finite || lacks_level)
         .then(|| complete_rows(memory, &numbers, &places, &used.levels))
@@ -50,6 +53,24 @@ pub(super) fn read(memory: &Memory, request: &Request) -> Result<Table, FileErro
         }
     }
     let rows = kept().count();
+    let dropped = Vec::from_iter(
+        is_kept
+            .iter()
+            .flatten()
+            .enumerate()
+            .filter_map(|(k, is_kept)| (!is_kept).then_some(k)),
+    );
+    let count = |lacks: &dyn Fn(usize) -> bool| dropped.iter().filter(|&&k| lacks(k)).count();
+    let of_numbers = (0..width).map(|place| {
+        (
+            places[place],
+            count(&|k| numbers[k * width + place].is_nan()),
+        )
+    });
+    let of_levels =
+        (used.levels.iter()).map(|(column, own)| (*column, count(&|k| own.codes[k] == MISSING)));
+    let mut lacking = Vec::from_iter(of_numbers.chain(of_levels).filter(|&(_, count)| count > 0));
+    lacking.sort_unstable();
     if rows < memory.rows() {
         for (to, from) in kept().enumerate() {
             numbers.copy_within(from * width..(from + 1) * width, to * width);
@@ -67,8 +88,20 @@ pub(super) fn read(memory: &Memory, request: &Request) -> Result<Table, FileErro
         name: name(column),
         first: first(column),
     };
-    let level_column = |(column, coded)| {
+    let mut notes = Vec::new();
+    let level_column = |(column, coded): (usize, Levels)| {
         let Levels { levels, codes } = values::keep(coded, is_kept.as_deref());
+        let is_declared = matches!(
+            memory.data.columns[column].values,
+            Values::Text {
+                is_categorical: true,
+                ..
+            }
+        ) || request
+            .categorical
+            .iter()
+            .any(|other| name_key(other) == name_key(&name(column)));
+        notes.extend(advice::on_levels(&name(column), &levels, is_declared));
         LevelColumn {
             name: name(column),
             first: first(column),
@@ -83,11 +116,15 @@ pub(super) fn read(memory: &Memory, request: &Request) -> Result<Table, FileErro
         numbers,
         number_columns: places.iter().map(number_column).collect(),
         level_columns: used.levels.into_iter().map(level_column).collect(),
-        notes: Vec::new(),
+        lacking: lacking
+            .into_iter()
+            .map(|(column, count)| (name(column), count))
+            .collect(),
+        notes,
     })
 }
 
-fn choose<'a>(memory: &'a Memory, request: &Request) -> Result<Used<'a>, FileError> {
+fn choose<'a>(memory: &'a Memory, request: &Request, marks: &Marks) -> Result<Used<'a>, FileError> {
     let keys = |names: &Vec<String>| HashSet::from_iter(names.iter().map(|name| name_key(name)));
     let [drop, numeric, categorical, labels] = [
         &request.drop,
@@ -109,13 +146,14 @@ fn choose<'a>(memory: &'a Memory, request: &Request) -> Result<Used<'a>, FileErr
             return Err((memory.data).column_error(index, TableError::RepeatedName(first + 1)));
         }
         let wants_levels = !is_numeric && (is_categorical || is_label);
-        let is_parsed = is_numeric || !is_categorical && values::is_spelled_numbers(memory, index);
+        let is_parsed =
+            is_numeric || !is_categorical && values::is_spelled_numbers(memory, index, marks);
         match &column.values {
             Values::Numbers(cells) if !wants_levels => {
                 used.numbers.push((index, Numbers::InPlace(&**cells)))
             }
             Values::Text { .. } if is_parsed => {
-                let numbers = values::numbers(memory, index, is_numeric)?;
+                let numbers = values::numbers(memory, index, is_numeric, marks)?;
                 match wants_levels {
                     true => {
                         (used.levels).push((index, values::of_numbers(memory, index, &numbers)?))
@@ -123,7 +161,7 @@ fn choose<'a>(memory: &'a Memory, request: &Request) -> Result<Used<'a>, FileErr
                     false => used.numbers.push((index, Numbers::Parsed(numbers))),
                 }
             }
-            _ => (used.levels).push((index, values::levels(memory, index, wants_levels)?)),
+            _ => (used.levels).push((index, values::levels(memory, index, wants_levels, marks)?)),
         }
     }
     Ok(used)

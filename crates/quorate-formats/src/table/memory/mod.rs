@@ -5,16 +5,23 @@ mod sparse;
 mod values;
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::error::TableError;
+use super::missing::Marks;
 use super::parts::MAX_PARTS;
 use super::{Request, Rows, name_key};
 use crate::FileError;
 
 /// How many cells are fetched at once.
 const BATCH: usize = 4096;
+
+/// Part `index` of `count` consecutive ones. The first parts get the remainder.
+pub(super) fn share(rows: usize, index: usize, count: usize) -> Range<usize> {
+    let start = |part: usize| part * (rows / count) + part.min(rows % count);
+    start(index)..start(index + 1)
+}
 
 /// A vector of numbers of any type and layout. NaN is a missing value.
 pub trait Cells: Send + Sync {
@@ -80,6 +87,8 @@ pub struct Memory {
     selection: Selection,
     /// The column that the table was split by, and the rows without one that this part counts.
     split: Option<(usize, usize)>,
+    /// Whether messages count rows from 1, as the lines of a file.
+    is_file: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -124,7 +133,24 @@ impl Memory {
             data: Arc::new(data),
             selection: Selection::Span(0..rows),
             split: None,
+            is_file: false,
         })
+    }
+
+    /// The columns of a file.
+    pub(super) fn of_file(path: &Path, rows: usize, columns: Vec<Column>) -> Self {
+        let data = Data {
+            name: path.into(),
+            rows,
+            columns,
+            matrix: None,
+        };
+        Self {
+            data: Arc::new(data),
+            selection: Selection::Span(0..rows),
+            split: None,
+            is_file: true,
+        }
     }
 
     /// The given rows of the whole table.
@@ -152,9 +178,11 @@ impl Memory {
                 TableError::PartCount(parts),
             ));
         }
-        let start = |part: usize| part * (self.rows() / parts) + part.min(self.rows() % parts);
         let part = |part| {
-            let (from, to) = (start(part), start(part + 1));
+            let Range {
+                start: from,
+                end: to,
+            } = share(self.rows(), part, parts);
             self.with(match &self.selection {
                 Selection::Span(all) => Selection::Span(all.start + from..all.start + to),
                 Selection::Listed(all) => Selection::Listed(all[from..to].into()),
@@ -164,7 +192,11 @@ impl Memory {
     }
 
     /// Like [`split_by`](super::split_by).
-    pub fn split_by(&self, column: &str) -> Result<Vec<(String, Self)>, FileError> {
+    pub fn split_by(
+        &self,
+        column: &str,
+        missing: &[String],
+    ) -> Result<Vec<(String, Self)>, FileError> {
         let data = &*self.data;
         if data.matrix.is_some() {
             return Err(FileError::new(&data.name, TableError::NothingToSplitBy));
@@ -175,7 +207,7 @@ impl Memory {
             let (name, known) = (column.into(), Vec::from_iter(names()).join(", "));
             FileError::new(&data.name, TableError::NoSplitColumn { name, known })
         })?;
-        let coded = values::levels(self, key, true)?;
+        let coded = values::levels(self, key, true, &Marks::new(missing))?;
         let is_kept = Vec::from_iter(coded.codes.iter().map(|&code| code != values::MISSING));
         let sorted = values::keep(coded, Some(&is_kept));
         match sorted.levels.len() {
@@ -226,6 +258,7 @@ impl Memory {
             data: Arc::clone(&self.data),
             selection,
             split: self.split,
+            is_file: self.is_file,
         }
     }
 
@@ -259,7 +292,10 @@ impl Memory {
 
     fn cell_error(&self, k: usize, column: usize, cell: &str, fault: TableError) -> FileError {
         let error = self.data.column_error(column, fault);
-        error.in_row(self.row(k)).showing(cell)
+        match self.is_file {
+            true => error.on_line(self.row(k) as u64 + 1).showing(cell),
+            false => error.in_row(self.row(k)).showing(cell),
+        }
     }
 }
 

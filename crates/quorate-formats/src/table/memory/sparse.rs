@@ -2,6 +2,7 @@
 
 use super::{Matrix, Memory, MemoryError, values};
 use crate::FileError;
+use crate::table::missing::Marks;
 use crate::table::{Limit, Request, Sparse};
 
 pub(super) fn read(
@@ -69,7 +70,7 @@ fn column(memory: &Memory, column: usize, limit: Option<&Limit>) -> Result<Vec<f
     if column >= memory.data.columns.len() {
         return Ok(Vec::new());
     }
-    let numbers = values::numbers(memory, column, true)?;
+    let numbers = values::numbers(memory, column, true, &Marks::default())?;
     for (k, &x) in numbers.iter().enumerate() {
         if !x.is_finite() {
             let error = memory.data.column_error(column, MemoryError::NotFinite);

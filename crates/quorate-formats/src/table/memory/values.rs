@@ -4,9 +4,10 @@ use foldhash::HashMap;
 
 use super::{Memory, MemoryError, Selection, Values};
 use crate::FileError;
-use crate::table::cells::{is_missing, trim};
+use crate::table::cells::trim;
 use crate::table::error::TableError;
 use crate::table::levels::{Coded, Levels, Spelling};
+use crate::table::missing::Marks;
 use crate::table::number::{Mark, Reading};
 use crate::table::rows::read_number;
 use crate::table::survey::Tally;
@@ -20,7 +21,7 @@ fn word_of(words: &[String], code: f64) -> Option<usize> {
 }
 
 /// Whether a column is text that is mostly numbers. The whole table decides, so all parts agree.
-pub(super) fn is_spelled_numbers(memory: &Memory, column: usize) -> bool {
+pub(super) fn is_spelled_numbers(memory: &Memory, column: usize, marks: &Marks) -> bool {
     let Values::Text {
         words,
         codes,
@@ -37,7 +38,10 @@ pub(super) fn is_spelled_numbers(memory: &Memory, column: usize) -> bool {
     let codes = memory.with(whole).gather(&**codes).into_iter();
     (codes.filter_map(|code| word_of(words, code))).for_each(|word| counts[word] += 1);
     let mut tally = Tally::default();
-    for (cell, count) in cells().zip(counts).filter(|(cell, _)| !is_missing(cell)) {
+    for (cell, count) in cells()
+        .zip(counts)
+        .filter(|(cell, _)| !marks.contains(cell))
+    {
         tally.add(cell, count);
     }
     !tally.is_empty() && tally.is_mostly_numbers()
@@ -48,6 +52,7 @@ pub(super) fn numbers(
     memory: &Memory,
     column: usize,
     required: bool,
+    marks: &Marks,
 ) -> Result<Vec<f64>, FileError> {
     let (words, codes) = match &memory.data.columns[column].values {
         Values::Numbers(cells) => return Ok(memory.gather(&**cells)),
@@ -62,7 +67,7 @@ pub(super) fn numbers(
         };
         *code = match (known[word], trim(words[word].as_bytes())) {
             (Some(number), _) => number,
-            (None, cell) if is_missing(cell) => f64::NAN,
+            (None, cell) if marks.contains(cell) => f64::NAN,
             (None, cell) => read_number(cell, Some(Mark::Point), required)
                 .map_err(|fault| memory.cell_error(k, column, &words[word], fault))?,
         };
@@ -71,10 +76,20 @@ pub(super) fn numbers(
     Ok(all)
 }
 
-/// A column's levels in any order, some perhaps unused or repeated.
-pub(super) fn levels(memory: &Memory, column: usize, respells: bool) -> Result<Levels, FileError> {
+/// A column's levels in any order, some perhaps unused or repeated. A typed column has its own missing
+/// values, so `NA` is a level here.
+pub(super) fn levels(
+    memory: &Memory,
+    column: usize,
+    respells: bool,
+    marks: &Marks,
+) -> Result<Levels, FileError> {
     let (words, codes) = match &memory.data.columns[column].values {
-        Values::Numbers(cells) => return of_numbers(memory, column, &memory.gather(&**cells)),
+        Values::Numbers(cells) => {
+            let mut numbers = memory.gather(&**cells);
+            marks.erase(&mut numbers);
+            return of_numbers(memory, column, &numbers);
+        }
         Values::Text { words, codes, .. } => (words, codes),
         Values::Other(kind) => return Err(other_type(memory, column, kind)),
     };
@@ -83,8 +98,13 @@ pub(super) fn levels(memory: &Memory, column: usize, respells: bool) -> Result<L
         false => Spelling::AsWritten,
     };
     let cells = Vec::from_iter(words.iter().map(|word| trim(word.as_bytes())));
+    let is_mark = Vec::from_iter(
+        cells
+            .iter()
+            .map(|cell| cell.is_empty() || marks.was_given(cell)),
+    );
     let code = |code| {
-        let word = word_of(words, code).filter(|&word| !is_missing(cells[word]));
+        let word = word_of(words, code).filter(|&word| !is_mark[word]);
         word.map_or(MISSING, |word| word as u32)
     };
     Ok(Levels {

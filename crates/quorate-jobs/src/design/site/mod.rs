@@ -2,6 +2,7 @@
 
 mod floor;
 mod libsvm;
+mod remarks;
 mod slots;
 mod table;
 
@@ -10,13 +11,13 @@ use quorate_admm::worker::Site;
 use quorate_core::Function;
 use quorate_core::glm::{Design, Observations, SparseRows, Weighted};
 use quorate_core::saved::Nested;
-use quorate_formats::table::Rows;
+use quorate_formats::table::{Rows, level_key};
 use quorate_net::Fault;
 use quorate_net::query::fit::{Description, Measurements};
 use quorate_net::query::{Disclosure, Query};
 use quorate_net::wire::{FitMeasure, FitPrepare, Tally, Task};
 
-use super::facts::Statement;
+use super::facts::{Remark, Statement};
 use super::moments::Accumulator;
 use super::{Columns, TargetKind};
 use crate::dataset::Source;
@@ -106,6 +107,10 @@ impl DesignSite {
         let mut description = Description::default();
         let (mut notes, mut extras) = (Vec::new(), Extras::default());
         let rows = source.read(&wanted.request())?;
+        let mut remarks = Vec::from_iter(
+            (!wanted.data.missing.is_empty()).then(|| Remark::Marks { site: site.into() }),
+        );
+        remarks.extend(remarks::on(&rows, source));
         let raw: Option<Box<dyn RawRows>> =
             match floor::enforce(rows, source, wanted.target_kind().has_labels())? {
                 Rows::Empty => None,
@@ -153,6 +158,10 @@ impl DesignSite {
             .facts
             .0
             .extend(notes.iter().map(|text| Statement::Warning { text }.write()));
+        description
+            .facts
+            .0
+            .extend(remarks.iter().map(Remark::write));
         Ok(Self {
             wanted,
             rows: description.rows as usize,
@@ -288,7 +297,10 @@ impl Site for DesignSite {
 
 /// The class of one of this site's labels.
 fn class_of(layout: &FitMeasure, label: &str) -> Result<f64, Fault> {
-    let class = layout.labels.iter().position(|agreed| agreed == label);
+    let class = layout
+        .labels
+        .iter()
+        .position(|agreed| level_key(agreed) == level_key(label));
     class
         .map(|class| class as f64)
         .ok_or_else(|| Fault::protocol("the agreed labels lack one of this site's"))

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use quorate_core::glm::SparseRows;
 use quorate_formats::Place;
-use quorate_formats::table::{LevelColumn, Table, name_key};
+use quorate_formats::table::{LevelColumn, Table, level_key, name_key};
 use quorate_net::Fault;
 use quorate_net::query::fit::Description;
 use quorate_net::wire::fit_measure::Column;
@@ -197,12 +197,17 @@ impl TableRows {
                     feature += 1;
                 }
                 (Some(&Local::Levels(k)), true) => {
+                    let places: HashMap<String, usize> = levels
+                        .iter()
+                        .map(|level| level_key(level))
+                        .zip(0..)
+                        .collect();
                     let positions = self.table.level_columns[k]
                         .levels
                         .iter()
-                        .map(|level| levels.binary_search(level));
+                        .map(|level| places.get(&level_key(level)).ok_or(()));
                     let features = positions
-                        .map(|position| position.map(|p| p.checked_sub(1).map(|p| feature + p)));
+                        .map(|position| position.map(|&p| p.checked_sub(1).map(|p| feature + p)));
                     let features = features.collect::<Result<_, _>>();
                     self.levels.push((
                         k,

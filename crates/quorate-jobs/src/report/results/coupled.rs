@@ -63,6 +63,9 @@ pub struct GridResult {
     pub generation: Vec<f64>,
     #[serde(deserialize_with = "or_nan")]
     pub flows: Vec<f64>,
+    #[serde(default, deserialize_with = "or_nan")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub dc_flows: Vec<f64>,
     #[serde(deserialize_with = "or_nan")]
     pub prices: Named,
     pub bus_areas: Named<i64>,

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Keys, equally_long};
+use crate::report::listed;
 use crate::report::numbers::{Named, or_nan};
 
 /// A model in the file's units, and what the options asked to know about it.
@@ -20,6 +21,9 @@ pub struct FitResult {
     #[serde(deserialize_with = "or_nan")]
     pub coefficients: Named,
     pub model: Model,
+    /// The terms with no finite estimate. Their coefficients are only where the fit stopped.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub no_estimate: Vec<String>,
 
     #[serde(default, deserialize_with = "or_nan")]
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -49,6 +53,42 @@ pub struct FitResult {
 
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sites: Option<Vec<SiteFit>>,
+}
+
+impl FitResult {
+    /// What a reader must know to read the coefficients: a heading and a phrase for each fact.
+    pub fn legend(&self) -> Vec<(&'static str, String)> {
+        let model = &self.model;
+        let event = model.event.as_ref().map(|label| {
+            let count = model
+                .events
+                .map_or(String::new(), |count| format!(", in {count} rows"));
+            format!(
+                "{} = {label}{count}",
+                model.target.as_deref().unwrap_or("label")
+            )
+        });
+        let references = model
+            .references
+            .iter()
+            .map(|(column, level)| format!("{column}={level}"));
+        let strata = (model.strata.len() > 1).then(|| {
+            format!(
+                "{}, each with its own baseline hazard",
+                listed(&model.strata)
+            )
+        });
+        let facts = [
+            ("event", event.unwrap_or_default()),
+            ("reference", listed(references)),
+            ("strata", strata.unwrap_or_default()),
+            ("unbounded", listed(&self.no_estimate)),
+        ];
+        facts
+            .into_iter()
+            .filter(|(_, phrase)| !phrase.is_empty())
+            .collect()
+    }
 }
 
 impl Keys for FitResult {
@@ -83,6 +123,21 @@ pub struct Model {
     pub libsvm: bool,
     pub offset: Option<String>,
     pub exposure: Option<String>,
+    /// The marks of `--missing`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing: Vec<String>,
+    /// The label that counts as 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub event: Option<String>,
+    /// The rows that have it, unless rows have weights.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub events: Option<u64>,
+    /// The level of each text column to which its others are compared.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub references: BTreeMap<String, String>,
+    /// For Cox's model: the sites, each of which has its own baseline hazard.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub strata: Vec<String>,
 }
 
 /// How the standard errors were found, and how well the model fits.

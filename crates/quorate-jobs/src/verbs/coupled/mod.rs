@@ -32,6 +32,8 @@ pub(crate) fn has_point(outcome: &Outcome) -> bool {
 }
 
 /// A table that one worker writes for itself: `NAME-table.csv` in its own folder, if it has one.
+///
+/// It waits among the run's drafts until the run has ended well.
 pub(crate) struct PrivateTable {
     path: Option<PathBuf>,
 }
@@ -39,48 +41,42 @@ pub(crate) struct PrivateTable {
 impl PrivateTable {
     pub(crate) fn new(source: &Source, table: &str) -> Self {
         Self {
-            path: (source.out.as_deref()).map(|folder| Self::path(folder, source, table)),
+            path: source.out.as_deref().map(|out| {
+                let folder = out.join(source.drafts.as_deref().unwrap_or_default());
+                Self::path(&folder, source, table)
+            }),
         }
     }
 
     pub(crate) fn path(folder: &Path, source: &Source, table: &str) -> PathBuf {
-        let name = source.name.replace(['/', '\\', ':'], "_");
+        let name = source
+            .name
+            .replace(|c: char| c.is_control() || "/\\:".contains(c), "_");
         folder.join(format!("{name}-{table}.csv"))
     }
 
-    /// Has `fill` write the table beside its place, so that a full disk spoils no earlier one.
     pub(crate) fn write(
         &self,
         fill: impl FnOnce(&mut csv::Writer<File>) -> csv::Result<()>,
     ) -> Result<(), Fault> {
         self.attempt(|path| {
-            let folder = path.parent().unwrap_or(Path::new("."));
-            let draft = tempfile::Builder::new()
-                .prefix(".quorate-")
-                .make_in(folder, |path| File::create_new(path))?;
-            let mut writer = csv::Writer::from_writer(draft.as_file().try_clone()?);
+            let mut writer = csv::Writer::from_writer(File::create(path)?);
             fill(&mut writer)?;
-            writer.flush()?;
-            Ok(draft.persist(path).map(drop)?)
+            writer.flush()
         })
     }
 
-    /// Removes an earlier run's table, which would pass for this run's answer.
+    /// An empty draft removes an earlier run's table, which would pass for this run's answer.
     pub(crate) fn withdraw(&self) -> Result<(), Fault> {
-        self.attempt(|path| {
-            if path.exists() {
-                fs::remove_file(path)
-            } else {
-                Ok(())
-            }
-        })
+        self.attempt(|path| fs::write(path, ""))
     }
 
     fn attempt(&self, act: impl FnOnce(&Path) -> io::Result<()>) -> Result<(), Fault> {
         let Some(path) = &self.path else {
             return Ok(());
         };
-        act(path).map_err(|error| Fault {
+        let made = path.parent().map_or(Ok(()), fs::create_dir_all);
+        made.and_then(|()| act(path)).map_err(|error| Fault {
             private: Some(format!(
                 "cannot write {}: {error}. Check --out.",
                 path.display()

@@ -8,13 +8,14 @@ use quorate_net::{Fault, Halt};
 
 use super::Study;
 use super::family::Link;
-use crate::design::Recipe;
+use crate::design::{Recipe, TargetKind};
 use crate::report::results::{FitResult, Model, SiteFit};
 use crate::report::{Named, listed};
 
 pub(super) const INTERCEPT: &str = "intercept";
 /// With more coefficients than this, a result leaves out those that are zero.
 const MOST_WITH_ZEROS: usize = 1000;
+const AFFIRMATIVE: [&str; 4] = ["yes", "y", "true", "t"];
 
 /// The result and the warnings so far.
 #[derive(Default)]
@@ -101,7 +102,79 @@ impl Study<'_> {
             libsvm: !schema.layout.indices.is_empty(),
             offset: fit.offset.clone(),
             exposure: fit.exposure.clone(),
+            missing: fit.data.missing.clone(),
+            event: self.event().cloned(),
+            events: (self.event().filter(|_| fit.weight.is_none())).map(|_| {
+                (self.design.moments.target.mean * self.design.moments.weight).round() as u64
+            }),
+            references: (columns(true).filter(|column| column.levels.len() > 1))
+                .map(|column| (column.name.clone(), column.levels[0].clone()))
+                .collect(),
+            strata: Vec::from_iter(
+                schema
+                    .sites
+                    .iter()
+                    .filter(|_| fit.family().link == Link::Hazard)
+                    .cloned(),
+            ),
         }
+    }
+
+    /// The label that counts as 1, if the loss has one.
+    fn event(&self) -> Option<&String> {
+        let has_event = matches!(
+            self.fit.family().target,
+            TargetKind::TwoLabels | TargetKind::Event
+        );
+        self.design.schema.labels.get(1).filter(|_| has_event)
+    }
+
+    /// Byte order says nothing of what a label means.
+    pub(super) fn event_warning(&self) -> Option<String> {
+        let event = self.event().filter(|_| self.fit.positive.is_none())?;
+        let is_plain = event.parse::<f64>().is_ok()
+            || AFFIRMATIVE
+                .iter()
+                .any(|word| event.eq_ignore_ascii_case(word));
+        let other = &self.design.schema.labels[0];
+        (!is_plain).then(|| {
+            format!("{event} counts as 1 and {other} as 0, by byte order. Choose with --positive.")
+        })
+    }
+
+    /// The slopes that rest on these coordinates of θ.
+    pub(super) fn slopes_on(&self, coordinates: &[usize]) -> Vec<String> {
+        let is_slope = |k: usize| self.design.coordinates.feature(k).is_some();
+        let rests = |recipe: &Recipe| matches!(recipe.factors[..], [(k, _)] if is_slope(k) && coordinates.binary_search(&k).is_ok());
+        let terms = (!coordinates.is_empty())
+            .then(|| self.terms())
+            .into_iter()
+            .flatten();
+        terms
+            .filter(|(_, recipe)| rests(recipe))
+            .map(|(name, _)| name)
+            .collect()
+    }
+
+    /// If all other levels of a column run off, the cause may be its reference.
+    pub(super) fn reference_warning(&self, no_estimate: &[String]) -> Option<String> {
+        let references = self
+            .design
+            .schema
+            .layout
+            .columns
+            .iter()
+            .filter_map(|column| {
+                let (reference, others) = column.levels.split_first()?;
+                let runs_off =
+                    |level: &String| no_estimate.contains(&format!("{}={level}", column.name));
+                (!others.is_empty() && others.iter().all(runs_off))
+                    .then(|| format!("{}={reference}", column.name))
+            });
+        let names = Some(listed(references)).filter(|names| !names.is_empty())?;
+        Some(format!(
+            "no level can be compared with the reference {names}. Check whether its rows all have one outcome."
+        ))
     }
 
     /// What there is to say about the solve. The two lists are coordinates of θ.
@@ -151,6 +224,7 @@ impl Study<'_> {
             ),
         );
         let separated = (status == Status::Unbounded).then_some(match link {
+            Link::Hazard => "the columns order the events perfectly, so no finite answer exists. Any larger multiple of these coefficients fits better.",
             Link::Sign => "the classes are perfectly separated, so no one answer exists. These coefficients separate them, and so does any larger multiple.",
             _ => "the classes are perfectly separated, so no finite answer exists. These coefficients separate them, and any larger multiple fits better.",
         });

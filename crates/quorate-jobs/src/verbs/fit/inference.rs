@@ -15,6 +15,10 @@ use crate::report::results::{Distribution, ErrorKind, Inference, Ratio};
 const CONFIDENCE: f64 = 0.95;
 /// Variance inflation factors that sum to more leave fewer than six digits of a coefficient.
 const ILL_CONDITIONED: f64 = 1e9;
+/// As a share of the largest information: far above what is left along a term that runs off.
+const RIDGE: f64 = 1e-9;
+/// A variance that the ridge changes by a larger share is not given.
+const RIDGE_SHARE: f64 = 1e-3;
 /// Below this the fit is exact, and its likelihood has no bound.
 const LEAST_DISPERSION: f64 = 1e-100;
 /// Pearson's dispersion above this makes a Poisson model's errors a fifth too small, or more.
@@ -39,16 +43,26 @@ pub(super) async fn infer(
         })
         .await?;
     let (rows, deviance, pearson) = (sums.rows, sums.deviance, sums.pearson);
-    let [information, scores] = [sums.information, sums.scores]
+    let [mut information, scores] = [sums.information, sums.scores]
         .map(|packed| Some(Symmetric::unpack(theta.len(), &packed)?.restricted(free)));
     let degrees = rows - free.len() as f64;
+    // Where a term runs off, the information is singular. A slight ridge leaves the other terms'
+    // variances as they are, and is all that bounds that term's.
+    let mut ridge = 0.0;
+    if let Some(information) = information
+        .as_mut()
+        .filter(|_| !findings.result.no_estimate.is_empty())
+    {
+        ridge = RIDGE * information.diagonal().into_iter().fold(0.0, f64::max);
+        information.add_diagonal(|_| ridge);
+    }
     let inverse = information.as_ref().and_then(Symmetric::inverse);
     let (Some(information), Some(inverse), true) = (information, inverse, degrees >= 1.0) else {
         findings.warnings.push("there are no standard errors, because the rows are too few or the columns too ill-conditioned to give them. Leave some columns out.".into());
         return Ok(());
     };
     let inflation = dot(&information.diagonal(), &inverse.diagonal());
-    if inflation > ILL_CONDITIONED {
+    if inflation > ILL_CONDITIONED && ridge == 0.0 {
         let digits = (15.0 - inflation.log10()).max(0.0).floor();
         findings.warnings.push(format!("the columns are too ill-conditioned for more than about {digits} digits of the coefficients and their errors to hold. Leave out or centre columns that nearly repeat others."));
     }
@@ -71,6 +85,13 @@ pub(super) async fn infer(
             continue;
         }
         let solved = inverse.apply(&contrast);
+        let no_estimate = &mut findings.result.no_estimate;
+        if no_estimate.contains(&name) {
+            continue;
+        } else if ridge * dot(&solved, &solved) > RIDGE_SHARE * dot(&solved, &contrast) {
+            no_estimate.push(name);
+            continue;
+        }
         let variance = match &scores {
             Some(scores) => dot(&solved, &scores.apply(&solved)),
             None => dispersion * dot(&solved, &contrast),

@@ -165,6 +165,10 @@ impl<'a> Study<'a> {
             problem.dependent(),
             &undetermined,
         ));
+        findings.result.no_estimate = self.slopes_on(&undetermined);
+        findings
+            .warnings
+            .extend(self.reference_warning(&findings.result.no_estimate));
         if self.fit.infers() && converged {
             let terms = &problem.regularizer().terms;
             let free = Vec::from_iter((0..terms.len()).filter(|&k| terms[k] != Term::ZERO));
@@ -192,6 +196,17 @@ impl Verb for Fit {
         self.data.sources(files, &self.columns().request())
     }
 
+    fn tables(&self) -> Vec<&'static str> {
+        let mut names = vec!["coefficients.csv"];
+        names.extend(self.per_site.then_some("sites.csv"));
+        names.extend(
+            ["path.csv", "path_coefficients.csv"]
+                .iter()
+                .filter(|_| self.selects()),
+        );
+        names
+    }
+
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
         site::open(self, source)
     }
@@ -209,6 +224,7 @@ impl Verb for Fit {
             warnings: study.design.warnings(),
             ..Findings::default()
         };
+        findings.warnings.extend(study.event_warning());
         if let Some(earlier) = earlier {
             study.start = study.start(earlier).filter(|_| !self.selects());
             let why = if self.selects() {

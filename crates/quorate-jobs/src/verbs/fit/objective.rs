@@ -85,6 +85,10 @@ impl Study<'_> {
         };
         let one_mistake = match fit.family().link {
             Link::Logit | Link::Softmax => Some(std::f64::consts::LN_2),
+            // An event whose η is not the largest at risk costs ln 2 or more.
+            Link::Hazard if fit.weight.is_none() && !fit.has_offset() => {
+                Some(std::f64::consts::LN_2)
+            }
             Link::Sign if fit.has_offset() => None,
             Link::Sign if fit.loss == LossName::Sigmoid => Some(0.5),
             Link::Sign => Some(1.0),

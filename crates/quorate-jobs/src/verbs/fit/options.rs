@@ -78,9 +78,19 @@ pub struct Fit {
     #[arg(long, value_name = "LABEL")]
     pub(super) positive: Option<String>,
 
-    /// Add X times the sum of the coefficients' sizes
-    #[arg(long, value_name = "X", default_value = "0", value_parser = not_negative)]
+    /// Add X times the sum of the coefficients' sizes [default: 0]
+    #[arg(long = "l1", value_name = "X", value_parser = not_negative)]
+    #[serde(skip)]
+    given_l1: Option<f64>,
+
+    /// Set by [`Fit::settle`], like the next.
+    #[arg(skip)]
     pub(super) l1: f64,
+
+    /// Whether `--cv` is to score an l1 of 0, and not to search.
+    #[arg(skip)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) scores_zero: bool,
 
     #[command(flatten)]
     #[serde(flatten)]
@@ -124,6 +134,12 @@ pub struct Fit {
 }
 
 impl Fit {
+    /// To be called once the options are parsed.
+    pub(crate) fn settle(&mut self) {
+        self.l1 = self.given_l1.unwrap_or(0.0);
+        self.scores_zero = self.given_l1 == Some(0.0) && self.cv.is_some() && self.path.is_none();
+    }
+
     pub(super) fn family(&self) -> Family {
         self.loss.family(self.constants)
     }

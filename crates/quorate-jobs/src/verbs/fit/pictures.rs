@@ -29,7 +29,17 @@ pub(super) fn title(fit: &Fit) -> String {
 }
 
 pub(super) fn all(fit: &Fit, result: &FitResult) -> Markup {
+    let legend = result.legend();
+    let explanation = match result.no_estimate.is_empty() {
+        true => "The coefficients are to be read against these.",
+        false => "An unbounded term has no finite estimate, and is left out below.",
+    };
     html! {
+        @if !legend.is_empty() {
+            (section("What was fitted", explanation, html! {
+                table { @for (name, phrase) in &legend { tr { th scope="row" { (name) } td { (phrase) } } } }
+            }))
+        }
         @if let Some(points) = &result.path { (path(points, result.cv.as_ref())) }
         @if let Some(inference) = &result.inference { (forest(result, inference)) } @else { (coefficients(fit, result)) }
         @if let Some(fits) = &result.sites { (sites(fits)) }
@@ -44,7 +54,13 @@ fn coefficients(fit: &Fit, result: &FitResult) -> Markup {
     section(
         "Coefficients",
         &format!("Those that are not zero, each for one unit of its column.{intercept}"),
-        values(["Column", "Coefficient"], result.coefficients.nonzero()),
+        values(
+            ["Column", "Coefficient"],
+            result
+                .coefficients
+                .nonzero()
+                .filter(|(name, _)| !result.no_estimate.iter().any(|other| other == name)),
+        ),
     )
 }
 

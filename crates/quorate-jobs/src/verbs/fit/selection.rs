@@ -8,6 +8,7 @@ use quorate_admm::driver::Outcome;
 use quorate_admm::path::{PathPoint, PathSolver};
 use quorate_admm::registry::Model;
 use quorate_admm::{Assessment, path};
+use quorate_core::solvers::NARROW;
 use quorate_net::collective::Collective;
 use quorate_net::wire::fit_score::Point;
 use quorate_net::wire::{FitFold, FitScore};
@@ -50,9 +51,10 @@ fn selections(study: &Study, seed: u64) -> Vec<FitFold> {
 /// From `largest` down to `--l1`, evenly on a log scale.
 fn penalties(study: &Study, largest: f64) -> Result<Vec<f64>, Fault> {
     let (l1, rows) = (study.fit.l1, study.design.schema.rows);
-    let count = study.fit.path.unwrap_or(if l1 > 0.0 { 1 } else { 100 });
+    let is_given = l1 > 0.0 || study.fit.scores_zero;
+    let count = study.fit.path.unwrap_or(if is_given { 1 } else { 100 });
     if count == 1 {
-        return Ok(vec![if l1 > 0.0 { l1 } else { largest }]);
+        return Ok(vec![if is_given { l1 } else { largest }]);
     }
     if largest <= l1 {
         let advice = if l1 > 0.0 {
@@ -74,6 +76,15 @@ fn penalties(study: &Study, largest: f64) -> Result<Vec<f64>, Fault> {
     Ok((0..count).rev().map(at).collect())
 }
 
+/// Each fold of a narrow model keeps a Hessian and its factor, and is sent half of one at a time.
+fn require_memory(solves: usize, dimension: usize) -> Result<(), Fault> {
+    let bytes = 20 * solves * dimension.pow(2) * usize::from(dimension <= NARROW);
+    // Reserving touches no page, and fails beyond the machine's memory or the process's limit.
+    Vec::<u8>::new().try_reserve_exact(bytes).map_err(|_| {
+        Fault::new(format!("the folds of --cv need over {:.1} GB, which is more memory than this process may have. Use fewer folds.", bytes as f64 / 1e9))
+    })
+}
+
 pub(super) async fn run<P: Model>(
     net: &mut Collective<'_>,
     study: &Study<'_>,
@@ -82,6 +93,7 @@ pub(super) async fn run<P: Model>(
     findings: &mut Findings,
 ) -> Result<Outcome, Halt> {
     let selections = selections(study, settings.seed);
+    require_memory(selections.len(), study.design.coordinates.dimension())?;
     let shares = net.sum(selections.clone()).await?;
     let shares = Vec::from_iter(shares.iter().map(|share| share / shares[0]));
     if shares[1..]

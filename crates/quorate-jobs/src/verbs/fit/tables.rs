@@ -48,6 +48,7 @@ fn coefficients(fit: &Fit, result: &FitResult) -> Sheet {
     let (errors, p_values) = (index(&result.std_errors), index(&result.p_values));
     let (intervals, ratios) = (index(&result.intervals), index(&result.ratios));
     let row = |(name, value): (&str, f64)| {
+        let value = Some(value).filter(|_| !result.no_estimate.iter().any(|other| other == name));
         let mut cells = vec![Cell::Text(name.into()), cell(value)];
         if result.inference.is_some() {
             cells.extend([&errors, &p_values].map(|values| cell(values.get(name).copied())));

@@ -12,22 +12,31 @@ use crate::verbs::coupled::explain::explain;
 use crate::verbs::coupled::{fact, has_point};
 
 /// Per generator its output and bus; per branch its flow and ends; per bus its price, its number,
-/// whether it is in service, and its area.
-type Tables<'a> = (&'a mut [[f64; 2]], &'a mut [[f64; 3]], &'a mut [[f64; 4]]);
+/// whether it is in service, and its area; per DC line its flow.
+type Tables<'a> = (
+    &'a mut [[f64; 2]],
+    &'a mut [[f64; 3]],
+    &'a mut [[f64; 4]],
+    &'a mut [f64],
+);
 
 /// The lengths of a case's tables.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Sizes {
     pub generators: usize,
     pub branches: usize,
     pub buses: usize,
+    pub dc_lines: usize,
 }
 
 impl Sizes {
     pub fn state(self, areas: usize, fingerprint: u64) -> Fact {
         let [a, g, l, b] =
             [areas, self.generators, self.branches, self.buses].map(|count| count.to_string());
-        fact(["case", &a, &g, &l, &b, &fingerprint.to_string()])
+        let mut case = fact(["case", &a, &g, &l, &b, &fingerprint.to_string()]);
+        case.words
+            .extend((self.dc_lines > 0).then(|| self.dc_lines.to_string()));
+        case
     }
 
     /// Checks that the workers hold one case, and all of its areas. Their names differ, so it is
@@ -48,6 +57,10 @@ impl Sizes {
                 generators,
                 branches,
                 buses,
+                dc_lines: case
+                    .get(5)
+                    .and_then(|word| word.parse::<u32>().ok())
+                    .unwrap_or(0) as usize,
             }),
             [areas, ..] => Err(Fault::new(format!(
                 "the case has {areas} areas, but there are {workers} workers. Start one for each, or set their number with --areas."
@@ -58,33 +71,31 @@ impl Sizes {
 
     /// The length of the last round's sums.
     pub fn sums(self) -> usize {
-        2 * self.generators + 3 * self.branches + 4 * self.buses
+        2 * self.generators + 3 * self.branches + 4 * self.buses + self.dc_lines
     }
 
     pub fn split_mut(self, sums: &mut [f64]) -> Tables<'_> {
         let (generators, rest) = sums.split_at_mut(2 * self.generators);
-        let (branches, buses) = rest.split_at_mut(3 * self.branches);
+        let (branches, rest) = rest.split_at_mut(3 * self.branches);
+        let (buses, dc_flows) = rest.split_at_mut(4 * self.buses);
         (
             generators.as_chunks_mut().0,
             branches.as_chunks_mut().0,
             buses.as_chunks_mut().0,
+            dc_flows,
         )
     }
 }
 
 pub(super) fn result(solved: &mut Solved, sizes: Sizes) -> GridResult {
     let mut sums = std::mem::take(&mut solved.published);
-    let nothing = Sizes {
-        generators: 0,
-        branches: 0,
-        buses: 0,
-    };
+
     let sizes = if has_point(&solved.outcome) {
         sizes
     } else {
-        nothing
+        Sizes::default()
     };
-    let (generators, branches, buses) = sizes.split_mut(&mut sums[..sizes.sums()]);
+    let (generators, branches, buses, dc_flows) = sizes.split_mut(&mut sums[..sizes.sums()]);
     let live = buses
         .iter()
         .filter(|bus| bus[2] > 0.0)
@@ -97,7 +108,12 @@ pub(super) fn result(solved: &mut Solved, sizes: Sizes) -> GridResult {
     let (reason, at_fault) = explanation.unzip();
     solved.warnings.extend(reason);
     GridResult {
-        ties: solved.agreed.len() / 2,
+        ties: solved
+            .agreed
+            .iter()
+            .filter(|name| name.ends_with("_flow"))
+            .count(),
+        dc_flows: dc_flows.to_vec(),
         generation: generators.iter().map(|generator| generator[0]).collect(),
         flows: branches.iter().map(|branch| branch[0]).collect(),
         prices: live.clone().map(|(name, bus)| (name, bus[0])).collect(),
@@ -145,7 +161,10 @@ pub(super) fn sheets(result: &GridResult) -> Vec<Sheet> {
         .zip(&result.branch_buses)
         .zip(&result.flows)
         .map(|((k, &[from, to]), &mw)| vec![id(k), id(from), id(to), Cell::Number(mw)]);
-    vec![
+    let dc_lines = (1..)
+        .zip(&result.dc_flows)
+        .map(|(k, &mw)| vec![id(k), Cell::Number(mw)]);
+    let mut sheets = vec![
         Sheet {
             file: "generation.csv",
             header: vec!["generator", "bus", "mw"],
@@ -157,5 +176,11 @@ pub(super) fn sheets(result: &GridResult) -> Vec<Sheet> {
             rows: branches.collect(),
         },
         Sheet::of_named("prices.csv", ["bus", "price"], &result.prices),
-    ]
+    ];
+    sheets.extend((!result.dc_flows.is_empty()).then(|| Sheet {
+        file: "dc_flows.csv",
+        header: vec!["dc_line", "mw"],
+        rows: dc_lines.collect(),
+    }));
+    sheets
 }

@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use quorate_formats::matpower::{Branch, Cost, Generator};
+use quorate_formats::matpower::{Branch, Cost, DcLine, Generator};
 use quorate_formats::model::Model;
 
 use super::network::Network;
@@ -29,6 +29,8 @@ pub struct Area {
     /// Each bus of the area, with its row of balance.
     pub balances: Vec<(usize, usize)>,
     pub flows: Vec<Flow>,
+    /// Each DC line that starts in the area, with its column.
+    pub dc_flows: Vec<(usize, usize)>,
 }
 
 /// An area's term of a branch's flow. A tie line's flow is the mean of its two copies.
@@ -86,6 +88,12 @@ impl Area {
                 (None, None) => {}
             }
         }
+        for (k, line) in network.case.dc_lines.iter().enumerate() {
+            let balances = [line.ends.0, line.ends.1].map(|bus| Some(terminals.get(&bus)?.1));
+            if line.in_service && balances != [None; 2] {
+                own.add_dc_line(k, line, balances);
+            }
+        }
         own
     }
 
@@ -94,7 +102,28 @@ impl Area {
         let output = model.add_column(format!("gen_{}", k + 1), 0.0, least, most);
         model.entries.push((balance, output, 1.0));
         self.outputs.push((k, output));
-        match generator.cost {
+        self.add_cost(&format!("cost_{}", k + 1), &generator.cost, output);
+    }
+
+    /// `balances` has the rows of the line's ends that lie in this area.
+    fn add_dc_line(&mut self, k: usize, line: &DcLine, [from, to]: [Option<usize>; 2]) {
+        let is_tie = from.is_none() || to.is_none();
+        let name = format!("{}dc{}_flow", if is_tie { TIE_PREFIX } else { "" }, k + 1);
+        let flow = self.model.add_column(name, 0.0, line.range.0, line.range.1);
+        self.ties.extend(is_tie.then_some((flow, 1.0)));
+        if let Some(from) = from {
+            self.withdraw(from, 1.0, &[(flow, 1.0)], 0.0);
+            self.add_cost(&format!("cost_dc{}", k + 1), &line.cost, flow);
+            self.dc_flows.push((k, flow));
+        }
+        if let Some(to) = to {
+            self.withdraw(to, -1.0, &[(flow, 1.0 - line.losses.1)], -line.losses.0);
+        }
+    }
+
+    fn add_cost(&mut self, name: &str, cost: &Cost, output: usize) {
+        let model = &mut self.model;
+        match *cost {
             Cost::Polynomial([constant, linear, square]) => {
                 model.constant += constant;
                 model.columns[output].cost = linear;
@@ -103,9 +132,9 @@ impl Area {
                     .extend((square > 0.0).then_some((output, output, 2.0 * square)));
             }
             Cost::Piecewise(ref lines) => {
-                let cost = model.add_column(format!("cost_{}", k + 1), 1.0, FREE.0, FREE.1);
+                let cost = model.add_column(name.into(), 1.0, FREE.0, FREE.1);
                 for (piece, &(start, slope)) in (1..).zip(lines) {
-                    let row = model.add_row(format!("cost_{}_{piece}", k + 1), start, FREE.1);
+                    let row = model.add_row(format!("{name}_{piece}"), start, FREE.1);
                     model
                         .entries
                         .extend([(row, cost, 1.0), (row, output, -slope)]);

@@ -150,6 +150,14 @@ impl Verb for Grid {
         self.plan.as_ref().map(|plan| &plan.links[..])
     }
 
+    fn tables(&self) -> Vec<&'static str> {
+        vec!["generation.csv", "flows.csv", "prices.csv", "dc_flows.csv"]
+    }
+
+    fn private_tables(&self) -> &'static [&'static str] {
+        &["variables", "prices"]
+    }
+
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
         Ok(Box::new(site::open(self.network(&source.path)?, source)?))
     }

@@ -6,6 +6,8 @@ use quorate_core::partition::{partition, pieces};
 use quorate_formats::matpower::{Branch, Case};
 use serde::{Deserialize, Serialize};
 
+use crate::report::listed;
+
 /// An island's sums of loads and ranges may differ by rounding. This is one watt.
 const BALANCE_SLACK_MW: f64 = 1e-6;
 
@@ -124,11 +126,34 @@ impl Network {
             .unwrap_or(self.case.base_mva))
     }
 
+    fn dc_ends(&self) -> impl Iterator<Item = (usize, usize)> {
+        let lines = self.case.dc_lines.iter().filter(|line| line.in_service);
+        lines.map(|line| line.ends)
+    }
+
+    /// A sentence for each kind of thing in the case that the model leaves out.
+    pub fn omissions(&self) -> Vec<String> {
+        let lines = || self.case.branches.iter().filter(|branch| branch.in_service);
+        let shifts = lines().filter(|line| line.shift != 0.0).count();
+        let taps = lines().filter(|line| line.tap != 1.0).count();
+        let transformers = (self.physics == Physics::Pglib && shifts + taps > 0).then(|| {
+            format!("this model ignores the case's taps ({taps}) and phase shifts ({shifts}). To use them, give --model matpower.")
+        });
+        let fields = (!self.case.unused.is_empty()).then(|| {
+            format!(
+                "these fields of the case are not used: {}.",
+                listed(&self.case.unused)
+            )
+        });
+        transformers.into_iter().chain(fields).collect()
+    }
+
     /// The pairs of areas that a line in service joins. Islands still have to agree on when to
     /// stop, so each is also linked to the first area.
     pub fn links(&self) -> Vec<(usize, usize)> {
         let lines = self.case.branches.iter().filter(|branch| branch.in_service);
-        let ends = lines.filter_map(|line| self.areas[line.ends.0].zip(self.areas[line.ends.1]));
+        let ends = lines.map(|line| line.ends).chain(self.dc_ends());
+        let ends = ends.filter_map(|(from, to)| self.areas[from].zip(self.areas[to]));
         let mut links: Vec<_> = ends
             .filter(|(a, b)| a != b)
             .map(|(a, b)| (a.min(b), a.max(b)))
@@ -164,6 +189,10 @@ impl Network {
             sums.entry(island_of[generator.bus]).and_modify(|sum| {
                 (sum.2, sum.3) = (sum.2 + generator.range.0, sum.3 + generator.range.1);
             });
+        }
+        // A DC line may make up the difference.
+        for bus in self.dc_ends().flat_map(<[usize; 2]>::from) {
+            sums.remove(&island_of[bus]);
         }
         let is_unbalanced = |&(_, load, least, most): &(u64, f64, f64, f64)| {
             load < least - BALANCE_SLACK_MW || load > most + BALANCE_SLACK_MW

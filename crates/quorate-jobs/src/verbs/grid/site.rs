@@ -35,12 +35,13 @@ pub(super) fn open(network: Network, source: &Source) -> Result<ProgramSite, Fau
         generators: case.generators.len(),
         branches: case.branches.len(),
         buses: case.buses.len(),
+        dc_lines: case.dc_lines.len(),
     };
 
     let mut facts = vec![sizes.state(names.len(), fingerprint(&network))];
     facts.extend(
-        network
-            .unbalanced_islands()
+        [network.unbalanced_islands(), network.omissions()]
+            .concat()
             .iter()
             .map(|text| fact(["warning", text])),
     );
@@ -100,10 +101,13 @@ fn publish(
 ) -> Vec<f64> {
     let (values, prices, case) = (block.values(), block.row_prices(), &network.case);
     let mut sums = vec![0.0; sizes.sums()];
-    let (generators, branches, buses) = sizes.split_mut(&mut sums);
+    let (generators, branches, buses, dc_flows) = sizes.split_mut(&mut sums);
     area.outputs
         .iter()
         .for_each(|&(k, column)| generators[k][0] = values[column]);
+    area.dc_flows
+        .iter()
+        .for_each(|&(k, column)| dc_flows[k] = values[column]);
     for flow in &area.flows {
         branches[flow.branch][0] = flow
             .terms

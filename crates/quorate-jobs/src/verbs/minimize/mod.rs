@@ -57,6 +57,14 @@ impl Verb for Minimize {
         Source::per_file(files)
     }
 
+    fn tables(&self) -> Vec<&'static str> {
+        vec!["prices.csv", "variables.csv"]
+    }
+
+    fn private_tables(&self) -> &'static [&'static str] {
+        &["variables", "prices", "inequalities"]
+    }
+
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
         site::open(source)
     }

@@ -83,6 +83,10 @@ impl Verb for Pca {
         self.data.sources(files, &self.columns().request())
     }
 
+    fn tables(&self) -> Vec<&'static str> {
+        vec!["loadings.csv", "components.csv"]
+    }
+
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
         covariance::open(self.columns(), source)
     }

@@ -4,7 +4,7 @@ mod answer;
 mod picture;
 mod site;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use async_trait::async_trait;
 use clap::{Args, ValueEnum};
@@ -58,6 +58,16 @@ pub struct Schedule {
     #[arg(long, value_name = "NAME")]
     time_zone: Option<String>,
 
+    /// More marks for a missing cell
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    missing: Vec<String>,
+
     /// What `file` holds. Every node gets it with the job.
     #[arg(skip)]
     slots: Slots,
@@ -69,7 +79,8 @@ impl Schedule {
         let Some(file) = &self.file else {
             return Ok(());
         };
-        self.slots = read_slots(file, self.time_zone.as_deref()).map_err(file_fault)?;
+        self.slots =
+            read_slots(file, self.time_zone.as_deref(), &self.missing).map_err(file_fault)?;
         if self.objective == Objective::Cost && self.slots.prices.is_empty() {
             let file = file.display();
             return Err(Fault::new(format!(
@@ -117,6 +128,18 @@ impl Schedule {
 impl Verb for Schedule {
     fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault> {
         Source::per_file(files)
+    }
+
+    fn tables(&self) -> Vec<&'static str> {
+        vec!["slots.csv"]
+    }
+
+    fn private_tables(&self) -> &'static [&'static str] {
+        &["schedule", "prices"]
+    }
+
+    fn own_file(&self) -> Option<&Path> {
+        self.file.as_deref()
     }
 
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {

@@ -43,7 +43,7 @@ impl LoadSite {
     pub(super) fn read(job: &Schedule, source: &Source) -> Result<Self, Fault> {
         let (tariffs, axis) = (job.tariffs()?, &job.slots.axis);
         let (mut loads, mut ids, mut cut) = (Vec::new(), (String::new(), Vec::new()), 0.0);
-        read_loads(&source.path, axis, |stay| {
+        read_loads(&source.path, axis, &job.missing, |stay| {
             loads.push(Load::new(
                 stay.arrival,
                 stay.departure,

@@ -98,6 +98,14 @@ impl Verb for Solve {
         Ok((0..count).map(source).collect())
     }
 
+    fn tables(&self) -> Vec<&'static str> {
+        vec!["prices.csv", "variables.csv"]
+    }
+
+    fn private_tables(&self) -> &'static [&'static str] {
+        &["variables", "prices"]
+    }
+
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
         Ok(Box::new(ProgramSite::new(
             source,

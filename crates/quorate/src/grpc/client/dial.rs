@@ -3,7 +3,9 @@
 use std::io;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::pin::Pin;
+use std::time::Duration;
 
+use futures::stream::{FuturesUnordered, StreamExt};
 use hyper_util::rt::TokioIo;
 use quorate_net::Fault;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite};
@@ -15,7 +17,7 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::metadata::MetadataValue;
 use tonic::transport::{Channel, Endpoint};
 
-use crate::grpc::connection::{Incoming, Outgoing, root_cause};
+use crate::grpc::connection::{Incoming, Outgoing, root_cause, tune};
 use crate::grpc::packets::link_client::LinkClient;
 use crate::grpc::packets::packet::Kind;
 use crate::grpc::packets::{Hello, Welcome};
@@ -23,6 +25,9 @@ use crate::grpc::{
     HTTP2_FRAME, KEEP_ALIVE_EVERY, KEEP_ALIVE_TIMEOUT, LARGEST_JOB, TAKES_JOBS, WINDOW,
 };
 use crate::tls::{Holder, Tls, WORKER_HOST};
+
+/// How long one of a name's addresses is tried alone (RFC 8305).
+const HEAD_START: Duration = Duration::from_millis(250);
 
 /// Why a try came to nothing.
 pub(in crate::grpc) enum DialError {
@@ -86,9 +91,15 @@ impl Address {
         tls: Option<&Tls>,
         to_master: bool,
     ) -> Result<(Channel, Option<Holder>), DialError> {
-        let socket = TcpStream::connect((&*self.host, self.port)).await;
-        let socket = socket.map_err(classify)?;
-        socket.set_nodelay(true).map_err(classify)?;
+        if self.text.starts_with("https://") && tls.is_none() {
+            let what = "the address asks for TLS, and without --tls nothing would be encrypted. Give --tls DIR.";
+            return Err(DialError::Untrusted(what.into()));
+        }
+        let addresses = tokio::net::lookup_host((&*self.host, self.port)).await;
+        let socket = first_to_connect(addresses.map_err(classify)?.map(TcpStream::connect))
+            .await
+            .map_err(classify)?;
+        tune(&socket).map_err(classify)?;
         // Dialling a free local port for long enough ends in a socket that is joined to itself.
         if socket.local_addr().ok() == socket.peer_addr().ok() {
             return Err(DialError::Unreachable("nothing listens there".into()));
@@ -171,6 +182,22 @@ impl Address {
     }
 }
 
+/// Starts each try once the one before has failed or has had its head start. One may never be answered.
+async fn first_to_connect<T>(
+    mut tries: impl Iterator<Item = impl Future<Output = io::Result<T>>>,
+) -> io::Result<T> {
+    let (mut running, mut failure) = (FuturesUnordered::new(), io::ErrorKind::NotFound.into());
+    loop {
+        running.extend(tries.next());
+        match tokio::time::timeout(HEAD_START, running.next()).await {
+            Ok(Some(Ok(connected))) => return Ok(connected),
+            Ok(Some(Err(error))) => failure = error,
+            Ok(None) => return Err(failure),
+            Err(_) => {}
+        }
+    }
+}
+
 /// The TLS error inside an IO error.
 pub(in crate::grpc) fn tls_error(error: &io::Error) -> Option<&TlsError> {
     error.get_ref()?.downcast_ref()
@@ -197,4 +224,29 @@ fn classify(error: io::Error) -> DialError {
         TlsError::InvalidMessage(_) => "it does not speak TLS. Give --tls on both sides.".into(),
         other => format!("TLS failed: {other}."),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_that_never_answers_is_passed_over() {
+        let try_at = async |number: u8| match number {
+            0 => std::future::pending().await,
+            1 => Err(io::ErrorKind::ConnectionRefused.into()),
+            _ => Ok(number),
+        };
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_time()
+            .build()
+            .unwrap();
+        let first =
+            |numbers: &[u8]| runtime.block_on(first_to_connect(numbers.iter().map(|&k| try_at(k))));
+        assert_eq!(first(&[0, 1, 2, 3]).unwrap(), 2);
+        assert_eq!(
+            first(&[1]).unwrap_err().kind(),
+            io::ErrorKind::ConnectionRefused
+        );
+    }
 }

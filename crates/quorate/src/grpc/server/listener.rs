@@ -17,6 +17,7 @@ use tonic::service::Routes;
 
 use super::service::LinkService;
 use crate::grpc::client::dial::tls_error;
+use crate::grpc::connection::tune;
 use crate::grpc::endpoint::Shared;
 use crate::grpc::packets::link_server::LinkServer;
 use crate::grpc::{
@@ -103,7 +104,7 @@ async fn overdue(admitted: Arc<AtomicBool>) {
 /// A caller without TLS gets as far as the service, which tells it why not. Health checks need that too.
 async fn serve(socket: TcpStream, from: SocketAddr, mut service: LinkService, health: Routes) {
     let mut first = [0];
-    if socket.set_nodelay(true).is_err() || socket.peek(&mut first).await.is_err() {
+    if tune(&socket).is_err() || socket.peek(&mut first).await.is_err() {
         return;
     }
     let tls = service.shared.security.tls.as_ref();

@@ -26,6 +26,7 @@ fn request(model: &Model, names: &[String]) -> Request {
     };
     Request {
         columns: names.to_vec(),
+        missing: model.missing.clone(),
         numeric: model
             .columns
             .iter()
@@ -64,9 +65,17 @@ struct Predictor {
 }
 
 /// Applies the model in the file `result` to `file`, whose columns have `names` if it lacks a header.
-pub fn predict(result: &Path, file: &Path, names: &[String]) -> Result<Predictions, Fault> {
+/// `missing` adds to the model's own marks for a missing cell.
+pub fn predict(
+    result: &Path,
+    file: &Path,
+    names: &[String],
+    missing: &[String],
+) -> Result<Predictions, Fault> {
     let text = read_text(result, 4 << 30).map_err(file_fault)?;
-    apply(Predictor::load(result, &text)?, &Source::whole(file), names)
+    let mut predictor = Predictor::load(result, &text)?;
+    predictor.model.missing.extend_from_slice(missing);
+    apply(predictor, &Source::whole(file), names)
 }
 
 /// Like [`predict`], for the JSON of a result and for rows that may be in memory.

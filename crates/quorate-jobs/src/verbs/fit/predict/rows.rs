@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use quorate_core::linalg::axpy;
-use quorate_formats::table::{Sparse, Table, name_key};
+use quorate_formats::table::{Sparse, Table, level_key, name_key};
 use quorate_net::Fault;
 
 use super::Predictor;
@@ -130,10 +130,21 @@ fn matching<'a>(levels: &'a [String], cell: &String) -> Option<&'a String> {
         .ok()
         .map(|k| &levels[k])
         .or_else(|| {
+            levels
+                .iter()
+                .find(|level| level_key(level) == level_key(cell))
+        })
+        .or_else(|| {
             let number = cell
                 .parse::<f64>()
                 .ok()
                 .filter(|number| number.abs() < EXACT_INTEGERS)?;
-            levels.iter().find(|level| level.parse() == Ok(number))
+            // A data frame's truth values are numbers.
+            let value = |level: &String| match &*level_key(level) {
+                "FALSE" => Some(0.0),
+                "TRUE" => Some(1.0),
+                _ => level.parse().ok(),
+            };
+            levels.iter().find(|level| value(level) == Some(number))
         })
 }

@@ -1,25 +1,27 @@
-//! Parquet files. The text has no header, so that line n is row n; [`columns`] gives the names.
+//! Parquet files: their columns, and their rows as text. That has no header, so line n is row n.
+
+mod load;
+mod meaning;
 
 use std::io::Read;
 use std::path::Path;
 
-use jiff::Timestamp;
-use jiff::tz::Offset;
-use parquet::basic::{ConvertedType, LogicalType, Repetition, TimeUnit};
+use parquet::basic::Repetition;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor};
 
-use super::{Failure, Text, settle_mark, unreadable, write_number, write_shown, write_text};
+use super::{Failure, Text, unreadable, write_number, write_shown};
 use crate::FileError;
 use crate::file::read_error;
 use crate::snapshot::Input;
+pub(crate) use load::{Loaded, Wanted, load};
+use meaning::Meaning;
 
 /// The mark of the format, and the first byte of the header of a page or of the footer.
 pub(super) const SIGNATURE: &[u8] = b"PAR1\x15";
 const BATCH_CELLS: usize = 1 << 16;
-const DAY_NANOS: i128 = 86_400_000_000_000;
 
 /// A column of the table.
 pub(crate) struct Column {
@@ -51,8 +53,9 @@ fn columns_of(schema: &SchemaDescriptor) -> Vec<Column> {
     let roots =
         Vec::from_iter((0..schema.num_columns()).map(|leaf| schema.get_column_root_idx(leaf)));
     let fields = schema.root_schema().get_fields().iter().enumerate();
-    // pandas stores row numbers that are not 0, 1, 2, ... in such a column.
-    let data = fields.filter(|(_, field)| !field.name().starts_with("__index_level_"));
+    // pandas and Dask store row numbers that are not 0, 1, 2, ... in such columns.
+    let is_index = |name: &str| name.starts_with("__index_level_") || name == "__null_dask_index__";
+    let data = fields.filter(|(_, field)| !is_index(field.name()));
     data.map(|(root, field)| {
         let is_flat =
             field.is_primitive() && field.get_basic_info().repetition() != Repetition::REPEATED;
@@ -188,116 +191,4 @@ fn spell<T: DataType>(
         ends.push(text.len());
     }
     Ok(Cells { text, ends })
-}
-
-/// What a column's integers or bytes stand for.
-#[derive(Clone, Copy)]
-enum Meaning {
-    Plain,
-    Unsigned,
-    Half,
-    Decimal {
-        scale: usize,
-    },
-    Date,
-    /// A time of day, in units of so many nanoseconds.
-    Time {
-        nanos: i128,
-    },
-    Instant {
-        nanos: i128,
-        utc: bool,
-    },
-}
-
-impl Meaning {
-    fn of(kind: &ColumnDescriptor) -> Self {
-        use ConvertedType as Old;
-        let nanos = |unit: &TimeUnit| match unit {
-            TimeUnit::MILLIS => 1_000_000,
-            TimeUnit::MICROS => 1000,
-            TimeUnit::NANOS => 1,
-        };
-        match (kind.logical_type_ref(), kind.converted_type()) {
-            (Some(LogicalType::Float16), _) => Self::Half,
-            (Some(LogicalType::Time(time)), _) => Self::Time {
-                nanos: nanos(&time.unit),
-            },
-            (Some(LogicalType::Timestamp(time)), _) => Self::Instant {
-                nanos: nanos(&time.unit),
-                utc: time.is_adjusted_to_u_t_c,
-            },
-            (_, Old::DECIMAL) => Self::Decimal {
-                scale: kind.type_scale().clamp(0, 400) as usize,
-            },
-            (_, Old::DATE) => Self::Date,
-            (_, Old::TIME_MILLIS) => Self::Time { nanos: 1_000_000 },
-            (_, Old::TIME_MICROS) => Self::Time { nanos: 1000 },
-            (_, Old::TIMESTAMP_MILLIS) => Self::Instant {
-                nanos: 1_000_000,
-                utc: true,
-            },
-            (_, Old::TIMESTAMP_MICROS) => Self::Instant {
-                nanos: 1000,
-                utc: true,
-            },
-            (_, Old::UINT_8 | Old::UINT_16 | Old::UINT_32 | Old::UINT_64) => Self::Unsigned,
-            _ => Self::Plain,
-        }
-    }
-
-    fn integer(self, out: &mut Vec<u8>, x: i128) {
-        let clock = |nanos: i128| {
-            Timestamp::from_nanosecond(x * nanos)
-                .ok()
-                .map(|time| Offset::UTC.to_datetime(time))
-        };
-        let shown = match self {
-            Self::Plain | Self::Unsigned | Self::Half | Self::Decimal { scale: 0 } => {
-                return out.extend(itoa::Buffer::new().format(x).as_bytes());
-            }
-            Self::Decimal { scale } => {
-                let (start, digits) = (out.len(), format!("{:01$}", x.unsigned_abs(), scale + 1));
-                let (whole, fraction) = digits.split_at(digits.len() - scale);
-                write_shown(
-                    out,
-                    format_args!("{}{whole}.{fraction}", if x < 0 { "-" } else { "" }),
-                );
-                return settle_mark(out, start);
-            }
-            Self::Date => clock(DAY_NANOS).map(|time| time.date().to_string()),
-            Self::Time { nanos } => clock(nanos).map(|time| time.time().to_string()),
-            Self::Instant { nanos, utc } => {
-                clock(nanos).map(|time| format!("{time}{}", if utc { "Z" } else { "" }))
-            }
-        };
-        write_shown(
-            out,
-            shown.unwrap_or_else(|| format!("a time out of range ({x})")),
-        );
-    }
-
-    fn bytes(self, out: &mut Vec<u8>, bytes: &[u8]) {
-        match (self, bytes) {
-            (Self::Half, &[low, high]) => {
-                write_number(out, half::f16::from_le_bytes([low, high]).into())
-            }
-            (Self::Decimal { scale }, [first, rest @ ..]) => {
-                let sign = first.cast_signed();
-                let exact = rest.iter().try_fold(i128::from(sign), |x, &byte| {
-                    Some(x.checked_mul(256)? + i128::from(byte))
-                });
-                match exact {
-                    Some(x) => self.integer(out, x),
-                    None => write_number(
-                        out,
-                        rest.iter()
-                            .fold(f64::from(sign), |x, &byte| 256.0 * x + f64::from(byte))
-                            / 10_f64.powi(scale as i32),
-                    ),
-                }
-            }
-            _ => write_text(out, bytes),
-        }
-    }
 }

@@ -1,0 +1,54 @@
+//! Refuses a job whose files under `--out` would replace an input, or each other.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use quorate_net::Fault;
+
+use super::Job;
+use crate::dataset::Source;
+use crate::verbs::coupled::PrivateTable;
+
+const OF_EVERY_RUN: [&str; 3] = ["result.json", "report.html", "trace.csv"];
+
+impl Job {
+    /// The file that the job itself is read from, at the node that has it.
+    pub fn own_file(&self) -> Option<&Path> {
+        self.verb.get().own_file()
+    }
+
+    /// `sources` are the workers that write to `out`.
+    pub fn check_outputs(&self, out: Option<&Path>, sources: &[Source]) -> Result<(), Fault> {
+        let (Some(out), verb) = (out, self.verb.get()) else {
+            return Ok(());
+        };
+        let mut writers: HashMap<PathBuf, &str> = HashMap::new();
+        for source in sources {
+            for table in verb.private_tables() {
+                if let Some(other) =
+                    writers.insert(PrivateTable::path(out, source, table), &source.name)
+                {
+                    return Err(Fault::new(format!(
+                        "the workers {other} and {} would write to the same file in --out. Rename one.",
+                        source.name
+                    )));
+                }
+            }
+        }
+        let inputs = sources
+            .iter()
+            .map(|source| &*source.path)
+            .chain(self.own_file());
+        let inputs = Vec::from_iter(inputs.filter_map(|path| path.canonicalize().ok()));
+        let shared = OF_EVERY_RUN.into_iter().chain(verb.tables());
+        let outputs = shared.map(|name| out.join(name)).chain(writers.into_keys());
+        let replaced =
+            outputs.filter(|path| path.canonicalize().is_ok_and(|path| inputs.contains(&path)));
+        replaced.min().map_or(Ok(()), |path| {
+            let name = path.file_name().unwrap_or_default().display();
+            Err(Fault::new(format!(
+                "--out would replace {name}, which this run reads. Give --out another folder."
+            )))
+        })
+    }
+}
