@@ -66,7 +66,9 @@ def highs(program: Program, **options: str | float) -> Run:
 
 
 def clarabel_run(program: Program, tolerance: float) -> Run:
-    lower, upper = (np.concatenate(ends) for ends in zip(program.rows, program.columns, strict=True))
+    lower, upper = (
+        np.concatenate(ends) for ends in zip(program.rows, program.columns, strict=True)
+    )
     rows = sp.vstack([program.matrix, sp.identity(len(program.cost))], format="csr")
     equal = lower == upper
     below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal

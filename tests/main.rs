@@ -13,6 +13,7 @@ mod docs;
 mod graphs;
 mod job_lists;
 mod launcher;
+mod limits;
 mod losses;
 mod meaning;
 mod minimize;

@@ -177,7 +177,7 @@ fn a_reference_with_no_events_costs_the_other_terms_nothing() {
         &result["std_errors"]["dose"],
         (1.0 / 10.0 + 1.0 / 20.0 + 1.0 / 15.0 + 1.0 / 5.0_f64).sqrt(),
     );
-    assert_eq!(result["no_estimate"], json!(["arm=b", "intercept"]));
+    assert_eq!(result["no_estimate"], json!(["intercept", "arm=b"]));
     finished.mentions(&["reference arm=a"]);
     assert!(scratch.read("out/coefficients.csv").contains("arm=b,,"));
 }

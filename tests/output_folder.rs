@@ -95,7 +95,7 @@ fn checkpoints_are_kept_from_other_workers_and_from_a_second_run() {
         .iter()
         .for_each(|name| scratch.write(name, ROWS));
     let fit = |files| {
-        scratch.run(&format!("quorate fit {files} --target y --method cadmm --rho 1e-7 --max-rounds 40 --checkpoint ck"))
+        scratch.run(&format!("quorate fit {files} --target y --method cadmm --rho 1e7 --max-rounds 40 --checkpoint ck"))
     };
     assert_eq!(fit("a.csv b.csv c.csv").code, Some(3));
     let before = contents(&scratch, "ck/master");
@@ -105,4 +105,20 @@ fn checkpoints_are_kept_from_other_workers_and_from_a_second_run() {
     running.lock().unwrap();
     fit("a.csv b.csv c.csv").fails_with(&["another run"]);
     assert_eq!(contents(&scratch, "ck/master"), before);
+}
+
+#[test]
+fn a_table_that_another_node_has_written_again_is_not_stale() {
+    let scratch = Scratch::new();
+    ["a.lp", "b.lp"]
+        .iter()
+        .for_each(|name| scratch.write(name, program(1)));
+    scratch
+        .run("quorate solve a.lp b.lp --share pool --out o --json")
+        .result("converged");
+    scratch.write("o/b-prices.csv", scratch.read("o/b-prices.csv"));
+    scratch
+        .run("quorate solve a.lp --share pool --out o --json")
+        .result("converged");
+    assert!(scratch.path("o/b-prices.csv").exists() && !scratch.path("o/b-variables.csv").exists());
 }

@@ -168,7 +168,8 @@ def test_parquet_keeps_the_types_of_its_frame(cut, tmp_path):
     )
     frame["y"] = 2 * frame.x + 3 * (frame.country == "NA") + rng.normal(size=90)
     frame.loc[[4, 70], "x"] = [np.nan, -99]
-    frame.to_parquet(tmp_path / "site.parquet", row_group_size=40)
+    as_dask = frame.set_axis(pd.Index(list(range(0, 180, 2)), name="__null_dask_index__"))
+    as_dask.to_parquet(tmp_path / "site.parquet", row_group_size=40)
     with pytest.warns(quorate.QuorateWarning):
         held, stored = (
             quorate.fit(site, target="y", missing=["-99"], **cut)

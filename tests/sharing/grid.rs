@@ -192,3 +192,10 @@ fn what_the_model_leaves_out_is_named() {
         .mentions(&["phase shifts (1)", "--model matpower", "storage"]);
     assert!(!grid(&case, "--model matpower").1.stderr.contains("phase"));
 }
+
+#[test]
+fn a_generator_whose_piecewise_cost_is_nothing_is_certified() {
+    let case = CASE.replace("1 0 0 3 0 0 20 100 50 400", "1 0 0 3 0 0 20 0 50 0");
+    let result = grid(&case, "--method interior").1.result("converged");
+    assert_near(&[number(&result["objective"])], &[COST - 200.0], 1e-6);
+}

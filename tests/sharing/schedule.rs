@@ -333,3 +333,16 @@ fn slots_may_be_intervals_and_their_spacing_settles_the_order_of_a_date() {
         assert_near(&[cost(&grid, load)], &[8.0 * 0.1 + 4.0 * 0.2], 1e-5);
     }
 }
+
+#[test]
+fn an_interval_of_another_length_is_refused() {
+    for [first, second] in [
+        ["1:00 - 2:00 PM", "2:00 - 3:00 PM"],
+        ["09:00 - 09:15", "10:00 - 10:15"],
+    ] {
+        let grid = format!("time,base_kw\n6/30/2025 {first},1\n6/30/2025 {second},1\n");
+        schedule(&grid, &[""], "")
+            .1
+            .fails_with(&["line 3", "does not end"]);
+    }
+}

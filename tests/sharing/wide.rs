@@ -101,7 +101,7 @@ fn a_workers_bytes_do_not_follow_the_quantities_of_others() {
 
 fn by_hand(options: &str, consents: [&str; 2]) -> Finished {
     let scratch = Scratch::new();
-    write(&scratch, &[0..600, 0..600]);
+    write(&scratch, &[0..400, 0..400]);
     let mut master = scratch.start(&format!(
         "quorate-master --listen 127.0.0.1:0 --workers 2 solve --share pool* --json {options}"
     ));

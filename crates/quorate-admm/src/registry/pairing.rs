@@ -59,8 +59,8 @@ pub trait Model: Solvable + Regularized {
     /// The model, whose loss is a sum over this many rows.
     fn define(definition: Definition, rows: usize) -> Self;
 
-    /// Coordinates along which the objective is known to be flat at the optimum.
-    fn undetermined(&self) -> Vec<usize> {
+    /// A direction along which the objective is known to be flat at the optimum, or an empty one.
+    fn undetermined(&self) -> Vec<f64> {
         Vec::new()
     }
 }
@@ -178,8 +178,8 @@ impl Model for SmoothProblem {
         Self::new(definition).of_rank(rows)
     }
 
-    fn undetermined(&self) -> Vec<usize> {
-        self.flat_coordinates()
+    fn undetermined(&self) -> Vec<f64> {
+        self.flat_direction()
     }
 }
 

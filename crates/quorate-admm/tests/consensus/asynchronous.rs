@@ -116,6 +116,7 @@ impl Coordinator for Undisturbed {
             ..Tuning::default()
         };
         let task = GraphSteps {
+            averaging: Default::default(),
             count: 1,
             tuning: Some(tuning),
             start: Some(start),

@@ -18,7 +18,7 @@ const DENSE_SPEED: f64 = 12.0;
 /// Conjugate gradients are tried if this many steps cost less than the factors,
 const FEWEST_STEPS: usize = 300;
 /// and end at this share of the right side, or for a rough solve at this.
-const CONVERGED: f64 = 1e-7;
+const CONVERGED: f64 = 1e-9;
 const ROUGH: f64 = 1e-3;
 /// With a unit diagonal, a pivot that rounding has taken below the first of these becomes the second.
 /// A true one can be as small as the square of the regularization.

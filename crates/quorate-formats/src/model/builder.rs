@@ -13,6 +13,7 @@ pub(super) struct Builder<'a> {
     pub model: Model,
     pub columns: HashMap<&'a str, usize>,
     semi_continuous: HashSet<usize>,
+    has_lower: HashSet<usize>,
     /// The first line with a column that is in no row and has no cost.
     first_late: Option<usize>,
 }
@@ -39,9 +40,15 @@ impl<'a> Builder<'a> {
     pub fn bound(
         &mut self,
         j: usize,
-        lower: Option<f64>,
+        mut lower: Option<f64>,
         upper: Option<f64>,
     ) -> Result<(), ModelError> {
+        if lower.is_some() {
+            self.has_lower.insert(j);
+        } else if upper.is_some_and(|upper| upper < 0.0) && !self.has_lower.contains(&j) {
+            self.note("A column with a negative upper bound is given no lower bound.");
+            lower = Some(f64::NEG_INFINITY);
+        }
         let column = &mut self.model.columns[j];
         (column.lower, column.upper) =
             checked_range(lower.unwrap_or(column.lower), upper.unwrap_or(column.upper))?;

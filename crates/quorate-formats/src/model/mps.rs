@@ -91,7 +91,7 @@ struct Reader<'a> {
     rows: HashMap<&'a str, Target>,
     sides: Vec<Side>,
     is_in_markers: bool,
-    has_lower: HashSet<usize>,
+
     has_bound: HashSet<usize>,
     /// The first set of RHS, RANGES and BOUNDS is the model's.
     sets: HashMap<Section, &'a str>,
@@ -135,7 +135,7 @@ impl<'a> Reader<'a> {
             ("NAME", _) if is_early => Section::Name,
             ("OBJSENSE" | "OBJSENS", 1 | 2) => Section::Sense,
             ("OBJNAME", 1 | 2) if is_early => Section::ObjectiveName,
-            ("ROWS", 1) => Section::Rows,
+            ("ROWS" | "LAZYCONS", 1) => Section::Rows,
             ("COLUMNS", 1) => Section::Columns,
             ("RHS", 1) => Section::Rhs,
             ("RANGES", 1) => Section::Ranges,
@@ -287,7 +287,7 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         let j = self.builder.late_column(name, self.line);
-        let (mut lower, upper) = match kind {
+        let (lower, upper) = match kind {
             "UP" | "UI" | "SC" | "SI" => (None, value),
             "LO" | "LI" => (value, None),
             "FX" => (value, value),
@@ -301,13 +301,7 @@ impl<'a> Reader<'a> {
                 ));
             }
         };
-        if lower.is_some() {
-            self.has_lower.insert(j);
-        } else if upper.is_some_and(|upper| upper < 0.0) && !self.has_lower.contains(&j) {
-            self.builder
-                .note("A column with a negative upper bound is given no lower bound.");
-            lower = Some(f64::NEG_INFINITY);
-        }
+
         if matches!(kind, "SC" | "SI") {
             self.builder.make_semi_continuous(j);
         }

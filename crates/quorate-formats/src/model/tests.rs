@@ -215,8 +215,14 @@ fn a_hyphen_is_part_of_a_name_only_where_the_writer_says_so() {
 }
 
 #[test]
+fn a_negative_upper_bound_alone_removes_the_lower_one() {
+    let model = parse(&LP.replace("n <= 3", "n <= -3")).unwrap();
+    assert_eq!((model.columns[2].lower, model.notes.len()), (-INF, 1));
+}
+
+#[test]
 fn lazy_rows_and_semicontinuous_columns_have_their_sections() {
-    let more = "Lazy Constraints\n x <= 1\nBounds\n 2 <= n\nSemicontinuous\n n\nEnd";
+    let more = "Lazy Constraints 2\n x <= 1\nBounds\n 2 <= n\nSemicontinuous\n n\nEnd";
     let model = parse(&LP.replace("End", more)).unwrap();
     assert_eq!((model.rows.len(), model.columns.len()), (5, 3));
     assert_eq!((model.columns[2].lower, model.columns[2].upper), (0.0, 3.0));

@@ -111,6 +111,10 @@ fn heading(line: &str) -> Option<(Section, usize)> {
         .filter_map(|end| Some((section(&line[..end])?, end)))
         .last()?;
     let rest = line[length..].trim_start();
+    // Gurobi gives a level of laziness.
+    if line.starts_with("Lazy") && rest.parse::<i8>().is_ok() {
+        return Some((section, line.len()));
+    }
     let may_lead_sign = matches!(section, Section::Objective { .. } | Section::Constraints);
     let is_name = rest.starts_with([':', '<', '>', '='])
         || rest.eq_ignore_ascii_case("free")

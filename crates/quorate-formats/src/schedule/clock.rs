@@ -144,18 +144,40 @@ impl Clock {
     }
 }
 
-/// The start of a slot that is written as an interval, or else all of `text`.
+/// The start and the end of a slot that is written as an interval.
 ///
 /// `10:00-11:00` could be a time and an offset, so a bare hyphen counts only if `is_bare`.
-pub(super) fn slot_start(text: &str, is_bare: bool) -> &str {
+fn interval(text: &str, is_bare: bool) -> Option<(&str, &str)> {
     let separators = [" - ", "\u{2013}", " to "];
     let spaced = separators.iter().find_map(|sign| text.split_once(sign));
     let bare = text.rsplit_once('-').filter(|_| is_bare);
     let is_interval = |(start, end): &(&str, &str)| start.contains(':') && end.contains(':');
-    spaced
-        .or(bare)
-        .filter(is_interval)
-        .map_or(text, |(start, _)| start.trim_end())
+    spaced.or(bare).filter(is_interval)
+}
+
+pub(super) fn slot_start(text: &str, is_bare: bool) -> &str {
+    interval(text, is_bare).map_or(text, |(start, _)| start.trim_end())
+}
+
+/// The minutes from an interval's first time of day to its second.
+pub(super) fn slot_minutes(text: &str, is_bare: bool) -> Option<i32> {
+    let minutes = |text: &str| {
+        let (before, after) = text.split_once(':')?;
+        let hour: i32 = before
+            .rsplit(|c: char| !c.is_ascii_digit())
+            .next()?
+            .parse::<u8>()
+            .ok()?
+            .into();
+        let hour = match after.to_ascii_lowercase() {
+            after if after.contains("pm") => hour % 12 + 12,
+            after if after.contains("am") => hour % 12,
+            _ => hour,
+        };
+        Some(60 * hour + after.get(..2)?.parse::<i32>().ok()?)
+    };
+    let (start, end) = interval(text, is_bare)?;
+    Some(minutes(end)? - minutes(start)?)
 }
 
 /// Whether `first` ends in a hyphen and the time of day at which `second` starts, and `second` in another.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::FileError;
 use crate::table::sheet::{Fields, Sheet};
-use clock::{Clock, are_bare_intervals, slot_start};
+use clock::{Clock, are_bare_intervals, slot_minutes, slot_start};
 
 /// No power, energy or price is this large, and its square is still finite.
 const LARGEST: f64 = 1e15;
@@ -27,6 +27,10 @@ enum ScheduleError {
          Add or delete rows. Across a change of clocks, write offsets or give --time-zone."
     )]
     Uneven { found: f64 },
+    #[error(
+        "the interval does not end where the next slot starts.\nCorrect it. If its end has AM or PM, its start needs that too."
+    )]
+    IntervalLength,
     #[error(
         "the departure is before the arrival.\nCorrect it. A stay past midnight needs its date."
     )]
@@ -194,6 +198,15 @@ fn slots(
                     },
                 ));
             }
+        }
+        // The end may be the slot's last minute, or lie across a change of clocks.
+        let fits = |minutes: i32| {
+            [0, 1, 60, -60]
+                .iter()
+                .any(|more| (f64::from(minutes + more) - axis.step / 60.0).round() % 1440.0 == 0.0)
+        };
+        if axis.slots > 0 && !slot_minutes(&label, is_bare).is_none_or(fits) {
+            return Err(row.error(time, ScheduleError::IntervalLength));
         }
         (axis.slots, last) = (axis.slots + 1, start);
         slots.labels.push(label.into_owned());

@@ -8,7 +8,7 @@ use crate::text::decode;
 #[derive(Default)]
 pub(super) struct Marks {
     words: Vec<String>,
-    /// The words that are numbers. They count however they are spelled.
+    /// The words that are numbers. They count however they are spelled, and in single precision.
     pub numbers: Vec<f64>,
 }
 
@@ -17,7 +17,10 @@ impl Marks {
         let cells = || given.iter().map(|word| trim(word.as_bytes()));
         Self {
             words: cells().map(|cell| decode(cell).into_owned()).collect(),
-            numbers: cells().filter_map(parse_plain).collect(),
+            numbers: cells()
+                .filter_map(parse_plain)
+                .flat_map(|x| [x, f64::from(x as f32)])
+                .collect(),
         }
     }
 

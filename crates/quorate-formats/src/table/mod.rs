@@ -179,13 +179,39 @@ pub fn read(path: &Path, request: &Request, part: &Part) -> Result<Rows, FileErr
 }
 
 /// Levels are one when their keys are equal: kinds and runs of spaces do not count, nor does the letter
-/// case of truth values.
+/// case of truth values, nor a date's midnight.
 pub fn level_key(level: &str) -> String {
     match ["FALSE", "TRUE"]
         .into_iter()
         .find(|truth| level.eq_ignore_ascii_case(truth))
     {
         Some(truth) => truth.into(),
+        None if matches!(
+            level.as_bytes(),
+            [
+                _,
+                _,
+                _,
+                _,
+                b'-',
+                _,
+                _,
+                b'-',
+                _,
+                _,
+                b'T' | b' ',
+                _,
+                _,
+                b':',
+                ..
+            ]
+        ) =>
+        {
+            level
+                .replacen('T', " ", 1)
+                .trim_end_matches(" 00:00:00")
+                .into()
+        }
         None => Vec::from_iter(level.split_whitespace()).join(" "),
     }
 }

@@ -7,6 +7,7 @@ use super::memory::{Cells, Column, Memory, Values, share};
 use super::{Part, Request, Rows, name_key};
 use crate::FileError;
 use crate::binary::parquet::{self, Loaded, Wanted};
+use crate::text::decode;
 
 /// A column of which only some consecutive rows were read. No others are asked for.
 struct Window {
@@ -102,7 +103,7 @@ fn load(
                 codes,
                 is_categorical,
             } => Values::Text {
-                words,
+                words: words.iter().map(|word| decode(word).into_owned()).collect(),
                 codes: Box::new(codes),
                 is_categorical,
             },

@@ -1,5 +1,6 @@
 //! Parquet and xlsx. `samples/make.py` writes the samples.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use quorate_formats::table::{self, Part, Request, Table};
@@ -185,4 +186,60 @@ fn the_published_csv_files_give_their_expected_values() {
             assert_eq!(cells(&table, k), expected, "{}", path.display());
         }
     }
+}
+
+/// A workbook whose sheets each have one row, of this text in two cells.
+fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    let mut add = |name: &str, text: String| {
+        let stored = zip::write::SimpleFileOptions::default()
+            .compression_method(zip::CompressionMethod::Stored);
+        archive.start_file(name, stored).unwrap();
+        archive.write_all(text.as_bytes()).unwrap();
+    };
+    let (mut listed, mut related) = (String::new(), String::new());
+    let kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
+    for (name, text) in sheets {
+        let cell =
+            |place, text| format!(r#"<c r="{place}" t="inlineStr"><is><t>{text}</t></is></c>"#);
+        let row = cell("A1", &"x") + &cell("B1", text);
+        add(
+            &format!("xl/worksheets/{name}.xml"),
+            format!("<worksheet><sheetData><row>{row}</row></sheetData></worksheet>"),
+        );
+        listed += &format!(r#"<sheet name="{name}" r:id="{name}"/>"#);
+        related += &format!(
+            r#"<Relationship Id="{name}" Type="{kinds}/worksheet" Target="worksheets/{name}.xml"/>"#
+        );
+    }
+    add(
+        "xl/workbook.xml",
+        format!(r#"<workbook xmlns:r="{kinds}"><sheets>{listed}</sheets></workbook>"#),
+    );
+    add(
+        "xl/_rels/workbook.xml.rels",
+        format!("<Relationships>{related}</Relationships>"),
+    );
+    add(
+        "_rels/.rels",
+        format!(
+            r#"<Relationships><Relationship Id="w" Type="{kinds}/officeDocument" Target="xl/workbook.xml"/></Relationships>"#
+        ),
+    );
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn a_workbook_names_its_unread_sheets_and_bounds_its_cells() {
+    let two = as_table(read(
+        workbook(&[("spring", "y"), ("autumn", "y")]),
+        &Request::default(),
+    ));
+    assert!(
+        two.notes[0].contains("spring is read, and not autumn"),
+        "{:?}",
+        two.notes
+    );
+    let huge = workbook(&[("spring", &"y".repeat(33 << 20))]);
+    assert_says(read(huge, &Request::default()), &["limit of 32 MB"]);
 }

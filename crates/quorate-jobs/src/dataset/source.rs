@@ -101,7 +101,7 @@ pub struct Source {
     pub min_rows: usize,
     /// What it discloses beyond sums.
     pub consents: Vec<Consent>,
-    /// Whether only sums over all sites may be seen.
+    /// Whether it leaves its name and its own counts out of what it says of its rows.
     #[serde(skip)]
     pub(crate) hides_own_figures: bool,
     /// Its data, if that is in memory. `path` then only names it.

@@ -1,6 +1,6 @@
 //! Warnings from comparing the sites: their levels, their numbering and their dropped rows.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use quorate_core::partition::pieces;
 use quorate_formats::table::{level_key, name_key};
@@ -53,10 +53,11 @@ fn in_other_case(column: &str, held: &[Held]) -> Option<String> {
     let mut first = HashMap::new();
     let mut all = held
         .iter()
-        .flat_map(|&(site, levels)| levels.iter().map(move |level| (site, level)));
-    all.find_map(|(site, level)| {
-        let (other_site, other) = *first.entry(name_key(&level_key(level))).or_insert((site, level));
-        (other_site != site && level_key(other) != level_key(level)).then(|| {
+        .enumerate()
+        .flat_map(|(k, &(site, levels))| levels.iter().map(move |level| (k, site, level)));
+    all.find_map(|(k, site, level)| {
+        let (first, other_site, other) = *first.entry(name_key(&level_key(level))).or_insert((k, site, level));
+        (first != k && level_key(other) != level_key(level)).then(|| {
             format!("{column} has {other} at {other_site} and {level} at {site}, which differ only in letter case. They count as different levels.")
         })
     })
@@ -87,14 +88,14 @@ fn disjoint(column: &str, held: &[Held]) -> Option<String> {
 
 /// For each column, the sites that dropped rows for it, as in `age (east 3, west 1)`.
 pub(super) fn lacking(remarks: &[Remark]) -> String {
-    let mut by_column: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    let mut by_column: BTreeMap<&str, BTreeSet<String>> = BTreeMap::new();
     for remark in remarks {
         if let Remark::Lacking { site, columns } = remark {
             for (column, count) in columns {
                 by_column
                     .entry(column)
                     .or_default()
-                    .push(count.map_or(site.clone(), |count| format!("{site} {count}")));
+                    .insert(count.map_or(site.clone(), |count| format!("{site} {count}")));
             }
         }
     }

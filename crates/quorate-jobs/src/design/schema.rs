@@ -97,8 +97,17 @@ impl<'a> Heard<'a> {
             .iter_mut()
             .filter_map(|(_, levels)| levels.as_mut())
         {
-            let mut seen = HashSet::new();
+            let (count, mut seen) = (levels.len(), HashSet::new());
             levels.retain(|level| seen.insert(level_key(level)));
+            // Mixed letter case must not make truth the reference.
+            if levels.len() < count
+                && levels
+                    .iter()
+                    .map(|level| level_key(level))
+                    .eq(["TRUE", "FALSE"])
+            {
+                *levels = ["FALSE", "TRUE"].into();
+            }
         }
         let mut first = HashMap::new();
         for (label, sites) in std::mem::take(&mut self.labels) {

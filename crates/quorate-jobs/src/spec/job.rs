@@ -162,8 +162,14 @@ impl Job {
             let what = "this site has --min-rows, so it takes part only in `fit`, `pca` and `schedule`, which count rows.";
             return Err(Fault::new(what).at(&source.name));
         }
+        // A tree is there to spare its root what grows with the number of sites.
+        let is_tree = self
+            .options
+            .graph
+            .as_ref()
+            .is_some_and(|name| name.starts_with("tree"));
         let source = Source {
-            hides_own_figures: self.options.secure_sum,
+            hides_own_figures: self.options.secure_sum || is_tree,
             ..source.clone()
         };
         self.check_outputs(source.out.as_deref(), std::slice::from_ref(&source))

@@ -12,9 +12,15 @@ use crate::verbs::coupled::PrivateTable;
 const OF_EVERY_RUN: [&str; 3] = ["result.json", "report.html", "trace.csv"];
 
 impl Job {
-    /// The file that the job itself is read from, at the node that has it.
-    pub fn own_file(&self) -> Option<&Path> {
-        self.verb.get().own_file()
+    /// The files that the job itself is read from, at the node that has them.
+    pub fn own_files(&self) -> impl Iterator<Item = &Path> {
+        let graph = self.options.graph.as_deref().map(Path::new);
+        self.verb.get().own_file().into_iter().chain(graph)
+    }
+
+    /// Whether each worker writes a part of the answer that no other node has.
+    pub fn has_private_tables(&self) -> bool {
+        !self.verb.get().private_tables().is_empty()
     }
 
     /// `sources` are the workers that write to `out`.
@@ -38,7 +44,7 @@ impl Job {
         let inputs = sources
             .iter()
             .map(|source| &*source.path)
-            .chain(self.own_file());
+            .chain(self.own_files());
         let inputs = Vec::from_iter(inputs.filter_map(|path| path.canonicalize().ok()));
         let shared = OF_EVERY_RUN.into_iter().chain(verb.tables());
         let outputs = shared.map(|name| out.join(name)).chain(writers.into_keys());

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgMatches, FromArgMatches, Subcommand};
+use clap::Subcommand;
 use quorate_net::Fault;
 use serde::{Deserialize, Serialize};
 
@@ -43,15 +43,6 @@ impl AnyVerb {
             Self::Pca(verb) => verb,
             Self::Minimize(verb) => verb,
         }
-    }
-
-    /// The verb of a command line.
-    pub fn of_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut verb = Self::from_arg_matches(matches)?;
-        if let Self::Fit(fit) = &mut verb {
-            fit.settle();
-        }
-        Ok(verb)
     }
 
     /// How rows are read and dealt to workers, if the verb reads rows.

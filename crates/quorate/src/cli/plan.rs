@@ -83,7 +83,7 @@ pub(super) fn read(matches: &ArgMatches) -> Result<(Job, NodeOptions), Stop> {
         .subcommand()
         .ok_or_else(|| Stop::usage("name a verb"))?;
     let job = Job {
-        verb: AnyVerb::of_matches(matches)?,
+        verb: AnyVerb::from_arg_matches(matches)?,
         options: Options::from_arg_matches(own)?,
     };
     let files = own.try_get_many("files").ok().flatten();
@@ -100,7 +100,7 @@ pub(super) fn read(matches: &ArgMatches) -> Result<(Job, NodeOptions), Stop> {
         .files
         .iter()
         .map(PathBuf::as_path)
-        .chain(job.own_file());
+        .chain(job.own_files());
     node.output.writer.inputs = inputs.map(PathBuf::from).collect();
     Ok((job, node))
 }

@@ -78,6 +78,11 @@ impl Master {
     pub(crate) fn run_lone(self, job: &Job, on_progress: OnProgress) -> Result<Report, Fault> {
         let run = Run::new(job, self.lone_graph.as_ref(), self.checkpoint.as_deref())?;
         let ending = run.play(&self.endpoint, None, on_progress);
+        // Only on a graph is the result a worker's to give.
+        let ending = match self.lone_graph {
+            Some(_) => self.endpoint.share_result(ending),
+            None => ending,
+        };
         self.endpoint.leave(ending.is_ok(), &farewell(&ending));
         Report::from_json(&ending?)
     }

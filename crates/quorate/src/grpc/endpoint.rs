@@ -183,6 +183,11 @@ impl Endpoint {
         }
     }
 
+    /// See [`Sessions::share_result`](quorate_net::link::sessions::Sessions::share_result).
+    pub(crate) fn share_result(&self, ending: Result<String, Fault>) -> Result<String, Fault> {
+        self.shared.peer_table().sessions.share_result(ending)
+    }
+
     /// Says goodbye, and stays until every peer has all that was sent to it, or for a short while.
     pub(crate) fn leave(&self, succeeded: bool, farewell: &str) {
         self.shared.update(|table| table.say_goodbye(farewell));

@@ -73,11 +73,17 @@ impl Output {
         })
     }
 
-    /// A quiet output with only a folder.
+    /// A quiet output with only a folder. It has its own manifest, so it leaves workers' tables alone.
     pub(crate) fn into_folder(folder: &Path) -> Result<Self, Fault> {
         Ok(Self {
             json: false,
-            folder: Some(Folder::create(folder, Writer::default())?),
+            folder: Some(Folder::create(
+                folder,
+                Writer {
+                    worker: Some(String::new()),
+                    ..Writer::default()
+                },
+            )?),
             line: None,
             is_quiet: true,
             trace: Trace::default(),

@@ -1,6 +1,7 @@
 //! Puts one run's files into a folder, all or none, and takes out those of the run before.
 //!
-//! A manifest lists each file that a node wrote, with its hash. Only a file that still has it is removed.
+//! A manifest lists each file that a node wrote, with its hash and time. Only a file that still has both is
+//! removed: another node may just have written the same bytes.
 
 use std::ffi::OsString;
 use std::fs::{self, File};
@@ -41,11 +42,16 @@ impl Default for Writer {
     }
 }
 
-fn hash(path: &Path) -> io::Result<String> {
-    Ok(blake3::Hasher::new()
+fn signature(path: &Path) -> io::Result<String> {
+    let hash = blake3::Hasher::new()
         .update_reader(File::open(path)?)?
-        .finalize()
-        .to_string())
+        .finalize();
+    let written = path
+        .metadata()?
+        .modified()?
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default();
+    Ok(format!("{hash}-{}", written.as_nanos()))
 }
 
 fn names_in(folder: &Path) -> io::Result<Vec<OsString>> {
@@ -73,7 +79,7 @@ impl Writer {
             if folder.join(name).is_dir() {
                 return Err(io::Error::other(format!("{} is a folder", name.display())));
             }
-            listed += &format!("{} {}\n", hash(&drafts.join(name))?, name.display());
+            listed += &format!("{} {}\n", signature(&drafts.join(name))?, name.display());
         }
         let manifest = self.manifest();
         fs::write(drafts.join(&manifest), listed)?;
@@ -110,7 +116,7 @@ impl Writer {
                 path.file_name().is_some_and(|own| own == name) && !replaced.contains(&name.into());
             if is_stale
                 && !inputs.contains(&path.canonicalize().ok())
-                && hash(&path).is_ok_and(|now| now == written)
+                && signature(&path).is_ok_and(|now| now == written)
             {
                 let _ = fs::remove_file(path);
             }

@@ -22,7 +22,8 @@ impl WorkerSetup {
         let (endpoint, identity) = self.open(&dataset)?;
         let saves = dataset.checkpoints(&self.source, job)?;
         let mut design = Design::new(&self.source, job, identity);
-        let result = self.meet(&endpoint, job.to_json(), neighbours, async |names| {
+        let share = |ending| self.share_result(&endpoint, job, ending);
+        let result = self.meet(&endpoint, job.to_json(), neighbours, share, async |names| {
             let mut link = GrpcLink::new(&endpoint, names);
             let build = || Ok((saves.as_ref(), design.take()?));
             self.take_part(&mut link, names, job, build, &mut *on_progress)
@@ -45,21 +46,27 @@ impl WorkerSetup {
             .iter()
             .map(|(name, job)| (name.to_string(), job.as_ref().ok()));
         let terms = serde_json::json!(Vec::from_iter(terms)).to_string();
-        self.meet(&endpoint, terms, neighbours, async |names| {
-            for (name, job) in jobs {
-                let mut link = GrpcLink::for_one_job(&endpoint, names);
-                let ending = match job {
-                    Ok(job) => {
-                        self.run_one_of_list(&mut link, names, &dataset, name, job)
-                            .await
-                    }
-                    Err(fault) => Err(fault.clone()),
-                };
-                on_ending(name.clone(), ending);
-                link.end_job().await?;
-            }
-            Ok(())
-        })
+        self.meet(
+            &endpoint,
+            terms,
+            neighbours,
+            |ending| ending,
+            async |names| {
+                for (name, job) in jobs {
+                    let mut link = GrpcLink::for_one_job(&endpoint, names);
+                    let ending = match job {
+                        Ok(job) => {
+                            self.run_one_of_list(&mut link, names, &dataset, name, job)
+                                .await
+                        }
+                        Err(fault) => Err(fault.clone()),
+                    };
+                    on_ending(name.clone(), ending);
+                    link.end_job().await?;
+                }
+                Ok(())
+            },
+        )
     }
 
     async fn run_one_of_list(
@@ -88,12 +95,13 @@ impl WorkerSetup {
     }
 
     /// Opens a session with each neighbour that has the same `terms`, makes attempts at `work`
-    /// with their names, and leaves.
+    /// with their names, and leaves with what `conclude` makes of the last.
     fn meet<T>(
         &self,
         endpoint: &Endpoint,
         terms: String,
         neighbours: &[String],
+        conclude: impl FnOnce(Result<T, Fault>) -> Result<T, Fault>,
         mut work: impl AsyncFnMut(&[String]) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
         endpoint.set_own_terms(terms, self.worker_timeout.unwrap_or(DEFAULT_WORKER_TIMEOUT));
@@ -101,7 +109,7 @@ impl WorkerSetup {
         tracing::info!("listening on {bound}");
         let names = endpoint.find_neighbours(neighbours, self.patience);
         let ending = names.and_then(|names| endpoint.run_attempts(async |_| work(&names).await));
-        self.leave(endpoint, ending)
+        self.leave(endpoint, conclude(ending))
     }
 
     /// One attempt at a job. The neighbours hear of any fault.

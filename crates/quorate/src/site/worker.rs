@@ -94,7 +94,7 @@ impl WorkerSetup {
             ready.address = self.listen_for_neighbours(endpoint, master)?;
         }
         let mut design = Design::new(&self.source, &job, identity);
-        let result = endpoint.run_attempts(async |attempt| {
+        let ending = endpoint.run_attempts(async |attempt| {
             design.prepare()?;
             let start = await_start(endpoint, &ready).await?;
             ready.rejoining = true;
@@ -110,8 +110,25 @@ impl WorkerSetup {
                 &mut |_| {},
             )
             .await
-        })?;
+        });
+        let result = match terms.decentralized {
+            true => self.share_result(endpoint, &job, ending)?,
+            false => ending?,
+        };
         Ok(Solved::new(job, result))
+    }
+
+    /// A peer's result does not make up for this worker's own tables, which a restart has lost.
+    pub(super) fn share_result(
+        &self,
+        endpoint: &Endpoint,
+        job: &Job,
+        ending: Result<String, Fault>,
+    ) -> Result<String, Fault> {
+        match ending {
+            Err(fault) if self.source.out.is_some() && job.has_private_tables() => Err(fault),
+            ending => endpoint.share_result(ending),
+        }
     }
 
     /// Gives the address at which neighbours can reach this worker.

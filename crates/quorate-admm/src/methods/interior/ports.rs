@@ -47,6 +47,9 @@ pub(crate) struct InteriorPoint {
     /// Whether it has gone back to the central path near the optimum.
     #[serde(default)]
     has_recentred: bool,
+    /// Whether it has left a point that only seemed to be near the optimum.
+    #[serde(default)]
+    has_moved_on: bool,
     #[serde(default)]
     is_sparse: bool,
     /// Whether iterative solves have failed.
@@ -288,6 +291,9 @@ impl<P: Shared> Method<P> for InteriorPoint {
             self.stage = Stage::At(sums, assessment.error);
         }
         if assessment.verdict.is_none() && assessment.error > RELAPSE * self.least_error {
+            if self.least_error <= NEAR && !std::mem::replace(&mut self.has_moved_on, true) {
+                (self.least_error, self.stalled) = (assessment.error, 0);
+            }
             return Ok(problem.diagnose(net).await?.unwrap_or(assessment));
         }
         Ok(assessment)

@@ -29,7 +29,7 @@ const UNSETTLED_STEP: f64 = 1e-4;
 /// Along such a step, a curvature below this counts as flat.
 const FLAT_CURVATURE: f64 = 1e-6;
 /// A fall of this share of the objective is the least that its derivatives still resolve, far out.
-const RESOLVED_FALL: f64 = 1e-12;
+const RESOLVED_FALL: f64 = 1e-10;
 /// The square of a change in the 13th digit.
 const ROUNDING_SQUARED: f64 = 1e-26;
 /// An eigenvalue below this share of the trace is rounding.
@@ -65,9 +65,9 @@ impl SmoothProblem {
         self
     }
 
-    /// Coordinates along which the objective is flat at the point last examined: Newton's method
-    /// would still move them far, for no gain.
-    pub(crate) fn flat_coordinates(&self) -> Vec<usize> {
+    /// A direction along which the objective is flat at the point last examined: Newton's method
+    /// would still move far along it, for no gain. Its largest entry has the size 1. Empty if there is none.
+    pub(crate) fn flat_direction(&self) -> Vec<f64> {
         let Some((here, step)) = &self.examined else {
             return Vec::new();
         };
@@ -76,8 +76,10 @@ impl SmoothProblem {
         let flat = !self.definition.quadratic
             && longest > UNSETTLED_STEP
             && step.decrease < FLAT_CURVATURE * longest * longest;
-        (0..direction.len())
-            .filter(|&k| flat && direction[k].abs() > 0.01 * longest)
+        direction
+            .iter()
+            .filter(|_| flat)
+            .map(|d| d / longest)
             .collect()
     }
 

@@ -88,6 +88,12 @@ fn pressed_end(range: Interval, pull: f64) -> f64 {
     if pull > 0.0 { range.upper } else { range.lower }
 }
 
+/// Where the matrix has a term. A file may also list zeros.
+fn places(program: &Program) -> impl Iterator<Item = (usize, usize)> {
+    let terms = program.matrix.iter().filter(|entry| entry.2 != 0.0);
+    terms.map(|&(i, j, _)| (i, j))
+}
+
 impl<'a> Candidate<'a> {
     /// Each of `x` and `y` comes with its units.
     pub fn new(
@@ -266,7 +272,7 @@ impl<'a> Candidate<'a> {
             Vec::from_iter(program.cost.iter().map(|&cost| cost == 0.0)),
         );
         let is_small = |j: usize| self.x[j].abs() <= small * self.x_unit[j];
-        for &(i, j, _) in &program.matrix {
+        for (i, j) in places(program) {
             rows[i] &= is_small(j);
             columns[j] &= self.y[i].abs() <= small * self.y_unit[i];
         }
@@ -279,7 +285,7 @@ impl<'a> Candidate<'a> {
     /// Zeroes the terms of these rows and columns. True if that changed any.
     fn zero_terms(&mut self, (rows, columns): (Vec<bool>, Vec<bool>), small: f64) -> bool {
         let (program, mut has_changed) = (self.program, false);
-        for &(i, j, _) in &program.matrix {
+        for (i, j) in places(program) {
             has_changed |= rows[i] && self.zero_value(j, small);
             has_changed |= columns[j] && self.zero_price(i, small);
         }
@@ -322,7 +328,7 @@ impl<'a> Candidate<'a> {
         let (mut ends, mut idle) = (Vec::new(), Vec::new());
         let [mut sizes, mut price_sizes] =
             [rows.len(), columns.len()].map(|count| vec![0.0_f64; count]);
-        for &(i, j, _) in &self.program.matrix {
+        for (i, j) in places(self.program) {
             sizes[i] = sizes[i].max(self.x[j].abs() / self.x_unit[j]);
             price_sizes[j] = price_sizes[j].max(self.y[i].abs() / self.y_unit[i]);
         }

@@ -17,7 +17,6 @@ use crate::FileError;
 use crate::binary::{Failure, unreadable};
 use crate::file::{ReadError, read_error};
 use crate::snapshot::Input;
-use crate::text::decode;
 
 /// A few bytes of Parquet can stand for any number of equal cells.
 const MOST_CELLS: usize = 4_000_000_000;
@@ -36,7 +35,7 @@ pub(crate) enum Loaded {
     Nothing,
     Numbers(Vec<f64>),
     Text {
-        words: Vec<String>,
+        words: Vec<Vec<u8>>,
         codes: Vec<f64>,
         is_categorical: bool,
     },
@@ -195,7 +194,7 @@ impl Leaf<'_> {
             (Vec::new(), room(rows)?, HashMap::<Vec<u8>, f64>::default());
         let mut code = |cell: &[u8]| {
             known.get(cell).copied().unwrap_or_else(|| {
-                words.push(decode(cell).into_owned());
+                words.push(cell.to_vec());
                 *known
                     .entry(cell.to_vec())
                     .or_insert((words.len() - 1) as f64)

@@ -10,14 +10,18 @@ const MOST_COMPARED_LEVELS: usize = 20;
 
 /// These leave the site only with the rest of its description, once that has passed every guard.
 pub(super) fn on(rows: &Rows, source: &Source) -> Vec<Remark> {
-    let site = || source.name.clone();
+    let is_named = !source.hides_own_figures;
+    let site = || {
+        if is_named {
+            source.name.clone()
+        } else {
+            "some site".into()
+        }
+    };
     match rows {
-        _ if source.hides_own_figures => Vec::new(),
         Rows::Empty => Vec::new(),
         Rows::Sparse(rows) => Vec::from_iter(
-            rows.indices
-                .contains(&0)
-                .then(|| Remark::FromZero { site: site() }),
+            (is_named && rows.indices.contains(&0)).then(|| Remark::FromZero { site: site() }),
         ),
         Rows::Table(table) => {
             let few = table
@@ -30,7 +34,10 @@ pub(super) fn on(rows: &Rows, source: &Source) -> Vec<Remark> {
                 levels: column.levels.clone(),
             });
             let shown = |(name, count): &(String, usize)| {
-                (name.clone(), (*count >= source.min_rows).then_some(*count))
+                (
+                    name.clone(),
+                    (is_named && *count >= source.min_rows).then_some(*count),
+                )
             };
             let columns = Vec::from_iter(table.lacking.iter().map(shown));
             levels

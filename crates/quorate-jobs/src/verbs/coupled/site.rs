@@ -434,7 +434,7 @@ fn to_program(part: &mut Part) -> Program {
         program.columns[j].upper = f64::INFINITY;
         add_row(
             &mut program,
-            format!("the bounds of column {}", j + 1),
+            format!("(bounds of column {})", j + 1),
             vec![(j, 1.0)],
             column.upper,
         );

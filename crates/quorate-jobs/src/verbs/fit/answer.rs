@@ -15,6 +15,8 @@ use crate::report::{Named, listed};
 pub(super) const INTERCEPT: &str = "intercept";
 /// With more coefficients than this, a result leaves out those that are zero.
 const MOST_WITH_ZEROS: usize = 1000;
+/// A term runs off if it moves by this share of the most that any coordinate does.
+pub(super) const RUNS_OFF: f64 = 0.01;
 const AFFIRMATIVE: [&str; 4] = ["yes", "y", "true", "t"];
 
 /// The result and the warnings so far.
@@ -142,16 +144,22 @@ impl Study<'_> {
         })
     }
 
-    /// The slopes that rest on these coordinates of θ.
-    pub(super) fn slopes_on(&self, coordinates: &[usize]) -> Vec<String> {
-        let is_slope = |k: usize| self.design.coordinates.feature(k).is_some();
-        let rests = |recipe: &Recipe| matches!(recipe.factors[..], [(k, _)] if is_slope(k) && coordinates.binary_search(&k).is_ok());
-        let terms = (!coordinates.is_empty())
+    /// The terms that move along a flat `direction` of θ. A slope is judged per spread of its column.
+    pub(super) fn running_off(&self, direction: &[f64]) -> Vec<String> {
+        let moves = |recipe: &Recipe| match recipe.factors[..] {
+            [(k, _)] => direction[k],
+            _ => recipe
+                .factors
+                .iter()
+                .map(|&(k, factor)| factor * direction[k])
+                .sum(),
+        };
+        let terms = (!direction.is_empty())
             .then(|| self.terms())
             .into_iter()
             .flatten();
         terms
-            .filter(|(_, recipe)| rests(recipe))
+            .filter(|(_, recipe)| moves(recipe).abs() > RUNS_OFF)
             .map(|(name, _)| name)
             .collect()
     }

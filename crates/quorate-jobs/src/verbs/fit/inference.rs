@@ -17,8 +17,7 @@ const CONFIDENCE: f64 = 0.95;
 const ILL_CONDITIONED: f64 = 1e9;
 /// As a share of the largest information: far above what is left along a term that runs off.
 const RIDGE: f64 = 1e-9;
-/// A variance that the ridge changes by a larger share is not given.
-const RIDGE_SHARE: f64 = 1e-3;
+
 /// Below this the fit is exact, and its likelihood has no bound.
 const LEAST_DISPERSION: f64 = 1e-100;
 /// Pearson's dispersion above this makes a Poisson model's errors a fifth too small, or more.
@@ -26,12 +25,13 @@ const OVERDISPERSED: f64 = 1.5;
 /// Pearson's statistic must also exceed its mean by so many standard deviations, to rule out chance.
 const OVERDISPERSION_SIGMAS: f64 = 4.0;
 
-/// Adds the standard errors at the optimum `theta`, whose coordinates `free` were estimated.
+/// Adds the standard errors at the optimum `theta`, whose coordinates `free` were estimated. Those in `flat` run off.
 pub(super) async fn infer(
     net: &mut Collective<'_>,
     study: &Study<'_>,
     theta: &[f64],
     free: &[usize],
+    flat: &[usize],
     findings: &mut Findings,
 ) -> Result<(), Halt> {
     let family = study.fit.family();
@@ -46,15 +46,17 @@ pub(super) async fn infer(
     let [mut information, scores] = [sums.information, sums.scores]
         .map(|packed| Some(Symmetric::unpack(theta.len(), &packed)?.restricted(free)));
     let degrees = rows - free.len() as f64;
-    // Where a term runs off, the information is singular. A slight ridge leaves the other terms'
-    // variances as they are, and is all that bounds that term's.
-    let mut ridge = 0.0;
-    if let Some(information) = information
-        .as_mut()
-        .filter(|_| !findings.result.no_estimate.is_empty())
-    {
-        ridge = RIDGE * information.diagonal().into_iter().fold(0.0, f64::max);
-        information.add_diagonal(|_| ridge);
+    // Where a term runs off, the information is singular. A slight ridge there leaves the other terms'
+    // variances as they are.
+    if let Some(information) = information.as_mut().filter(|_| !flat.is_empty()) {
+        let ridge = RIDGE * information.diagonal().into_iter().fold(0.0, f64::max);
+        information.add_diagonal(|slot| {
+            if flat.contains(&free[slot]) {
+                ridge
+            } else {
+                0.0
+            }
+        });
     }
     let inverse = information.as_ref().and_then(Symmetric::inverse);
     let (Some(information), Some(inverse), true) = (information, inverse, degrees >= 1.0) else {
@@ -62,7 +64,7 @@ pub(super) async fn infer(
         return Ok(());
     };
     let inflation = dot(&information.diagonal(), &inverse.diagonal());
-    if inflation > ILL_CONDITIONED && ridge == 0.0 {
+    if inflation > ILL_CONDITIONED && flat.is_empty() {
         let digits = (15.0 - inflation.log10()).max(0.0).floor();
         findings.warnings.push(format!("the columns are too ill-conditioned for more than about {digits} digits of the coefficients and their errors to hold. Leave out or centre columns that nearly repeat others."));
     }
@@ -81,17 +83,13 @@ pub(super) async fn infer(
                 .into_iter()
                 .for_each(|slot| contrast[slot] = factor);
         }
-        if contrast.iter().all(|&factor| factor == 0.0) {
+        if contrast.iter().all(|&factor| factor == 0.0)
+            || findings.result.no_estimate.contains(&name)
+        {
             continue;
         }
         let solved = inverse.apply(&contrast);
-        let no_estimate = &mut findings.result.no_estimate;
-        if no_estimate.contains(&name) {
-            continue;
-        } else if ridge * dot(&solved, &solved) > RIDGE_SHARE * dot(&solved, &contrast) {
-            no_estimate.push(name);
-            continue;
-        }
+
         let variance = match &scores {
             Some(scores) => dot(&solved, &scores.apply(&solved)),
             None => dispersion * dot(&solved, &contrast),

@@ -155,24 +155,34 @@ impl<'a> Study<'a> {
         );
         let (outcome, _) = driver::solve(net, &mut problem, settings, self.start.clone()).await?;
         let converged = outcome.status == Status::Converged;
-        let undetermined = if converged {
+        let direction = if converged {
             problem.undetermined()
         } else {
             Vec::new()
         };
+        let undetermined =
+            Vec::from_iter((0..direction.len()).filter(|&k| direction[k].abs() > answer::RUNS_OFF));
         findings.warnings.extend(self.solve_warnings(
             outcome.status,
             problem.dependent(),
             &undetermined,
         ));
-        findings.result.no_estimate = self.slopes_on(&undetermined);
+        findings.result.no_estimate = self.running_off(&direction);
         findings
             .warnings
             .extend(self.reference_warning(&findings.result.no_estimate));
         if self.fit.infers() && converged {
             let terms = &problem.regularizer().terms;
             let free = Vec::from_iter((0..terms.len()).filter(|&k| terms[k] != Term::ZERO));
-            inference::infer(net, self, &outcome.assessment.point, &free, findings).await?;
+            inference::infer(
+                net,
+                self,
+                &outcome.assessment.point,
+                &free,
+                &undetermined,
+                findings,
+            )
+            .await?;
         } else if self.fit.infers() {
             findings
                 .warnings

@@ -1,6 +1,7 @@
 //! The options of `fit`.
 
-use clap::Args;
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Args, Command, FromArgMatches};
 use quorate_admm::Settings;
 use quorate_formats::table::name_key;
 use serde::{Deserialize, Serialize};
@@ -43,10 +44,51 @@ fn folds(text: &str) -> Result<Folds, String> {
     }
 }
 
+/// Whether `--cv` is to score an `--l1` of 0 that was given, and not to search as it does by default.
+/// It must be parsed before those options, which take their values out of the matches.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct ScoresZero(pub(super) bool);
+
+impl ScoresZero {
+    fn is_off(&self) -> bool {
+        !self.0
+    }
+}
+
+impl FromArgMatches for ScoresZero {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let is_given = |id| matches.value_source(id) == Some(ValueSource::CommandLine);
+        Ok(Self(
+            is_given("l1")
+                && is_given("cv")
+                && !is_given("path")
+                && matches.get_one("l1") == Some(&0.0),
+        ))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|new| *self = new)
+    }
+}
+
+impl Args for ScoresZero {
+    fn augment_args(command: Command) -> Command {
+        command
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        command
+    }
+}
+
 /// The options of `fit`.
 #[derive(Args, Clone, Debug, Default, Serialize, Deserialize)]
 #[command(next_help_heading = "Model")]
 pub struct Fit {
+    #[command(flatten)]
+    #[serde(default, skip_serializing_if = "ScoresZero::is_off")]
+    pub(super) scores_zero: ScoresZero,
+
     /// The column to predict; not needed for LIBSVM files
     #[arg(long, value_name = "COL")]
     pub(super) target: Option<String>,
@@ -78,19 +120,9 @@ pub struct Fit {
     #[arg(long, value_name = "LABEL")]
     pub(super) positive: Option<String>,
 
-    /// Add X times the sum of the coefficients' sizes [default: 0]
-    #[arg(long = "l1", value_name = "X", value_parser = not_negative)]
-    #[serde(skip)]
-    given_l1: Option<f64>,
-
-    /// Set by [`Fit::settle`], like the next.
-    #[arg(skip)]
+    /// Add X times the sum of the coefficients' sizes
+    #[arg(long, value_name = "X", default_value = "0", value_parser = not_negative)]
     pub(super) l1: f64,
-
-    /// Whether `--cv` is to score an l1 of 0, and not to search.
-    #[arg(skip)]
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(super) scores_zero: bool,
 
     #[command(flatten)]
     #[serde(flatten)]
@@ -134,12 +166,6 @@ pub struct Fit {
 }
 
 impl Fit {
-    /// To be called once the options are parsed.
-    pub(crate) fn settle(&mut self) {
-        self.l1 = self.given_l1.unwrap_or(0.0);
-        self.scores_zero = self.given_l1 == Some(0.0) && self.cv.is_some() && self.path.is_none();
-    }
-
     pub(super) fn family(&self) -> Family {
         self.loss.family(self.constants)
     }

@@ -51,7 +51,7 @@ fn selections(study: &Study, seed: u64) -> Vec<FitFold> {
 /// From `largest` down to `--l1`, evenly on a log scale.
 fn penalties(study: &Study, largest: f64) -> Result<Vec<f64>, Fault> {
     let (l1, rows) = (study.fit.l1, study.design.schema.rows);
-    let is_given = l1 > 0.0 || study.fit.scores_zero;
+    let is_given = l1 > 0.0 || study.fit.scores_zero.0;
     let count = study.fit.path.unwrap_or(if is_given { 1 } else { 100 });
     if count == 1 {
         return Ok(vec![if is_given { l1 } else { largest }]);

@@ -29,6 +29,10 @@ pub const LARGEST_PIECE: usize = 1 << 20;
 /// The most bytes in one frame.
 pub const LARGEST_FRAME: usize = 1 << 30;
 
+/// The farewell of a node that has its result.
+pub const FINISHED: &str =
+    "it had finished when a restart called for a new attempt. Run the job again.";
+
 /// Far beyond any honest count, and far from overflow.
 const LAST_ATTEMPT: u64 = 1 << 32;
 
@@ -43,6 +47,8 @@ pub struct Sessions {
     /// Whether a frame was held back because its attempt was over.
     muted: bool,
     farewell: Option<Bytes>,
+    /// The run's result: this node's, for peers that restart too late, or one that a peer has handed on.
+    result: Option<String>,
     inbox: VecDeque<Delivery>,
     outbox: VecDeque<(usize, Piece)>,
 }
@@ -50,9 +56,7 @@ pub struct Sessions {
 /// What a node says as it leaves. Peers show it if they have not heard how the run ended.
 pub fn farewell<T>(ending: &Result<T, Fault>) -> String {
     match ending {
-        Ok(_) => {
-            "it had finished when a restart called for a new attempt. Run the job again.".into()
-        }
+        Ok(_) => FINISHED.into(),
         Err(Fault {
             worker: Some(worker),
             message,
@@ -105,6 +109,13 @@ impl Sessions {
         if newcomer {
             session.ledger = Ledger::default();
             if let Some(farewell) = self.farewell.clone() {
+                let with_result = self
+                    .result
+                    .as_ref()
+                    .map(|result| Bytes::from([&farewell, &b"\0"[..], result.as_bytes()].concat()));
+                let farewell = with_result
+                    .filter(|both| both.len() <= LARGEST_PIECE)
+                    .unwrap_or(farewell);
                 session.ledger.number(Kind::Goodbye, 0, farewell);
             }
         }
@@ -185,7 +196,11 @@ impl Sessions {
             }
             Ok(Arrival::Goodbye(reason)) => {
                 self.note(port, Kind::Note);
-                return self.end(port, reason);
+                let Some((FINISHED, result)) = reason.split_once('\0') else {
+                    return self.end(port, reason);
+                };
+                self.result.get_or_insert_with(|| result.into());
+                return self.end(port, FINISHED.into());
             }
             Ok(_) => {}
         }
@@ -285,6 +300,18 @@ impl Sessions {
             *unread = (unread.0 - 1, unread.1 - frame.len());
         }
         Some(delivery)
+    }
+
+    /// Keeps a result for peers that restart while this node is leaving. If the attempt failed because this
+    /// node is such a peer, gives the result that it was handed.
+    pub fn share_result(&mut self, ending: Result<String, Fault>) -> Result<String, Fault> {
+        let handed = self.result.take();
+        let result = ending.or_else(|fault| {
+            handed
+                .filter(|_| fault.message.contains(FINISHED))
+                .ok_or(fault)
+        })?;
+        Ok(self.result.insert(result).clone())
     }
 
     /// Says goodbye on every port. The process should stay until each [`Port::is_settled`].

@@ -151,6 +151,27 @@ fn a_goodbye_comes_after_the_last_frame_and_settles_the_session() {
 }
 
 #[test]
+fn a_peer_that_restarts_as_the_run_ends_is_handed_the_result() {
+    let mut pair = Pair::new();
+    assert!(pair.0[0].share_result(Ok("{}".into())).is_ok());
+    pair.0[0].leave(FINISHED);
+    pair.0[1] = node(3);
+    pair.connect();
+    pair.carry_all();
+    pair.0[1].begin();
+    assert_eq!(pair.received(1), [Err(FINISHED.into())]);
+    assert_eq!(
+        pair.0[1].share_result(Err(Fault::new(FINISHED))).unwrap(),
+        "{}"
+    );
+    assert!(
+        pair.0[1]
+            .share_result(Err(Fault::new("its own fault")))
+            .is_err()
+    );
+}
+
+#[test]
 fn a_lost_peer_is_given_up_only_after_the_whole_wait() {
     let [mut side, _] = Pair::new().0;
     side.lose(0, 10.0, "reset".into());

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures::stream::{BoxStream, StreamExt};
+use quorate_net::link::sessions::FINISHED;
 use tokio::sync::mpsc::unbounded_channel;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
@@ -135,7 +136,10 @@ impl LinkService {
 /// Gives the reason on both sides.
 fn refuse(hello: &Hello, outgoing: Outgoing, reason: String) -> Option<(usize, u64)> {
     let name = &hello.name[..hello.name.floor_char_boundary(LONGEST_NAME)];
-    tracing::warn!("refused worker {name}: {reason}");
+    // A worker that has its result may still have a dial under way.
+    if !reason.ends_with(FINISHED) {
+        tracing::warn!("refused worker {name}: {reason}");
+    }
     outgoing.refuse(reason);
     None
 }

@@ -1,0 +1,42 @@
+//! What a run cannot have is refused at once, by name.
+
+use crate::support::{Running, Scratch};
+
+fn under(limit: &str, scratch: &Scratch, arguments: &str) -> crate::support::Finished {
+    let line = format!(
+        "ulimit {limit}; exec '{}' {arguments}",
+        env!("CARGO_BIN_EXE_quorate")
+    );
+    Running::start("/bin/sh".as_ref(), &["-c".into(), line], &scratch.path("")).wait()
+}
+
+#[test]
+fn too_few_descriptors_and_too_little_memory_are_named() {
+    let scratch = Scratch::new();
+    let row = |cell: &dyn Fn(usize) -> String| Vec::from_iter((0..480).map(cell)).join(",") + "\n";
+    let rows = (0..40).map(|i| row(&|j| ((i + 1) * (j + 3) % 41 + i % 2).to_string()));
+    scratch.write(
+        "a.csv",
+        row(&|j| format!("x{j}")) + &String::from_iter(rows),
+    );
+    under("-n 50", &scratch, "fit a.csv --target x0 --split 30").fails_with(&["ulimit -n"]);
+    under("-v 4000000", &scratch, "fit a.csv --target x0 --cv 1000")
+        .fails_with(&["GB", "fewer folds"]);
+}
+
+#[test]
+fn an_address_that_asks_for_tls_gets_no_plain_text() {
+    let (scratch, listener) = (
+        Scratch::new(),
+        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
+    );
+    scratch.write("a.csv", "x,y\n1,2\n");
+    let address = listener.local_addr().unwrap();
+    scratch
+        .run(&format!(
+            "quorate-worker --master https://{address} --data a.csv"
+        ))
+        .fails_with(&["--tls"]);
+    listener.set_nonblocking(true).unwrap();
+    assert!(listener.accept().is_err());
+}
