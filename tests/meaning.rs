@@ -209,11 +209,12 @@ fn a_cox_model_knows_which_terms_run_off() {
 
     cox("t,score,y\n1,9,1\n2,7,1\n3,4,0\n4,3,1\n5,1,1\n".into(), "").result("unbounded");
     cox(rows(|_| true) + "-99,1,0,1\n", "").fails_with(&["line 42", "--time"]);
-    let strata = fit(
+    let (scratch, strata) = fit(
         &[rows(|_| true), rows(|k| k < 30)],
         "--loss cox --time t --drop arm",
-    )
-    .1;
+    );
+    let page = scratch.read("out/report.html");
+    assert!(page.contains("stratified by site") && !page.contains("pooling"));
     assert_eq!(
         strata.result("converged")["model"]["strata"],
         json!(["east", "west"])

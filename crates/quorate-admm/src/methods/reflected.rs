@@ -125,7 +125,7 @@ impl<P: Shared> Method<P> for Reflected {
         loop {
             // A restart is at the end of a plain step. The last round that is allowed gives a point too.
             let is_judged = restarts
-                || self.steps % JUDGED_EVERY == 0
+                || self.steps.is_multiple_of(JUDGED_EVERY)
                 || net.rounds_left() < 2 * net.rounds_per_sum();
             let query = self.query(problem, if restarts { 1.0 } else { 2.0 });
             let judgement = Vec::from_iter(is_judged.then(|| problem.query(&self.point, restarts)));

@@ -103,7 +103,7 @@ pub struct Source {
     pub consents: Vec<Consent>,
     /// Whether it leaves its name and its own counts out of what it says of its rows.
     #[serde(skip)]
-    pub(crate) hides_own_figures: bool,
+    pub hides_own_figures: bool,
     /// Its data, if that is in memory. `path` then only names it.
     #[serde(skip)]
     pub held: Option<Held>,

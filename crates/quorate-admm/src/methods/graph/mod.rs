@@ -82,7 +82,7 @@ impl Decentralized {
     /// tolerance, but at most as long again as so far, and briefly while the error grows.
     fn iterations_to_next_check(&self, net: &Collective<'_>, tolerance: f64) -> u64 {
         let [(then, before), (now, error)] = self.checks;
-        let fall = (before / error).ln() / (now - then) as f64;
+        let fall = (before / error).ln() / (now as f64 - then as f64);
         let shortest = net.rounds_per_sum().clamp(4, 32);
         let wanted = match fall > 0.0 {
             true => (1.1 * (error / tolerance).ln() / fall).ceil() as u64,

@@ -11,7 +11,7 @@ use quorate_net::wire::{Parcel, check_vector};
 pub(super) enum System {
     #[default]
     Unknown,
-    Summed(PortSystem),
+    Summed(Box<PortSystem>),
     Joined(Box<JoinedSystem>),
 }
 
@@ -78,7 +78,7 @@ impl System {
     /// Takes the matrix at a new point, and gives the right side of a step straight at the optimum.
     pub(super) fn update(&mut self, sums: PortSums) -> Result<Vec<f64>, Fault> {
         let Self::Joined(system) = self else {
-            *self = Self::Summed(PortSystem::new(sums.rhs.len(), &sums.matrix));
+            *self = Self::Summed(Box::new(PortSystem::new(sums.rhs.len(), &sums.matrix)));
             return Ok(sums.rhs);
         };
         let blocks = halves(system, &sums.blocks, |[size, matrix]| [matrix, size])?;

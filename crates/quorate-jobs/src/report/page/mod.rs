@@ -90,7 +90,14 @@ pub(crate) fn render(
 
 fn verdict(report: &Report) -> (&'static str, String) {
     let (error, tolerance) = (report.optimality, report.tolerance);
+    let is_stratified = (report.verb.as_fit()).is_some_and(|fit| fit.model.strata.len() > 1);
     match report.status {
+        Status::Converged if is_stratified => (
+            "Solved.",
+            format!(
+                "This is Cox's model stratified by site, to a relative tolerance of {tolerance:.0e}. One baseline hazard for all rows would give other figures."
+            ),
+        ),
         Status::Converged => (
             "Solved.",
             format!(

@@ -51,7 +51,7 @@ struct Coupled {
 }
 
 enum Stage {
-    Read(ProgramBlock),
+    Read(Box<ProgramBlock>),
     Coupled(Box<Coupled>),
     Solving(Box<Party<ProgramBlock>>),
     /// Between two stages, or after a task out of turn.
@@ -98,7 +98,7 @@ impl ProgramSite {
             .collect();
         Ok(Self {
             name: source.name.clone(),
-            stage: Stage::Read(ProgramBlock::new(program, ports)),
+            stage: Stage::Read(Box::new(ProgramBlock::new(program, ports))),
             tables,
             part,
             publish,
@@ -311,7 +311,7 @@ impl Site for ProgramSite {
                 Ok(tally)
             }
             (Stage::Read(block), Task::CoupleProgram(task)) => {
-                Ok(task.reply(self.couple(block, task)?))
+                Ok(task.reply(self.couple(*block, task)?))
             }
             (Stage::Coupled(mut coupled), Task::Equilibrate(query)) => {
                 let reply = self.equilibrate(&mut coupled, query)?;
