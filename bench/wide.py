@@ -73,7 +73,7 @@ def fastest_peer(path: Path, objective: float, limit: float) -> tuple[str, float
     """A peer's answer counts if it is within 100 tolerances. With none, the time is the limit."""
     best = ("neither", limit)
     for name in PEERS:
-        command = [sys.executable, __file__, "--peer", name, path]
+        command = [sys.executable, __file__, "--peer", name, str(path)]
         try:
             done = subprocess.run(command, capture_output=True, timeout=best[1] + 1, check=True)
         except subprocess.TimeoutExpired:
@@ -114,9 +114,9 @@ def against_peers(limit: float) -> None:
 def growth(_: float) -> None:
     rows = []
     for sizes in ([(2, 3504), (2, 35040)], [(20, 96), (200, 96)]):
-        seconds, rounds, _ = zip(*(solved(homes(*size)) for size in sizes), strict=True)
+        times, rounds = zip(*(solved(homes(*size))[:2] for size in sizes), strict=True)
         memory = [sum(process_peaks(homes(*size))) for size in sizes]
-        figures = [f"{a:.3g}, {b:.3g} (×{b / a:.1f})" for a, b in (seconds, memory)]
+        figures = [f"{a:.3g}, {b:.3g} (×{b / a:.1f})" for a, b in (times, memory)]
         rows.append([*sizes, rounds, *figures])
     print_table(["Homes, slots", "Ten times that", "Rounds", "Seconds", "MB, all processes"], rows)
 

@@ -7,9 +7,28 @@ use super::{axpy, dot};
 
 /// Both triangles are stored, so that every row is a slice.
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(try_from = "Stored")]
 pub struct Symmetric {
     size: usize,
     entries: Vec<f64>,
+}
+
+/// What a checkpoint says is a matrix.
+#[derive(serde::Deserialize)]
+struct Stored {
+    size: usize,
+    entries: Vec<f64>,
+}
+
+impl TryFrom<Stored> for Symmetric {
+    type Error = &'static str;
+
+    fn try_from(Stored { size, entries }: Stored) -> Result<Self, Self::Error> {
+        match size.checked_mul(size) == Some(entries.len()) {
+            true => Ok(Self { size, entries }),
+            false => Err("a matrix is not square"),
+        }
+    }
 }
 
 impl Symmetric {
@@ -125,5 +144,19 @@ impl Symmetric {
 
     pub(crate) fn view(&self) -> MatRef<'_, f64> {
         MatRef::from_column_major_slice(&self.entries, self.size, self.size)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::saved::{decode, encode};
+
+    #[test]
+    fn a_stored_matrix_must_have_its_size() {
+        let mut matrix = Symmetric::from_fn(3, |i, j| (i + j) as f64);
+        assert_eq!(decode(&encode(&matrix)), Some(matrix.clone()));
+        matrix.size = 91;
+        assert_eq!(decode::<Symmetric>(&encode(&matrix)), None);
     }
 }
