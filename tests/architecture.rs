@@ -168,7 +168,9 @@ fn imports(src: &Path) -> Imports {
     let modules = BTreeSet::from_iter(files.iter().map(|(module, _)| &module[0]));
     // The module that each name in the root comes from.
     let mut owners = BTreeMap::from_iter(modules.iter().map(|&name| (name.clone(), name)));
-    for mention in mentions(&fs::read_to_string(src.join("lib.rs")).unwrap()) {
+    let root =
+        fs::read_to_string(src.join("lib.rs")).or_else(|_| fs::read_to_string(src.join("main.rs")));
+    for mention in mentions(&root.unwrap()) {
         let mut segments = mention.segments.iter();
         let first = segments.find(|&s| !matches!(&**s, "crate" | "self" | "super"));
         if let Some(&owner) = first.and_then(|first| modules.get(first)) {

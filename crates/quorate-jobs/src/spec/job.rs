@@ -35,7 +35,7 @@ impl Job {
     /// left out and the rest are sorted, so that a release with more options gives the same text.
     pub fn identity(&self) -> String {
         let mut job = self.clone();
-        job.options.max_rounds = None;
+        (job.options.max_rounds, job.options.is_tree) = (None, false);
         (job.options.time_limit, job.options.earlier) = (None, None);
         let mut value = json!(job);
         drop_unset(&mut value);
@@ -52,6 +52,8 @@ impl Job {
     /// Reads what all nodes need from the files that only this one has. `files` are the
     /// launcher's, and none elsewhere.
     pub fn load(&mut self, files: &[PathBuf]) -> Result<(), Fault> {
+        self.options.is_tree =
+            (self.options.graph.as_ref()).is_some_and(|name| name.starts_with("tree"));
         self.verb.load(files)
     }
 
@@ -163,13 +165,9 @@ impl Job {
             return Err(Fault::new(what).at(&source.name));
         }
         // A tree is there to spare its root what grows with the number of sites.
-        let is_tree = self
-            .options
-            .graph
-            .as_ref()
-            .is_some_and(|name| name.starts_with("tree"));
+
         let source = Source {
-            hides_own_figures: self.options.secure_sum || is_tree,
+            hides_own_figures: self.options.secure_sum || self.options.is_tree,
             ..source.clone()
         };
         self.check_outputs(source.out.as_deref(), std::slice::from_ref(&source))

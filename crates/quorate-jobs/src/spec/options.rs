@@ -24,6 +24,11 @@ pub struct Options {
     #[serde(skip)]
     pub graph: Option<String>,
 
+    /// Whether `graph` is a tree. Workers are not sent that option, which may be a path.
+    #[arg(skip)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_tree: bool,
+
     /// Go on once this many workers have answered [default: half]
     #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
     pub min_arrivals: Option<u32>,
