@@ -8,7 +8,7 @@ use super::{level_key, name_key};
 /// A column with more levels than this holds ids or prose, where lookalikes mean nothing.
 const MAX_COMPARED_LEVELS: usize = 10_000;
 /// Other programs write these for no value.
-const PLACEHOLDERS: [&str; 8] = [".", "NA", "NaN", "N/A", "#N/A", "<NA>", "NULL", "\\N"];
+const PLACEHOLDERS: [&str; 7] = [".", "NA", "N/A", "#N/A", "<NA>", "NULL", "\\N"];
 
 /// `is_declared` if the user asked for levels.
 pub(super) fn on_levels(column: &str, levels: &[String], is_declared: bool) -> Vec<String> {

@@ -98,6 +98,10 @@ fn load(
                 first: share(rows, index, count).start,
                 cells,
             })),
+            // As in a text file, a column with no value at all counts as numbers.
+            Loaded::Text { words, codes, .. } if words.is_empty() => {
+                Values::Numbers(Box::new(codes))
+            }
             Loaded::Text {
                 words,
                 codes,

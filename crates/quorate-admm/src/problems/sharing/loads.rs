@@ -20,7 +20,7 @@ const LEAST_SQUARES: f64 = 1e-7;
 /// With squares, a slot's part of the gap may be this many times the tolerance: it gathers in a few.
 const LOCAL_ALLOWANCE: f64 = 10.0;
 /// The price of a slot with no room can rise for ever, and would take the penalty with it. So after this
-/// many rounds without progress, the penalty falls if the limits are all but met.
+/// many rounds without progress, the penalty falls if a limit is exceeded by a little.
 const IDLE_ROUNDS: u64 = 20;
 /// The weight of a site with no loads, as a share of the mean.
 const EMPTY_SITE: f64 = 1e-6;
@@ -184,7 +184,7 @@ impl Termination for Loads {
         let error = gap.max(infeasibility).min(1e30);
         let idle = self.progress.observe(error, net.rounds());
         let mut finding = Finding {
-            lean: (idle >= IDLE_ROUNDS * net.rounds_per_sum() && gap > 0.0)
+            lean: (idle >= IDLE_ROUNDS * net.rounds_per_sum() && gap > 0.0 && infeasibility > 0.0)
                 .then(|| infeasibility / gap),
             objective,
             error,

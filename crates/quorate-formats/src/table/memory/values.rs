@@ -101,7 +101,7 @@ pub(super) fn levels(
     let is_mark = Vec::from_iter(
         cells
             .iter()
-            .map(|cell| cell.is_empty() || marks.was_given(cell)),
+            .map(|cell| marks.was_given(cell) || (marks.contains(cell) && *cell != b"NA")),
     );
     let code = |code| {
         let word = word_of(words, code).filter(|&word| !is_mark[word]);
