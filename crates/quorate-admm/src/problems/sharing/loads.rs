@@ -20,7 +20,7 @@ const LEAST_SQUARES: f64 = 1e-7;
 /// With squares, a slot's part of the gap may be this many times the tolerance: it gathers in a few.
 const LOCAL_ALLOWANCE: f64 = 10.0;
 /// The price of a slot with no room can rise for ever, and would take the penalty with it. So after this
-/// many rounds without progress, the penalty falls if a limit is exceeded by a little.
+/// many rounds without progress, the penalty falls if there are limits and they are all but met.
 const IDLE_ROUNDS: u64 = 20;
 /// The weight of a site with no loads, as a share of the mean.
 const EMPTY_SITE: f64 = 1e-6;
@@ -182,9 +182,10 @@ impl Termination for Loads {
             )
         };
         let error = gap.max(infeasibility).min(1e30);
+        let has_limit = self.tariffs.iter().any(|tariff| tariff.room.is_finite());
         let idle = self.progress.observe(error, net.rounds());
         let mut finding = Finding {
-            lean: (idle >= IDLE_ROUNDS * net.rounds_per_sum() && gap > 0.0 && infeasibility > 0.0)
+            lean: (idle >= IDLE_ROUNDS * net.rounds_per_sum() && gap > 0.0 && has_limit)
                 .then(|| infeasibility / gap),
             objective,
             error,
