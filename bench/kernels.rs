@@ -29,12 +29,8 @@ fn hessian(rows: usize, width: usize) -> f64 {
     let dense = Array2::from_shape_fn((rows, width), |(i, k)| {
         ((i * 31 + k * 17) % 101) as f64 - 50.0
     });
-    let observations = Observations {
-        design: Design::new(dense, SparseRows::empty(rows)),
-        targets: vec![1.0; rows],
-        offsets: Vec::new(),
-        times: Vec::new(),
-    };
+    let observations =
+        Observations::new(Design::new(dense, SparseRows::empty(rows)), vec![1.0; rows]);
     let data = Weighted::new(observations.into(), Vec::new(), rows as f64);
     let mut glm = Glm::new(data, Box::new(Logistic));
     let (point, columns) = (vec![1e-3; width], Vec::from_iter(0..width));

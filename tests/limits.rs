@@ -40,3 +40,43 @@ fn an_address_that_asks_for_tls_gets_no_plain_text() {
     listener.set_nonblocking(true).unwrap();
     assert!(listener.accept().is_err());
 }
+
+#[test]
+fn terms_that_cannot_fit_in_memory_are_refused() {
+    let scratch = Scratch::new();
+    let row = |k: usize| format!("{k},{},{},{},{}\n", k % 97, k % 89, k % 83, k % 79);
+    scratch.write(
+        "a.csv",
+        format!("y,a,b,c,d\n{}", String::from_iter((0..20_000).map(row))),
+    );
+    let knots = Vec::from_iter((1..=20).map(|k| k.to_string())).join(",");
+    let terms = ["a", "b", "c", "d"]
+        .map(|name| format!("rcs({name}, c({knots}))"))
+        .join(":");
+    under(
+        "-v 4000000",
+        &scratch,
+        &format!("fit a.csv --formula 'y ~ {terms}'"),
+    )
+    .fails_with(&["GB", "ulimit -v"]);
+}
+
+#[test]
+fn a_gzip_file_that_expands_without_measure_is_refused() {
+    let scratch = Scratch::new();
+    let pack =
+        "(echo x,y; echo 1,2; head -c 400000000 /dev/zero | tr '\\0' '\\n') | gzip > a.csv.gz";
+    assert_eq!(
+        Running::start(
+            "/bin/sh".as_ref(),
+            &["-c".into(), pack.into()],
+            &scratch.path("")
+        )
+        .wait()
+        .code,
+        Some(0)
+    );
+    scratch
+        .run("quorate fit a.csv.gz --target y")
+        .fails_with(&["a.csv.gz", "400 times"]);
+}

@@ -122,3 +122,24 @@ fn a_table_that_another_node_has_written_again_is_not_stale() {
         .result("converged");
     assert!(scratch.path("o/b-prices.csv").exists() && !scratch.path("o/b-variables.csv").exists());
 }
+
+#[test]
+fn a_signal_leaves_the_last_run_and_no_draft() {
+    let scratch = Scratch::new();
+    scratch.write("sites.csv", ROWS);
+    scratch
+        .run("quorate fit sites.csv --split-by site --target y --out answer --json")
+        .result("converged");
+    let before = contents(&scratch, "answer");
+    for signal in ["TERM", "HUP"] {
+        let mut master = scratch
+            .start("quorate-master --listen 127.0.0.1:0 --workers 1 fit --target y --out answer");
+        master.says("listening on ");
+        let sent = std::process::Command::new("sh")
+            .args(["-c", &format!("kill -{signal} {}", master.id())])
+            .status();
+        assert!(sent.unwrap().success());
+        assert_ne!(master.wait().code, Some(0));
+        assert!(contents(&scratch, "answer") == before, "{signal}");
+    }
+}

@@ -34,6 +34,12 @@ fn the_other_models_meet_their_round_budgets() {
 
 #[test]
 #[ignore = "needs the reference data"]
+fn a_study_gets_the_numbers_of_r_within_its_round_budgets() {
+    check("study");
+}
+
+#[test]
+#[ignore = "needs the reference data"]
 fn cadmm_solves_narrow_cases_in_forty_rounds_and_wide_ones_too() {
     let narrow = "heart diabetes-lasso cancer-ridge cancer-lasso housing adult a9a longley";
     check(&format!("{narrow} -- --method cadmm --max-rounds 40"));

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ._estimators import Classifier as Classifier
     from ._estimators import Regressor as Regressor
     from ._result import Result
-    from ._verbs import fit, grid, minimize, pca, predict, run, schedule, solve, work
+    from ._verbs import describe, fit, grid, minimize, pca, predict, run, schedule, solve, work
 
 # Names that need an optional package are left out, so that `import *` works without it.
 __all__ = [
@@ -39,6 +39,7 @@ __all__ = [
     "UsageError",
     "WorkerLostError",
     "__version__",
+    "describe",
     "fit",
     "grid",
     "minimize",
@@ -57,7 +58,19 @@ _HOMES = {
     "Regressor": "_estimators",
     "Result": "_result",
     **dict.fromkeys(
-        ["fit", "grid", "minimize", "pca", "predict", "run", "schedule", "solve", "work"], "_verbs"
+        [
+            "describe",
+            "fit",
+            "grid",
+            "minimize",
+            "pca",
+            "predict",
+            "run",
+            "schedule",
+            "solve",
+            "work",
+        ],
+        "_verbs",
     ),
 }
 

@@ -36,12 +36,14 @@ def fit(sites: Sites, /, **options: Any) -> Result:
     return announce(launch("fit", _read_in_place(pairs, options), options, _is_named(sites)))
 
 
+def describe(sites: Sites, /, **options: Any) -> Result:
+    """Gives Table 1 of all sites' rows, or Kaplan-Meier curves. A site is a path or a table."""
+    return _launch_on_tables("describe", sites, options)
+
+
 def pca(sites: Sites, /, **options: Any) -> Result:
     """Finds sparse principal components of all sites' rows. A site is a path or a table."""
-    pairs = _sites.named(sites)
-    if any(_sites.is_labelled(site) for _, site in pairs):
-        raise UsageError("pca has no target. Give each site as a path or a table.")
-    return announce(launch("pca", _read_in_place(pairs, options), options, _is_named(sites)))
+    return _launch_on_tables("pca", sites, options)
 
 
 def minimize(functions: Iterable[Any] | Mapping[str, Any], /, **options: Any) -> Result:
@@ -127,17 +129,28 @@ def work(
         return _results(finish(started, [data]), result)
 
 
-def predict(result: Result | FilePath, site: Site, /, *, columns: Sequence[str] = ()) -> Table:
-    """The predictions of `fit`'s result, or of its `result.json`, for each row of `site`."""
+def predict(
+    result: Result | FilePath,
+    site: Site,
+    /,
+    *,
+    columns: Sequence[str] = (),
+    keep: Sequence[str] = (),
+) -> Table:
+    """The predictions of `fit`'s result, or of its `result.json`, for each row of `site`.
+
+    The columns in `keep` come with them, as text.
+    """
+    keep = keep.split(",") if isinstance(keep, str) else list(keep)
     if isinstance(result, Result):
         report = result._outcome.report()
     else:
         report = Path(result).read_text(encoding="utf-8")
     data = _sites.data("the table", site, columns or None)
-    text, warnings = _native.predict(report, data, list(columns))
+    text, warnings = _native.predict(report, data, list(columns), keep)
     for warning in warnings:
         warn(warning)
-    return read_csv(io.StringIO(text, newline=""), text_columns=())
+    return read_csv(io.StringIO(text, newline=""), text_columns=keep)
 
 
 def launch(
@@ -175,6 +188,13 @@ def _results(ending: Any, result: Callable[[_native.Outcome, str], Result]) -> R
         else:
             results[name] = announce(result(outcome, name))
     return results
+
+
+def _launch_on_tables(verb: str, sites: Sites, options: Mapping[str, Any]) -> Result:
+    pairs = _sites.named(sites)
+    if any(_sites.is_labelled(site) for _, site in pairs):
+        raise UsageError(f"{verb} has no target. Give each site as a path or a table.")
+    return announce(launch(verb, _read_in_place(pairs, options), options, _is_named(sites)))
 
 
 def _launch_with_tables(

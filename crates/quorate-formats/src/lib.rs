@@ -1,6 +1,7 @@
 //! Readers of the files that users give to Quorate.
 
 mod binary;
+pub mod capacity;
 #[cfg(test)]
 mod damage;
 pub mod edges;

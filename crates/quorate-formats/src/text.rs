@@ -63,6 +63,30 @@ impl Stream for Box<dyn Read + Send> {
     }
 }
 
+/// Gzip may expand to this many bytes, and beyond that to so many times what was read. Tables of
+/// real rows stay below 100 times, and one repeated row reaches 500 or more.
+const FREE_EXPANSION: u64 = 1 << 28;
+const MOST_EXPANSION: u64 = 400;
+
+struct Gunzipped<R> {
+    decoder: MultiGzDecoder<io::Take<R>>,
+    expanded: u64,
+}
+
+impl<R: Read> Read for Gunzipped<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.decoder.read(buffer)?;
+        self.expanded += count as u64;
+        let compressed = u64::MAX - self.decoder.get_ref().limit();
+        match self.expanded <= FREE_EXPANSION.max(MOST_EXPANSION * compressed) {
+            true => Ok(count),
+            false => Err(io::Error::other(format!(
+                "it expands to over {MOST_EXPANSION} times its size, which is the limit. If that is right, decompress it first"
+            ))),
+        }
+    }
+}
+
 /// Streams the text of `path`.
 pub(crate) fn open(path: &Path) -> Result<Box<dyn Stream>, FileError> {
     let failed = |error| read_error(path, error);
@@ -74,7 +98,11 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Stream>, FileError> {
     };
     let mut stream: Box<dyn Read + Send>;
     if start.starts_with(GZIP) {
-        stream = Box::new(MultiGzDecoder::new(Cursor::new(start).chain(file)));
+        let counted = Cursor::new(start).chain(file).take(u64::MAX);
+        stream = Box::new(Gunzipped {
+            decoder: MultiGzDecoder::new(counted),
+            expanded: 0,
+        });
         start = peek(&mut stream).map_err(failed)?;
     } else if wide_encoding(&start).is_some() {
         stream = Box::new(file);

@@ -10,6 +10,8 @@ mod verbs;
 mod design;
 
 mod dataset;
+mod formula;
+
 mod report;
 
 pub use dataset::{Consent, Held, Source};

@@ -14,7 +14,7 @@ use crate::raise;
 type Line = (u64, f64, f64, u64, f64);
 
 /// The file's name, the header and the rows.
-type Table = (&'static str, Vec<&'static str>, Vec<Vec<Py<PyAny>>>);
+type Table = (&'static str, Vec<String>, Vec<Vec<Py<PyAny>>>);
 
 #[pyclass(frozen, module = "quorate._native")]
 pub(crate) struct Outcome(pub(crate) embed::Outcome);
@@ -34,6 +34,7 @@ impl Outcome {
             job: Job::from_json(job).map_err(raise)?,
             report: Report::from_json(report).map_err(raise)?,
             trace: trace.into_iter().map(progress).collect(),
+            inputs: Vec::new(),
         }))
     }
 
@@ -85,9 +86,10 @@ pub(crate) fn predict(
     report: &str,
     data: Data<'_>,
     columns: Vec<String>,
+    keep: Vec<String>,
 ) -> PyResult<(String, Vec<String>)> {
     let rows = data.into_source("the table".into());
-    let predictions = py.detach(|| embed::predict_from(report, &rows, &columns));
+    let predictions = py.detach(|| embed::predict_from(report, &rows, &columns, &keep));
     let predictions = predictions.map_err(raise)?;
     Ok((predictions.csv, predictions.warnings))
 }

@@ -41,7 +41,10 @@ pub trait Site {
 
     /// Whether the job lets a reply tell this. What shows a single site needs to be asked for.
     fn allows(&self, disclosure: Disclosure) -> bool {
-        !matches!(disclosure, Disclosure::SiteFit | Disclosure::Structure)
+        !matches!(
+            disclosure,
+            Disclosure::SiteFit | Disclosure::Structure | Disclosure::EventTimes
+        )
     }
 
     /// The coupled quantities in which it takes part, if it has no use for the others.

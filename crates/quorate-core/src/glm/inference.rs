@@ -19,7 +19,7 @@ impl Model for Glm {
     fn evidence(&mut self, x: &[f64], sandwich: bool) -> Option<Evidence> {
         let (mut deviance, mut pearson) = (0.0, 0.0);
         let mut information = vec![0.0; self.data.count()];
-        let mut squared_slopes = information.clone();
+        let (mut slopes, is_clustered) = (information.clone(), !self.data.rows.groups.is_empty());
         let eta = self.data.predictors(x);
         for row in self.data.counted() {
             let (y, weight) = (self.data.rows.targets[row], self.data.weight(row));
@@ -27,15 +27,30 @@ impl Model for Glm {
             let expected = self.loss.information(y, eta[row]);
             deviance += 2.0 * weight * (at.value - self.loss.least(y));
             pearson += weight * at.slope * at.slope / expected.max(1e-100);
-            information[row] = weight * if sandwich { at.curvature } else { expected };
-            squared_slopes[row] = (weight * at.slope).powi(2);
+            // Clustered errors take the expected information, as in Zeileis, Köll and Graham (2020).
+            information[row] = weight
+                * if sandwich && !is_clustered {
+                    at.curvature
+                } else {
+                    expected
+                };
+            slopes[row] = weight * at.slope;
         }
         let (design, all) = (self.data.design(), Vec::from_iter(0..x.len()));
         Some(Evidence {
             deviance,
             pearson,
             information: gram(design, &mut information, &all),
-            scores: sandwich.then(|| gram(design, &mut squared_slopes, &all)),
+            scores: sandwich.then(|| match is_clustered {
+                true => self.data.score_products(x.len(), |row, score| {
+                    design.add_transposed(row..row + 1, &[slopes[row]], score)
+                }),
+                false => gram(
+                    design,
+                    &mut Vec::from_iter(slopes.iter().map(|slope| slope * slope)),
+                    &all,
+                ),
+            }),
         })
     }
 

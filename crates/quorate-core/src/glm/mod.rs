@@ -8,20 +8,26 @@ mod gram;
 mod inference;
 mod lanes;
 pub mod loss;
+mod mixed;
 mod model;
 mod multinomial;
+mod negative_binomial;
 mod observations;
 mod piecewise;
+mod spread;
 mod summary;
 #[cfg(test)]
 mod tests;
 
-pub use cox::Cox;
+pub use cox::{Cox, FollowUp, RiskSets};
 pub use design::{Design, SparseRows};
+pub use mixed::RandomIntercept;
 pub use model::{Evidence, Model};
 pub use multinomial::{Multinomial, softmax};
-pub use observations::{Observations, Weighted};
+pub use negative_binomial::NegativeBinomial;
+pub use observations::{Observations, Weighted, area_under_curve};
 pub use piecewise::PiecewiseGlm;
+pub use spread::{Spread, WithSpread};
 
 use crate::linalg::{Symmetric, axpy, largest_eigenvalue};
 use crate::{Curved, Function, Smooth};

@@ -1,5 +1,6 @@
 //! What a statistician may ask of a site's fᵢ, beyond minimizing it.
 
+use super::Cox;
 use crate::Function;
 use crate::linalg::Symmetric;
 use crate::saved::Nested;
@@ -27,6 +28,11 @@ pub trait Model: Function {
         None
     }
 
+    /// The survival model that this is, if it is one.
+    fn survival(&mut self) -> Option<&mut Cox> {
+        None
+    }
+
     /// The log-likelihood with all its constants, if the model has one.
     fn log_likelihood(&mut self, _x: &[f64], _dispersion: f64) -> Option<f64> {
         None
@@ -41,6 +47,6 @@ pub struct Evidence {
     pub pearson: f64,
     /// The expected Hessian, or for a sandwich the observed one.
     pub information: Symmetric,
-    /// For a sandwich: the sum of the outer products of the rows' gradients.
+    /// For a sandwich: the sum of the outer products of the rows' gradients, or of the clusters'.
     pub scores: Option<Symmetric>,
 }

@@ -229,8 +229,15 @@ impl Model for Multinomial {
             deviance,
             pearson: 0.0,
             information: self.blocks(&all, |row, p, a, b| data.weight(row) * curvature(p, a, b)),
-            scores: sandwich
-                .then(|| self.blocks(&all, |row, p, a, b| score(row, p, a) * score(row, p, b))),
+            scores: sandwich.then(|| match data.rows.groups.is_empty() {
+                true => self.blocks(&all, |row, p, a, b| score(row, p, a) * score(row, p, b)),
+                false => data.score_products(x.len(), |row, sums| {
+                    let p = &self.chances[row * self.classes..][..self.classes];
+                    let slopes = Vec::from_iter((0..self.classes).map(|k| score(row, p, k)));
+                    data.design()
+                        .add_each_transposed(row..row + 1, self.classes, &slopes, sums);
+                }),
+            }),
         })
     }
 

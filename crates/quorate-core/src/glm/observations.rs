@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Design;
-use crate::linalg::axpy;
+use super::{Design, FollowUp};
+use crate::linalg::{Symmetric, add_outer, axpy};
 
 /// A site's rows.
 pub struct Observations {
@@ -14,8 +14,23 @@ pub struct Observations {
     pub targets: Vec<f64>,
     /// One per row, or none.
     pub offsets: Vec<f64>,
-    /// One per row for a survival model, and otherwise none.
-    pub times: Vec<f64>,
+    /// Empty but for a survival model.
+    pub follow_up: FollowUp,
+    /// Each row's cluster or group, numbered from 0. Empty if rows are independent.
+    pub groups: Vec<u32>,
+}
+
+impl Observations {
+    /// Independent rows, with no offsets and no times.
+    pub fn new(design: Design, targets: Vec<f64>) -> Self {
+        Self {
+            design,
+            targets,
+            offsets: Vec::new(),
+            follow_up: FollowUp::default(),
+            groups: Vec::new(),
+        }
+    }
 }
 
 /// Rows and their weights.
@@ -100,20 +115,66 @@ impl Weighted {
         eta
     }
 
+    /// The rows that count, group by group. With no groups, each row is one.
+    pub(super) fn by_group(&self) -> Vec<Vec<usize>> {
+        let groups = &self.rows.groups;
+        let count = groups
+            .iter()
+            .max()
+            .map_or(self.count(), |&last| last as usize + 1);
+        let mut members = vec![Vec::new(); count];
+        self.counted().for_each(|row| {
+            members[groups.get(row).map_or(row, |&group| group as usize)].push(row)
+        });
+        members.retain(|rows| !rows.is_empty());
+        members
+    }
+
+    /// Σ UUᵀ over the groups, where U is the sum of what `add_score` adds for each of a group's rows.
+    pub(super) fn score_products(
+        &self,
+        dimension: usize,
+        add_score: impl Fn(usize, &mut [f64]),
+    ) -> Symmetric {
+        let (mut score, mut lower) = (vec![0.0; dimension], vec![0.0; dimension * dimension]);
+        for rows in self.by_group() {
+            score.fill(0.0);
+            rows.into_iter().for_each(|row| add_score(row, &mut score));
+            add_outer(1.0, &score, &mut lower);
+        }
+        Symmetric::from_lower(dimension, lower)
+    }
+
+    /// η, the weight and the target of each row that counts, by ascending η.
+    pub fn ranked(&self, x: &[f64]) -> Vec<[f64; 3]> {
+        let eta = self.predictors(x);
+        let mut rows = Vec::from_iter(
+            self.counted()
+                .map(|row| [eta[row], self.weight(row), self.rows.targets[row]]),
+        );
+        rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        rows
+    }
+
     /// The chance that a row of class 1 has a larger η than one of class 0, with ties as half.
     /// `None` if a class is absent.
     pub fn auc(&self, x: &[f64]) -> Option<f64> {
-        let (eta, mut order) = (self.predictors(x), Vec::from_iter(0..self.count()));
-        order.sort_by(|&a, &b| eta[a].total_cmp(&eta[b]));
-        let (mut below, mut area) = ([0.0; 2], 0.0);
-        for tied in order.chunk_by(|&a, &b| eta[a] == eta[b]) {
-            let mut here = [0.0; 2];
-            for &row in tied {
-                here[usize::from(self.rows.targets[row] > 0.0)] += self.weight(row);
-            }
-            area += here[1] * (below[0] + here[0] / 2.0);
-            axpy(1.0, &here, &mut below);
-        }
-        Some(area / (below[0] * below[1])).filter(|auc| auc.is_finite())
+        let rows = self.ranked(x);
+        let tied = rows.chunk_by(|a, b| a[0] == b[0]).map(|tied| {
+            tied.iter().fold([0.0; 2], |[zeros, ones], [_, weight, y]| {
+                [zeros + weight * (1.0 - y), ones + weight * y]
+            })
+        });
+        area_under_curve(tied)
     }
+}
+
+/// The AUC, from the weights of class 0 and of class 1 at each ascending score. `None` if a class is absent.
+pub fn area_under_curve(by_score: impl Iterator<Item = [f64; 2]>) -> Option<f64> {
+    let (mut below, mut area) = ([0.0; 2], 0.0);
+    for here in by_score {
+        area += here[1] * (below[0] + here[0] / 2.0);
+        axpy(1.0, &here, &mut below);
+    }
+    Some(area / (below[0] * below[1])).filter(|auc| auc.is_finite())
 }

@@ -25,12 +25,7 @@ fn model(rows: usize, dense: usize, width: usize) -> (Glm, Array2<f64>, Array1<f
         sparse.starts.push(sparse.values.len());
     }
     let design = Design::new(full.slice(s![.., ..dense]).to_owned(), sparse);
-    let observations = Observations {
-        design,
-        targets: targets.to_vec(),
-        offsets: Vec::new(),
-        times: Vec::new(),
-    };
+    let observations = Observations::new(design, targets.to_vec());
     let glm = Glm::new(
         Weighted::new(observations.into(), Vec::new(), rows as f64),
         Box::new(Logistic),

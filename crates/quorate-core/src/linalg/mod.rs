@@ -17,4 +17,5 @@ pub(crate) use sparse::SparseSystem;
 pub use spectrum::largest_eigenvalue;
 pub use symmetric::Symmetric;
 pub(crate) use tiled::Tiled;
+pub(crate) use vector::add_outer;
 pub use vector::{axpy, difference, distance, dot, norm, sum_over, update, wide};

@@ -133,6 +133,33 @@ impl Symmetric {
         found.unwrap_or_default()
     }
 
+    /// The matrix with its negative eigenvalues made positive, once its diagonal is scaled to ±1.
+    /// `None` if it has none beyond rounding.
+    pub fn mirrored(&self) -> Option<Self> {
+        const ROUNDING: f64 = 1e-9;
+        let scales = Vec::from_iter(
+            self.diagonal()
+                .iter()
+                .map(|entry| entry.abs().sqrt().max(1e-100)),
+        );
+        let scaled = Self::from_fn(self.size, |i, j| self.row(i)[j] / (scales[i] * scales[j]));
+        let found = scaled.view().self_adjoint_eigen(Side::Lower).ok()?;
+        let (values, vectors) = (found.S(), found.U());
+        let negative = (0..self.size)
+            .take_while(|&k| values[k] < -ROUNDING)
+            .count();
+        let excess = |i, j| {
+            (0..negative)
+                .map(|k| values[k] * vectors[(i, k)] * vectors[(j, k)])
+                .sum::<f64>()
+        };
+        (negative > 0).then(|| {
+            Self::from_fn(self.size, |i, j| {
+                self.row(i)[j] - 2.0 * scales[i] * scales[j] * excess(i, j)
+            })
+        })
+    }
+
     /// The eigenvectors of the `count` largest eigenvalues, one after another and the largest first.
     pub fn leading_eigenvectors(&self, count: usize) -> Option<Vec<f64>> {
         let found = self.view().self_adjoint_eigen(Side::Lower).ok()?;

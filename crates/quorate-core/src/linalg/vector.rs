@@ -35,6 +35,13 @@ pub fn axpy(a: f64, x: &[f64], y: &mut [f64]) {
     }
 }
 
+/// Adds factor·vvᵀ to the lower triangle of a row-major square.
+pub(crate) fn add_outer(factor: f64, v: &[f64], lower: &mut [f64]) {
+    for (i, entry) in v.iter().enumerate() {
+        axpy(factor * entry, &v[..=i], &mut lower[i * v.len()..][..=i]);
+    }
+}
+
 /// a − b.
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     debug_assert_eq!(a.len(), b.len());

@@ -1,5 +1,8 @@
 //! Reads CSV and its relatives into a [`Table`].
 
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::error::TableError;
 use super::header::Header;
 use super::layout::{Kind, Layout};
@@ -8,7 +11,7 @@ use super::number::Reading;
 use super::rows::{Failure, Filter, ParsedRows, RowParser};
 use super::survey::{Reach, Survey, Tally};
 use super::{LevelColumn, NumberColumn, Part, Request, Table, advice};
-use crate::FileError;
+use crate::{FileError, capacity};
 
 pub(super) fn read(header: &Header, request: &Request, part: &Part) -> Result<Table, FileError> {
     let filter = match part {
@@ -34,6 +37,9 @@ pub(super) fn read(header: &Header, request: &Request, part: &Part) -> Result<Ta
     let mut notes = notes(&layout, &parsed);
     let respell = |((column, kind), written): ((usize, Kind), Levels)| {
         let name = &header.names[column];
+        if kind == Kind::Verbatim {
+            return written;
+        }
         if kind == Kind::Text {
             notes.extend(advice::on_levels(name, &written.levels, false));
             return written;
@@ -54,7 +60,7 @@ pub(super) fn read(header: &Header, request: &Request, part: &Part) -> Result<Ta
 
 fn read_rows(layout: &Layout, filter: Option<&Filter>, part: &Part) -> Result<ParsedRows, Failure> {
     let header = layout.header;
-    let parser = RowParser::new(layout, filter);
+    let (parser, cells) = (RowParser::new(layout, filter), AtomicUsize::new(0));
     let mut all = ParsedRows {
         lacking: vec![0; header.names.len()],
         ..ParsedRows::default()
@@ -63,7 +69,12 @@ fn read_rows(layout: &Layout, filter: Option<&Filter>, part: &Part) -> Result<Pa
         layout.level_columns().map(|_| Coded::default()).collect();
     part.blocks(header.path, header.syntax(), header.body)?
         .parse_in_order(
-            |block| parser.parse(block),
+            |block| {
+                let parsed = parser.parse(block)?;
+                let more = parsed.numbers.len() + parsed.rows * parsed.levels.len() / 2;
+                capacity::require_cells(header.path, cells.fetch_add(more, Relaxed) + more)?;
+                Ok::<_, Failure>(parsed)
+            },
             |parsed| {
                 all.rows += parsed.rows;
                 all.dropped += parsed.dropped;

@@ -1,11 +1,12 @@
 //! Decides what to do with each column, from the request and the file's head.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::error::TableError;
 use super::header::Header;
 use super::levels::Spelling;
 use super::number::Mark;
+use super::request::Wish;
 use super::survey::{Reach, Survey, Tally};
 use super::{Limit, Request, name_key};
 use crate::FileError;
@@ -36,6 +37,8 @@ pub(super) enum Kind {
     NumberLabels,
     /// Class labels that are text.
     TextLabels,
+    /// It is only to be copied.
+    Verbatim,
 }
 
 pub(super) struct Layout<'a> {
@@ -119,32 +122,21 @@ fn requested_roles(
     request: &Request,
     split_column: Option<usize>,
 ) -> Result<Vec<Role>, FileError> {
-    let [drop, numeric, categorical, labels] = [
-        &request.drop,
-        &request.numeric,
-        &request.categorical,
-        &request.labels,
-    ]
-    .map(|names| {
-        names
-            .iter()
-            .map(|name| name_key(name))
-            .collect::<HashSet<_>>()
-    });
+    let wish = request.wishes();
     let mut first_with_key = HashMap::default();
     let mut roles = Vec::with_capacity(header.names.len());
     for (column, name) in header.names.iter().enumerate() {
         let key = name_key(name);
-        let role = match &key {
+        let role = match wish(name) {
             _ if column == 0 && header.has_row_names => Role::Skipped,
             _ if name.is_empty() => Role::Unnamed,
             _ if split_column == Some(column) => Role::SplitKey,
-            key if drop.contains(key) => Role::Skipped,
-            key if numeric.contains(key) => Role::Number { required: true },
-            key if categorical.contains(key) => Role::Levels(Kind::Categorical),
-            key if labels.contains(key) => Role::Levels(Kind::NumberLabels),
-            _ if request.named_only => Role::Skipped,
-            _ => Role::Number { required: false },
+            Wish::Nothing => Role::Skipped,
+            Wish::Numbers => Role::Number { required: true },
+            Wish::Levels => Role::Levels(Kind::Categorical),
+            Wish::Labels => Role::Levels(Kind::NumberLabels),
+            Wish::Verbatim => Role::Levels(Kind::Verbatim),
+            Wish::Either => Role::Number { required: false },
         };
         if is_used(role)
             && let Some(first) = first_with_key.insert(key, column)

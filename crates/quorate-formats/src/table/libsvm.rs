@@ -1,6 +1,8 @@
 //! Reads LIBSVM files: `label index:value index:value ... # comment`.
 
 use std::path::Path;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use memchr::{memchr, memchr_iter};
 
@@ -11,8 +13,8 @@ use super::format::Head;
 use super::number::{Mark, parse_plain, parse_start};
 use super::records::{Position, Syntax};
 use super::{Limit, Part, Sparse};
-use crate::FileError;
 use crate::text::decode;
+use crate::{FileError, capacity};
 
 const SAMPLED_LINES: usize = 200;
 /// Starts the entry that names a row's query in ranking data. It is not a feature.
@@ -53,10 +55,14 @@ pub(super) fn read(path: &Path, part: &Part, limit: Option<&Limit>) -> Result<Sp
     if let Part::Value { .. } = part {
         return Err(FileError::new(path, TableError::NothingToSplitBy));
     }
-    let mut all = no_rows();
+    let (mut all, cells) = (no_rows(), AtomicUsize::new(0));
     part.blocks(path, Syntax::Lines, Position::START)?
         .parse_in_order(
-            |block| parse_block(path, block, limit),
+            |block| {
+                let rows = parse_block(path, block, limit)?;
+                let more = rows.labels.len() + rows.values.len();
+                capacity::require_cells(path, cells.fetch_add(more, Relaxed) + more).map(|()| rows)
+            },
             |rows| {
                 let before = all.values.len();
                 all.starts

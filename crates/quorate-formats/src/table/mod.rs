@@ -21,6 +21,7 @@ mod missing;
 mod number;
 mod parts;
 mod records;
+mod request;
 mod rows;
 mod sample;
 pub(crate) mod sheet;
@@ -33,52 +34,7 @@ use crate::file::unchanged;
 use crate::{FileError, Place};
 use format::Format;
 pub use parts::{Part, split, split_by};
-
-/// How to read a table's columns. Names match by [`name_key`], and one that the file lacks
-/// is not an error.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Request {
-    /// Names for a file without a header. Empty if the file has one.
-    pub columns: Vec<String>,
-    /// Left out: never parsed, and never the reason that a row is dropped.
-    pub drop: Vec<String>,
-    /// Read as levels even if they are numbers. `1`, `1.0` and `1,0` are the level `1`.
-    pub categorical: Vec<String>,
-    /// More marks for a missing cell.
-    pub missing: Vec<String>,
-    /// Must be numbers: any text is an error.
-    pub numeric: Vec<String>,
-    /// Read like `categorical`, except that text among numbers is an error.
-    pub labels: Vec<String>,
-    /// Columns among `numeric` whose numbers have a limit.
-    pub limits: Vec<(String, Limit)>,
-    /// The limit of a LIBSVM file's labels.
-    pub label_limit: Option<Limit>,
-    /// Leaves out every column that is not in `numeric`, `categorical` or `labels`.
-    pub named_only: bool,
-    /// Keeps incomplete rows. A missing number is then NaN, and a missing level is empty.
-    pub keep_incomplete: bool,
-}
-
-/// Refuses negative numbers, and perhaps zero.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Limit {
-    /// Whether 0 passes.
-    pub allows_zero: bool,
-    /// The option to name in the error.
-    pub option: String,
-}
-
-impl Limit {
-    fn check(&self, x: f64) -> Result<(), error::TableError> {
-        let wanted = match self.allows_zero {
-            true if x < 0.0 => "a number that is 0 or more",
-            false if x <= 0.0 => "a number above 0",
-            _ => return Ok(()),
-        };
-        Err(error::TableError::OutOfRange(self.option.clone(), wanted))
-    }
-}
+pub use request::{Limit, Request};
 
 /// What a file, or a part of one, holds.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,9 +1,8 @@
 //! Reads a Parquet file's columns with their types, and then by the rules of a table in memory.
 
-use foldhash::HashSet;
-
 use super::header::Header;
 use super::memory::{Cells, Column, Memory, Values, share};
+use super::request::Wish;
 use super::{Part, Request, Rows, name_key};
 use crate::FileError;
 use crate::binary::parquet::{self, Loaded, Wanted};
@@ -71,21 +70,13 @@ fn load(
     split_by: Option<&str>,
     (index, count): (usize, usize),
 ) -> Result<Memory, FileError> {
-    let keys = |names: &Vec<String>| HashSet::from_iter(names.iter().map(|name| name_key(name)));
-    let [drop, numeric, categorical, labels] = [
-        &request.drop,
-        &request.numeric,
-        &request.categorical,
-        &request.labels,
-    ]
-    .map(keys);
-    let wanted = Vec::from_iter(header.names.iter().map(|name| match &name_key(name) {
-        key if split_by.is_some_and(|column| name_key(column) == *key) => Wanted::Levels,
-        key if key.is_empty() || drop.contains(key) => Wanted::Nothing,
-        key if numeric.contains(key) => Wanted::AsTyped,
-        key if categorical.contains(key) || labels.contains(key) => Wanted::Levels,
-        _ if request.named_only => Wanted::Nothing,
-        _ => Wanted::AsTyped,
+    let wish = request.wishes();
+    let wanted = Vec::from_iter(header.names.iter().map(|name| match wish(name) {
+        _ if split_by.is_some_and(|column| name_key(column) == name_key(name)) => Wanted::Levels,
+        _ if name_key(name).is_empty() => Wanted::Nothing,
+        Wish::Nothing => Wanted::Nothing,
+        Wish::Levels | Wish::Labels | Wish::Verbatim => Wanted::Levels,
+        Wish::Numbers | Wish::Either => Wanted::AsTyped,
     }));
     let mut used = (0..wanted.len()).filter(|&column| wanted[column] != Wanted::Nothing);
     used.try_for_each(|column| header.require_flat(column))?;

@@ -63,6 +63,8 @@ impl Kept {
 pub enum Consent {
     /// A sparse block of its program, with scaled private coefficients, for interior-sparse
     Structure,
+    /// When its events happened, and sums over the rows at risk then, for a common baseline and for curves
+    EventTimes,
 }
 
 /// A worker's part of a stochastic program.
@@ -104,6 +106,12 @@ pub struct Source {
     /// Whether it leaves its name and its own counts out of what it says of its rows.
     #[serde(skip)]
     pub hides_own_figures: bool,
+    /// Whether the job has secure sums.
+    #[serde(skip)]
+    pub masks_sums: bool,
+    /// The job's seed.
+    #[serde(skip)]
+    pub seed: u64,
     /// Its data, if that is in memory. `path` then only names it.
     #[serde(skip)]
     pub held: Option<Held>,
@@ -126,6 +134,8 @@ impl Source {
             out: None,
             drafts: None,
             hides_own_figures: false,
+            masks_sums: false,
+            seed: 0,
             checkpoint: None,
             min_rows: 0,
             consents: Vec::new(),
@@ -166,6 +176,15 @@ impl Source {
                 parsed: Mutex::default(),
             })
         });
+    }
+
+    /// Its file's name, which may leave the site.
+    pub(crate) fn file_name(&self) -> String {
+        self.path
+            .file_name()
+            .unwrap_or_default()
+            .display()
+            .to_string()
     }
 
     pub(crate) fn memory(&self) -> Option<&Memory> {

@@ -2,12 +2,15 @@
 
 use quorate_net::Halt;
 use quorate_net::collective::Collective;
-use quorate_net::wire::FitDescribe;
+use quorate_net::query::Query;
+use quorate_net::query::study::Counts;
+use quorate_net::wire::{Census, FitDescribe};
 
 use super::Columns;
 use super::coordinates::Coordinates;
+use super::features::Origin;
 use super::moments::Measured;
-use super::schema::{Origin, Schema};
+use super::schema::Schema;
 use crate::report::listed;
 
 /// What all sites' matrices have in common.
@@ -15,18 +18,41 @@ pub(crate) struct Agreement {
     pub(crate) schema: Schema,
     pub(crate) moments: Measured,
     pub(crate) coordinates: Coordinates,
+    /// Zeros, unless the variables are derived.
+    pub(crate) census: Counts,
 }
 
 impl Agreement {
-    /// Takes two rounds.
+    /// Takes two rounds, and more for knots at quantiles.
     pub(crate) async fn reach(net: &mut Collective<'_>, columns: &Columns) -> Result<Self, Halt> {
-        let schema = Schema::agree(columns, net.sum(FitDescribe {}).await?)?;
+        let (mut schema, census) = match &columns.derivation {
+            None => (
+                Schema::agree(columns, net.sum(FitDescribe {}).await?)?,
+                Counts::default(),
+            ),
+            // A worker of the first release, which would ignore a filter, fails at the census.
+            Some(derivation) => {
+                let declared = derivation.declared().map(|(_, levels)| levels.len()).sum();
+                let (census, described) = net
+                    .sum((Census {}.shaped(declared), FitDescribe {}))
+                    .await?;
+                let mut schema = Schema::agree(columns, described)?;
+                schema.warnings.extend(
+                    derivation
+                        .apply(net, columns, &mut schema.layout, &census.declared)
+                        .await?,
+                );
+                (schema, census)
+            }
+        };
+        schema.list_features(columns)?;
         let moments = Measured::pool(&net.sum(schema.layout.clone()).await?)?;
         let coordinates = Coordinates::choose(columns, &schema, &moments)?;
         Ok(Self {
             schema,
             moments,
             coordinates,
+            census,
         })
     }
 
@@ -46,6 +72,29 @@ impl Agreement {
                 schema.lacking
             ));
         }
+        let is_interaction = |term: usize| {
+            schema
+                .layout
+                .terms
+                .get(term)
+                .is_some_and(|term| term.factors.len() > 1)
+        };
+        let constant = self
+            .coordinates
+            .constant
+            .iter()
+            .map(|&k| &schema.features[k]);
+        let cells = listed(
+            constant
+                .filter(|feature| {
+                    feature.origin == Origin::Level && feature.term.is_some_and(is_interaction)
+                })
+                .map(|feature| &feature.name),
+        );
+        warnings.extend(
+            (!cells.is_empty())
+                .then(|| format!("left out because they are zero in every row: {cells}.")),
+        );
         let single_level = schema
             .layout
             .columns

@@ -2,6 +2,7 @@
 
 use quorate_formats::table::{Limit, Request};
 
+use super::Derivation;
 use crate::dataset::Data;
 
 /// Describes a design. Every column that has no role here, and is not dropped, is a feature.
@@ -22,6 +23,10 @@ pub(crate) struct Columns {
     pub(crate) log_link: bool,
     /// Whether the answer lists `intercept` among the features, so that none may have that name.
     pub(crate) names_intercept: bool,
+    /// Set if the variables are computed from the columns. The roles above then add to its formula.
+    pub(crate) derivation: Option<Derivation>,
+    /// Into how many folds each site deals its rows.
+    pub(crate) folds: Option<u32>,
 }
 
 /// The column to predict.
@@ -64,6 +69,10 @@ impl Columns {
             .map_or(TargetKind::Number, |target| target.kind)
     }
 
+    pub(super) fn pools_times(&self) -> bool {
+        self.derivation.as_ref().is_some_and(|own| own.pools_times)
+    }
+
     fn target_column(&self) -> Option<&String> {
         self.target.as_ref()?.column.as_ref()
     }
@@ -85,6 +94,9 @@ impl Columns {
 
     /// How the reader should treat each column.
     pub(crate) fn request(&self) -> Request {
+        if let Some(derivation) = &self.derivation {
+            return derivation.request(self);
+        }
         let (kind, target) = (self.target_kind(), self.target_column().cloned());
         let limit = |allows_zero, option: &str| Limit {
             allows_zero,

@@ -1,11 +1,13 @@
 //! Warnings from comparing the sites: their levels, their numbering and their dropped rows.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use quorate_core::partition::pieces;
 use quorate_formats::table::{level_key, name_key};
 
+use super::Derivation;
 use super::facts::Remark;
+use crate::formula::Expression;
 use crate::report::listed;
 
 /// A site, and its levels of one column.
@@ -29,7 +31,7 @@ pub(super) fn warnings(remarks: &[Remark], sites: &[String]) -> Vec<String> {
                     .push((site, levels));
             }
             Remark::FromZero { site } => from_zero.push(site),
-            Remark::Lacking { .. } | Remark::Marks { .. } => {}
+            Remark::Lacking { .. } | Remark::Marks { .. } | Remark::Found { .. } => {}
         }
     }
     let about = |(column, held): &(&str, Vec<Held>)| {
@@ -63,17 +65,20 @@ fn in_other_case(column: &str, held: &[Held]) -> Option<String> {
     })
 }
 
-/// A site with one level may well be the only one to have it.
+/// Two sites are alike if they share half of the levels of the one with fewer. A site with one level
+/// may well be the only one to have it.
 fn disjoint(column: &str, held: &[Held]) -> Option<String> {
-    let held = Vec::from_iter(held.iter().filter(|(_, levels)| levels.len() > 1));
-    let (mut first, mut links) = (HashMap::new(), Vec::new());
-    for (node, (_, levels)) in held.iter().enumerate() {
-        links.extend(
-            levels
-                .iter()
-                .map(|level| (*first.entry(level_key(level)).or_insert(node), node)),
-        );
-    }
+    let mut seen = HashSet::new();
+    let several = held.iter().filter(|(_, levels)| levels.len() > 1);
+    let held = Vec::from_iter(several.filter(|(_, levels)| seen.insert(*levels)));
+    let keys =
+        |(_, levels): &&Held| BTreeSet::from_iter(levels.iter().map(|level| level_key(level)));
+    let keys = Vec::from_iter(held.iter().map(keys));
+    let are_alike = |&(a, b): &(usize, usize)| {
+        2 * keys[a].intersection(&keys[b]).count() >= keys[a].len().min(keys[b].len())
+    };
+    let pairs = (0..held.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
+    let links = Vec::from_iter(pairs.filter(are_alike));
     let piece = pieces(held.len(), &links);
     let ((other_site, others), (site, levels)) = (
         held[piece.iter().position(|own| *own != piece[0])?],
@@ -84,6 +89,22 @@ fn disjoint(column: &str, held: &[Held]) -> Option<String> {
         listed(*levels),
         listed(*others)
     ))
+}
+
+/// A text that no row has is most often misspelt.
+pub(super) fn unfound(remarks: &[Remark], derivation: &Derivation) -> Option<String> {
+    let is_found = |&(column, text): &(&str, &str)| {
+        remarks.iter().any(|remark| matches!(remark, Remark::Found { column: c, text: t } if c == column && t == text))
+    };
+    let sought = derivation.expressions().flat_map(Expression::sought_texts);
+    let names = listed(
+        sought
+            .filter(|pair| !is_found(pair))
+            .map(|(column, text)| format!("{column} is {text:?}")),
+    );
+    (!names.is_empty()).then(|| {
+        format!("no site reports a row in which {names}. Check the spelling and the letter case.")
+    })
 }
 
 /// For each column, the sites that dropped rows for it, as in `age (east 3, west 1)`.

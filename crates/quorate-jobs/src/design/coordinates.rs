@@ -3,8 +3,9 @@
 use quorate_net::Fault;
 use quorate_net::wire::FitPrepare;
 
+use super::features::Origin;
 use super::moments::Measured;
-use super::schema::{Origin, Schema};
+use super::schema::Schema;
 use super::{Columns, TargetKind};
 
 /// A LIBSVM feature with a greater share of non-zeros is stored densely, and can then be centred.
@@ -95,6 +96,7 @@ impl Coordinates {
                     0.0
                 },
                 sharp: false,
+                spread_unit: 0.0,
             },
         })
     }
@@ -108,9 +110,11 @@ impl Coordinates {
         self.blocks * self.width()
     }
 
-    /// The feature that a coordinate of θ belongs to. `None` for an intercept.
+    /// The feature that a coordinate of θ belongs to. `None` for an intercept or a spread.
     pub(crate) fn feature(&self, coordinate: usize) -> Option<usize> {
-        let slot = (coordinate % self.width()).checked_sub(self.offset)?;
+        let slot = (coordinate % self.width())
+            .checked_sub(self.offset)
+            .filter(|_| coordinate < self.dimension())?;
         Some(self.preparation.features[slot] as usize)
     }
 

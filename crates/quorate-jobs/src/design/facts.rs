@@ -5,7 +5,7 @@ use quorate_net::wire::Fact;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Statement<'a> {
+pub(crate) enum Statement<'a> {
     /// The site's rows are in LIBSVM format.
     Libsvm {
         site: &'a str,
@@ -37,7 +37,7 @@ pub(super) enum Statement<'a> {
 }
 
 impl<'a> Statement<'a> {
-    pub(super) fn write(self) -> Fact {
+    pub(crate) fn write(self) -> Fact {
         let words = match self {
             Self::Libsvm { site } => vec!["libsvm", site],
             Self::Table { site } => vec!["table", site],
@@ -52,7 +52,7 @@ impl<'a> Statement<'a> {
         }
     }
 
-    pub(super) fn read(fact: &'a Fact) -> Result<Self, Fault> {
+    pub(crate) fn read(fact: &'a Fact) -> Result<Self, Fault> {
         Ok(
             match Vec::from_iter(fact.words.iter().map(String::as_str))[..] {
                 ["libsvm", site] => Self::Libsvm { site },
@@ -73,7 +73,7 @@ impl<'a> Statement<'a> {
 /// It travels as [`Statement::Has`], with a name that no column has, so the first release passes over it.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Remark {
+pub(crate) enum Remark {
     /// A column's levels at one site, if they are few.
     Levels {
         site: String,
@@ -89,10 +89,12 @@ pub(super) enum Remark {
     FromZero { site: String },
     /// It has applied `--missing`, which the first release would ignore.
     Marks { site: String },
+    /// A text that the job looks for in a column, and that the site has.
+    Found { column: String, text: String },
 }
 
 impl Remark {
-    pub(super) fn write(&self) -> Fact {
+    pub(crate) fn write(&self) -> Fact {
         let json = serde_json::to_string(self).expect("a remark has only string keys");
         Statement::Has {
             column: &format!("\0{json}"),
@@ -100,7 +102,7 @@ impl Remark {
         .write()
     }
 
-    pub(super) fn read(column: &str) -> Option<Self> {
+    pub(crate) fn read(column: &str) -> Option<Self> {
         serde_json::from_str(column.strip_prefix('\0')?).ok()
     }
 }

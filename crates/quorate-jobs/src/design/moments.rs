@@ -13,7 +13,7 @@ const CONSTANT_SPREAD: f64 = 1e-13;
 
 /// One site's weighted sums over a column's non-zero entries, shifted by the first of them.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Accumulator {
+pub(crate) struct Accumulator {
     count: f64,
     shift: f64,
     sum: f64,
@@ -21,7 +21,7 @@ pub(super) struct Accumulator {
 }
 
 impl Accumulator {
-    pub(super) fn add(&mut self, x: f64, weight: f64) {
+    pub(crate) fn add(&mut self, x: f64, weight: f64) {
         if x != 0.0 {
             if self.count == 0.0 {
                 self.shift = x;
@@ -33,7 +33,7 @@ impl Accumulator {
         }
     }
 
-    pub(super) fn sums(&self) -> ColumnSums {
+    pub(crate) fn sums(&self) -> ColumnSums {
         let shifted = TwoFloat::new_mul(self.count, self.shift);
         ColumnSums {
             weight: self.count,
@@ -67,6 +67,11 @@ pub(crate) struct Moments {
 }
 
 impl Moments {
+    /// For a column of so many rows, each of weight 1.
+    pub(crate) fn of_rows(column: &ColumnSums, rows: f64) -> Self {
+        Self::pool(column, rows.into())
+    }
+
     fn pool(column: &ColumnSums, weight: TwoFloat) -> Self {
         let (sum, squares) = (total(column.sum), total(column.squares));
         let rows = weight.hi();

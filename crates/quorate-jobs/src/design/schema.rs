@@ -9,36 +9,28 @@ use quorate_net::wire::FitMeasure;
 use quorate_net::wire::fit_measure::Column;
 
 use super::facts::{Remark, Statement};
+use super::features::{self, Feature, Origin};
 use super::{Columns, TargetKind, comparison};
 use crate::report::listed;
 
-const MOST_FEATURES: usize = 10_000_000;
+pub(crate) const MOST_FEATURES: usize = 10_000_000;
 
 pub(crate) struct Schema {
     pub(crate) rows: f64,
     pub(crate) dropped: f64,
     /// A sentence on where those rows lack a value, with a space before it. It may be empty.
-    pub(super) lacking: String,
+    pub(crate) lacking: String,
+    /// For each site, the columns that it lacks cells of.
+    pub(crate) remarks: Vec<Remark>,
     /// What the workers are told.
     pub(crate) layout: FitMeasure,
+    /// Empty until [`Schema::list_features`].
     pub(crate) features: Vec<Feature>,
     /// A classification's labels, from class 0.
     pub(crate) labels: Vec<String>,
     /// The sites that have rows.
     pub(crate) sites: Vec<String>,
     pub(crate) warnings: Vec<String>,
-}
-
-pub(crate) struct Feature {
-    pub(crate) name: String,
-    pub(crate) origin: Origin,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Origin {
-    Number,
-    Level,
-    Libsvm,
 }
 
 /// The sites' statements, sorted by kind.
@@ -130,19 +122,28 @@ impl<'a> Heard<'a> {
             ));
         }
         if rows < 1.0 {
+            let is_filtered = wanted
+                .derivation
+                .as_ref()
+                .is_some_and(|own| own.filter.is_some());
             return Err(format!(
-                "no site has a usable row.{} {}",
+                "no site has a usable row{}.{} {}",
+                if is_filtered {
+                    " that meets --where"
+                } else {
+                    ""
+                },
                 self.lacking(),
                 self.warnings.join(" ")
             ));
         }
-        let applies_marks = |name: &&String| {
-            self.remarks
-                .iter()
-                .any(|remark| matches!(remark, Remark::Marks { site } if site == *name))
-        };
-        if let Some(site) =
-            (self.sites.iter()).find(|site| !wanted.data.missing.is_empty() && !applies_marks(site))
+        let marked =
+            HashSet::<_>::from_iter(self.remarks.iter().filter_map(|remark| match remark {
+                Remark::Marks { site } => Some(site),
+                _ => None,
+            }));
+        if let Some(site) = (self.sites.iter())
+            .find(|site| !wanted.data.missing.is_empty() && !marked.contains(site))
         {
             return Err(format!(
                 "worker {site} is of a release that has no --missing. Upgrade it."
@@ -191,8 +192,12 @@ impl<'a> Heard<'a> {
                 .labels
                 .iter()
                 .map(|(label, sites)| format!("{label} (at {})", listed(sites)));
+            let advice = match wanted.target_kind() {
+                TargetKind::Event => "pick the event in a formula, as in Surv(time, status == 2)",
+                _ => "--loss multinomial",
+            };
             return Err(format!(
-                "this loss needs two labels, but the target has {}: {}. Use the same two at every site, or --loss multinomial.",
+                "this loss needs two labels, but the target has {}: {}. Use the same two at every site, or {advice}.",
                 labels.len(),
                 listed(found)
             ));
@@ -223,13 +228,19 @@ impl<'a> Heard<'a> {
 }
 
 impl Schema {
-    pub(super) fn agree(wanted: &Columns, described: Description) -> Result<Self, Fault> {
+    pub(crate) fn agree(wanted: &Columns, described: Description) -> Result<Self, Fault> {
         let mut heard = Heard::default();
         for fact in &described.facts.0 {
             heard.add(Statement::read(fact)?);
         }
         heard.merge_spellings();
         let (rows, dropped) = (described.rows, described.dropped);
+        heard.warnings.extend(
+            wanted
+                .derivation
+                .as_ref()
+                .and_then(|own| comparison::unfound(&heard.remarks, own)),
+        );
         heard.check(wanted, rows).map_err(Fault::new)?;
         let labels = heard.labels(wanted).map_err(Fault::new)?;
         let lacking = heard.lacking();
@@ -239,16 +250,34 @@ impl Schema {
         let column = |(name, levels): (&str, Option<BTreeSet<&str>>)| Column {
             name: name.into(),
             is_text: levels.is_some(),
+            knots: Vec::new(),
             levels: levels.into_iter().flatten().map(String::from).collect(),
         };
         let layout = FitMeasure {
             columns: heard.columns.into_iter().map(column).collect(),
             indices: described.indices.0,
             labels: labels.clone(),
+            terms: Vec::new(),
         };
-        let features = features(&layout)?;
-        let by_class = wanted.target_kind() == TargetKind::Classes;
-        if by_class && features.len() * labels.len() > MOST_FEATURES {
+        Ok(Self {
+            rows,
+            dropped,
+            lacking,
+            layout,
+            features: Vec::new(),
+            labels,
+            sites: heard.sites,
+            warnings: heard.warnings,
+            remarks: heard.remarks,
+        })
+    }
+
+    /// Once the layout has its terms.
+    pub(super) fn list_features(&mut self, wanted: &Columns) -> Result<(), Fault> {
+        let (features, labels) = (features(&self.layout)?, &self.labels);
+        if wanted.target_kind() == TargetKind::Classes
+            && features.len() * labels.len() > MOST_FEATURES
+        {
             return Err(Fault::new(format!(
                 "the features times the labels are over {MOST_FEATURES}, which is the limit."
             )));
@@ -258,37 +287,18 @@ impl Schema {
                 "a column is named intercept, as the model's own is. Rename it, or leave it out with --drop.",
             ));
         }
-        Ok(Self {
-            rows,
-            dropped,
-            lacking,
-            layout,
-            features,
-            labels,
-            sites: heard.sites,
-            warnings: heard.warnings,
-        })
+        self.features = features;
+        Ok(())
     }
 }
 
 fn features(layout: &FitMeasure) -> Result<Vec<Feature>, Fault> {
-    let mut features = Vec::new();
-    for Column {
-        name,
-        levels,
-        is_text,
-    } in &layout.columns
-    {
-        let names = levels.iter().skip(1).map(|level| format!("{name}={level}"));
-        features.extend(names.map(|name| Feature {
-            name,
-            origin: Origin::Level,
-        }));
-        features.extend((!is_text).then(|| Feature {
-            name: name.clone(),
-            origin: Origin::Number,
-        }));
+    if layout.features() > MOST_FEATURES {
+        return Err(Fault::new(format!(
+            "the sites have over {MOST_FEATURES} features, which is the limit."
+        )));
     }
+    let mut features = features::list(layout);
     let mut names = HashSet::new();
     if let Some(Feature { name, .. }) = features.iter().find(|feature| !names.insert(&feature.name))
     {
@@ -296,15 +306,11 @@ fn features(layout: &FitMeasure) -> Result<Vec<Feature>, Fault> {
             "a column and a level would both be named {name}. Rename the column."
         )));
     }
-    if features.len() + layout.indices.len() > MOST_FEATURES {
-        return Err(Fault::new(format!(
-            "the sites have over {MOST_FEATURES} features, which is the limit."
-        )));
-    }
     let names = layout.indices.iter().map(u32::to_string);
     features.extend(names.map(|name| Feature {
         name,
         origin: Origin::Libsvm,
+        term: None,
     }));
     Ok(features)
 }

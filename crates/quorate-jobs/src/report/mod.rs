@@ -18,8 +18,11 @@ pub use results::VerbResult;
 use run::{Delays, FaultCounts, GraphShape, WorkerUsage};
 pub(crate) use sheet::as_text;
 pub use sheet::{Cell, Sheet};
-pub(crate) use text::listed;
 pub use text::significant;
+pub(crate) use text::{decimals_for, listed};
+
+/// A 95% interval reaches so many normal standard errors each way.
+pub(crate) const NORMAL_95: f64 = 1.959_963_984_540_054;
 
 /// The result that `--json` prints and `result.json` stores. The docs on results explain each key.
 ///

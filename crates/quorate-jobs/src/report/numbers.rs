@@ -24,6 +24,19 @@ impl<T: Copy> Named<T> {
     pub fn index(&self) -> HashMap<&str, T> {
         self.iter().collect()
     }
+}
+
+impl<T> Named<T> {
+    /// Like [`Named::iter`], for values that are not copied.
+    pub fn entries(&self) -> impl ExactSizeIterator<Item = (&str, &T)> + Clone {
+        self.0.iter().map(|(name, value)| (&**name, value))
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<&T> {
+        self.entries()
+            .find(|(other, _)| *other == name)
+            .map(|(_, value)| value)
+    }
 
     pub(crate) fn push(&mut self, name: String, value: T) {
         self.0.push((name, value));

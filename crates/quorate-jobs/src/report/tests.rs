@@ -52,7 +52,7 @@ fn a_result_is_written_as_it_was_read_less_unknown_keys() {
         value["later"] = json!({ "release": [1] });
         let report = Report::from_json(&value.to_string()).unwrap();
         assert_eq!(report.to_json(), text);
-        page::render("", maud::html! {}, &report, &[]);
+        page::render("", None, maud::html! {}, &report, &[]);
     }
 }
 

@@ -28,3 +28,12 @@ pub(crate) fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String
         more => format!("{} and {more} more", shown.join(", ")),
     }
 }
+
+/// The decimals that show two digits of `width`, such as an interval's or a spread's.
+pub(crate) fn decimals_for(width: f64) -> usize {
+    if width > 0.0 {
+        (1.0 - width.log10().floor()).max(0.0) as usize
+    } else {
+        2
+    }
+}

@@ -70,6 +70,33 @@ impl Job {
             folder.map(|folder| is_fit.then(|| read(folder)).flatten().unwrap_or_default());
     }
 
+    /// The earlier job of a list that this one is to be compared with.
+    pub fn compared_with(&self) -> Option<&str> {
+        let AnyVerb::Fit(fit) = &self.verb else {
+            return None;
+        };
+        fit.compared_with()
+    }
+
+    /// Makes this job and the `earlier` one that it names ready for their comparison.
+    pub fn pair_with(&mut self, earlier: &mut Self) -> Result<(), String> {
+        match (&mut self.verb, &mut earlier.verb) {
+            (AnyVerb::Fit(own), AnyVerb::Fit(earlier)) => own.pair_with(earlier),
+            _ => Err("only two jobs of `fit` can be compared.".into()),
+        }
+    }
+
+    /// Takes what its comparison needs, if it has one. `find` gives an earlier job's result by its name.
+    pub fn take_earlier<'a>(
+        &mut self,
+        find: impl FnOnce(&str) -> Option<&'a Report>,
+    ) -> Result<(), Fault> {
+        match &mut self.verb {
+            AnyVerb::Fit(fit) => fit.take_earlier(|name| find(name)?.verb.as_fit()),
+            _ => Ok(()),
+        }
+    }
+
     /// Refuses options that contradict each other, before anything is started.
     pub fn check(&self) -> Result<(), String> {
         let settings = self.options.settings(self.options.graph.is_some());
@@ -158,16 +185,17 @@ impl Job {
         if source.min_rows > 0
             && !matches!(
                 self.verb,
-                AnyVerb::Fit(_) | AnyVerb::Pca(_) | AnyVerb::Schedule(_)
+                AnyVerb::Fit(_) | AnyVerb::Describe(_) | AnyVerb::Pca(_) | AnyVerb::Schedule(_)
             )
         {
-            let what = "this site has --min-rows, so it takes part only in `fit`, `pca` and `schedule`, which count rows.";
+            let what = "this site has --min-rows, so it takes part only in `fit`, `describe`, `pca` and `schedule`, which count rows.";
             return Err(Fault::new(what).at(&source.name));
         }
-        // A tree is there to spare its root what grows with the number of sites.
-
         let source = Source {
+            // A tree is there to spare its root what grows with the number of sites.
             hides_own_figures: self.options.secure_sum || self.options.is_tree,
+            masks_sums: self.options.secure_sum,
+            seed: self.options.seed,
             ..source.clone()
         };
         self.check_outputs(source.out.as_deref(), std::slice::from_ref(&source))

@@ -21,7 +21,13 @@ impl Job {
     /// The page for `report`. `trace` has the round and the optimality of each point judged.
     pub fn page(&self, report: &Report, trace: &[(f64, f64)]) -> String {
         let verb = self.verb.get();
-        page::render(&verb.title(), verb.pictures(&report.verb), report, trace)
+        page::render(
+            &verb.title(),
+            verb.lead(&report.verb),
+            verb.pictures(&report.verb),
+            report,
+            trace,
+        )
     }
 }
 

@@ -41,13 +41,24 @@ impl Job {
                 }
             }
         }
-        let inputs = sources
-            .iter()
-            .map(|source| &*source.path)
-            .chain(self.own_files());
-        let inputs = Vec::from_iter(inputs.filter_map(|path| path.canonicalize().ok()));
-        let shared = OF_EVERY_RUN.into_iter().chain(verb.tables());
-        let outputs = shared.map(|name| out.join(name)).chain(writers.into_keys());
+        let inputs = sources.iter().map(|source| &*source.path);
+        self.keep_apart(out, inputs, writers.into_keys())
+    }
+
+    /// Refuses to store a result in `out`, if it would replace one of `inputs`.
+    pub fn check_replaces_none(&self, out: &Path, inputs: &[PathBuf]) -> Result<(), Fault> {
+        self.keep_apart(out, inputs.iter().map(PathBuf::as_path), [].into_iter())
+    }
+
+    fn keep_apart<'a>(
+        &'a self,
+        out: &Path,
+        inputs: impl Iterator<Item = &'a Path>,
+        private: impl Iterator<Item = PathBuf>,
+    ) -> Result<(), Fault> {
+        let inputs = Vec::from_iter(inputs.chain(self.own_files()).flat_map(Path::canonicalize));
+        let shared = OF_EVERY_RUN.into_iter().chain(self.verb.get().tables());
+        let outputs = shared.map(|name| out.join(name)).chain(private);
         let replaced =
             outputs.filter(|path| path.canonicalize().is_ok_and(|path| inputs.contains(&path)));
         replaced.min().map_or(Ok(()), |path| {

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::dataset::Data;
 use crate::verbs::Verb;
+use crate::verbs::describe::Describe;
 use crate::verbs::fit::Fit;
 use crate::verbs::grid::Grid;
 use crate::verbs::minimize::Minimize;
@@ -20,7 +21,7 @@ use crate::verbs::solve::Solve;
 #[serde(rename_all = "snake_case")]
 pub enum AnyVerb {
     /// Fit one model over all sites' rows
-    Fit(Fit),
+    Fit(Box<Fit>),
     /// Solve linear or quadratic programs that share rows or agree on columns
     Solve(Solve),
     /// Schedule all sites' flexible loads behind one limit
@@ -31,17 +32,20 @@ pub enum AnyVerb {
     Pca(Pca),
     /// Minimize a sum of your own functions, one block per worker
     Minimize(Minimize),
+    /// Describe all sites' rows: Table 1, missing cells, or Kaplan-Meier curves
+    Describe(Box<Describe>),
 }
 
 impl AnyVerb {
     pub(crate) fn get(&self) -> &dyn Verb {
         match self {
-            Self::Fit(verb) => verb,
+            Self::Fit(verb) => &**verb,
             Self::Solve(verb) => verb,
             Self::Schedule(verb) => verb,
             Self::Grid(verb) => verb,
             Self::Pca(verb) => verb,
             Self::Minimize(verb) => verb,
+            Self::Describe(verb) => &**verb,
         }
     }
 

@@ -49,6 +49,13 @@ pub static EXAMPLES: &[Example] = &[
         files: crate::verbs::fit::examples::survival,
     },
     Example {
+        name: "trial",
+        summary: "A trial at eight centres, with a formula: a chosen reference, a spline and a random centre effect",
+        command: "fit stroke.csv --split-by centre --loss logistic --reference arm=placebo --std-errors \
+                  --formula died~arm+sex+severity+rcs(age,4)+(1|site())",
+        files: crate::verbs::fit::examples::trial,
+    },
+    Example {
         name: "graph",
         summary: "The hospitals with no hub: each talks only to its neighbours",
         command: "fit east.csv north.csv south.csv west.csv --target disease --loss logistic --graph links.txt",

@@ -1,6 +1,7 @@
 //! The verbs, and what each provides.
 
 pub(crate) mod coupled;
+pub(crate) mod describe;
 pub mod examples;
 pub(crate) mod fit;
 pub(crate) mod grid;
@@ -84,6 +85,11 @@ pub(crate) trait Verb {
 
     /// The heading of `report.html`.
     fn title(&self) -> String;
+
+    /// What a page for readers of the answer opens with. The solver's figures then go last.
+    fn lead(&self, _result: &VerbResult) -> Option<Markup> {
+        None
+    }
 
     /// The verb's own sections of `report.html`. Another verb's result has none.
     fn pictures(&self, result: &VerbResult) -> Markup;

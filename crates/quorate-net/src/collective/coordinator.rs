@@ -6,7 +6,7 @@ use async_trait::async_trait;
 
 use super::journal::Journal;
 use super::node::{Node, unpacked};
-use super::{Sparsity, Sums};
+use super::{Relay, Sparsity, Sums};
 use crate::query::Queries;
 use crate::topology::{Graph, Tree};
 use crate::wire::{Arrival, Ask, Body, Progress, Tally, Usage};
@@ -34,6 +34,7 @@ pub struct Collective<'a> {
     pub(super) posted: BTreeMap<usize, Vec<Ask>>,
     /// Their answers, until they are asked for.
     pub(super) arrived: VecDeque<Arrival>,
+    relay: Option<Box<dyn Relay>>,
 }
 
 impl<'a> Collective<'a> {
@@ -58,6 +59,7 @@ impl<'a> Collective<'a> {
             deferred: Vec::new(),
             posted: BTreeMap::new(),
             arrived: VecDeque::new(),
+            relay: None,
         }
     }
 
@@ -117,6 +119,11 @@ impl<'a> Collective<'a> {
     /// From now on, leaves out of the frames what does not concern a node.
     pub fn leave_out(&mut self, sparsity: Sparsity) {
         self.node.routes.sparsity = sparsity;
+    }
+
+    /// From now on, sums go through `relay`.
+    pub fn relay_through(&mut self, relay: Box<dyn Relay>) {
+        self.relay = Some(relay);
     }
 
     /// Sends queries whose replies are not needed ahead of the next sum, at no cost in rounds.
@@ -285,6 +292,11 @@ impl<'a> Collective<'a> {
 #[async_trait(?Send)]
 impl Sums for Collective<'_> {
     async fn sum_asks(&mut self, asks: Vec<Ask>) -> Result<Vec<Tally>, Halt> {
+        if let Some(mut relay) = self.relay.take() {
+            let tallies = relay.sum_asks(self, asks).await;
+            self.relay = Some(relay);
+            return tallies;
+        }
         self.count_rounds(self.rounds_per_sum)?;
         let deferred = self.deferred.len();
         let asks = self.deferred.drain(..).chain(asks).collect();

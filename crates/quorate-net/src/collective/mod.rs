@@ -24,4 +24,4 @@ pub use mailbox::withdraw;
 pub use neighbourhood::Neighbourhood;
 pub use node::{Coordinator, MOST_ITEMIZED, Responder, run_node};
 pub use routing::Sparsity;
-pub use sums::Sums;
+pub use sums::{Relay, Sums};

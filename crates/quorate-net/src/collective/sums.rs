@@ -13,6 +13,13 @@ pub trait Sums {
     async fn sum_asks(&mut self, asks: Vec<Ask>) -> Result<Vec<Tally>, Halt>;
 }
 
+/// Stands between a method and the workers, for a function whose every evaluation needs sums first.
+#[async_trait(?Send)]
+pub trait Relay {
+    /// Like [`Sums::sum_asks`], in as many of `net`'s rounds as it needs.
+    async fn sum_asks(&mut self, net: &mut dyn Sums, asks: Vec<Ask>) -> Result<Vec<Tally>, Halt>;
+}
+
 impl dyn Sums + '_ {
     /// Asks every worker, in one round, and combines their replies.
     pub async fn sum<Q: Queries>(&mut self, queries: Q) -> Result<Q::Replies, Halt> {

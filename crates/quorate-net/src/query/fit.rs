@@ -1,10 +1,12 @@
 //! The set-up of `fit` and `pca`, and questions about a fitted model.
 
+use std::borrow::Cow;
+
 use quorate_core::linalg::Symmetric;
 
 use super::{Disclosure, Facts, Indices, Query, zeros, zeros_if};
 use crate::layout;
-use crate::wire::fit_measure::Column;
+use crate::wire::fit_measure::{Column, Factor, Term};
 use crate::wire::{
     FitDescribe, FitFold, FitInfer, FitLikelihood, FitMeasure, FitPrepare, FitReview, FitScore,
 };
@@ -62,14 +64,50 @@ pub struct Measurements {
 }
 layout!(Measurements: ones, target, offset, leniency, features);
 
+impl Column {
+    /// How many features it gives as a factor of a term.
+    pub fn width(&self, all_levels: bool) -> usize {
+        match self.is_text {
+            true => self.levels.len().saturating_sub(usize::from(!all_levels)),
+            false => self.knots.len().saturating_sub(1).max(1),
+        }
+    }
+}
+
 impl FitMeasure {
+    /// The terms, whether or not they are spelled out.
+    pub fn all_terms(&self) -> Cow<'_, [Term]> {
+        let alone = |column| Term {
+            factors: vec![Factor {
+                column,
+                all_levels: false,
+            }],
+        };
+        match self.terms.is_empty() {
+            true => (0..self.columns.len() as u32).map(alone).collect(),
+            false => Cow::Borrowed(&self.terms),
+        }
+    }
+
+    /// How many features a term gives. One that names no column gives none.
+    pub fn width(&self, term: &Term) -> usize {
+        let width = |factor: &Factor| {
+            self.columns
+                .get(factor.column as usize)
+                .map_or(0, |column| column.width(factor.all_levels))
+        };
+        term.factors
+            .iter()
+            .map(width)
+            .fold(1, usize::saturating_mul)
+    }
+
     /// How many features the agreed columns give.
     pub fn features(&self) -> usize {
-        let width = |column: &Column| match column.is_text {
-            true => column.levels.len().saturating_sub(1),
-            false => 1,
-        };
-        self.indices.len() + self.columns.iter().map(width).sum::<usize>()
+        self.all_terms()
+            .iter()
+            .map(|term| self.width(term))
+            .fold(self.indices.len(), usize::saturating_add)
     }
 }
 

@@ -12,6 +12,7 @@ pub mod interior;
 pub mod node;
 pub mod piecewise;
 pub mod sharing;
+pub mod study;
 
 use crate::wire::{self, Tally, Task};
 pub use aggregate::{Aggregate, Facts, Indices, Maxima, Norm, Parcels, Part};
@@ -28,6 +29,10 @@ pub enum Disclosure {
     Schema,
     /// Totals and typical sizes of the data.
     Moments,
+    /// How many rows lie at each level, or in each range of a column or of the predictions.
+    Counts,
+    /// When its events happened, and sums over the rows at risk at each event time.
+    EventTimes,
     /// The value and the derivatives of the worker's function, at points that others choose.
     Derivatives,
     /// The worker's copy of the agreed point or its part in shared rows, and its prices for them.
@@ -47,7 +52,7 @@ impl Disclosure {
     pub fn has_words(self) -> bool {
         matches!(
             self,
-            Self::Housekeeping | Self::Schema | Self::Residuals | Self::SiteFit
+            Self::Housekeeping | Self::Schema | Self::Residuals | Self::SiteFit | Self::EventTimes
         )
     }
 }
@@ -117,7 +122,7 @@ tasks!(
     DescribeBlock, AlignBlock, Enrol, MoveBlock, Blend, AuditBlock, WeighRows, ForgetCost,
     FitDescribe, FitMeasure, FitPrepare, FitFold, FitScore, FitInfer, FitLikelihood, FitReview,
     DeclareShare, CoupleProgram, SizeUp, Equilibrate, Apportion, AuditShare, BoundShare, SplitStep, ProjectStep, Recentre, Reframe, Deliver,
-    MeasureBreaches, BoundBelow, MeasureGram;
+    MeasureBreaches, BoundBelow, MeasureGram, Census, CountUpTo, ListEventTimes, AgreeEventTimes, SumRisks, ShareRisks, Calibrate, Tabulate;
     Save: node::Checkpoint,
     Restore: node::Checkpoint,
     Reload: node::Checkpoint,

@@ -40,8 +40,8 @@ impl Outcome {
 
     /// Writes the files of `--out`.
     pub fn store(&self, folder: &Path) -> Result<(), Fault> {
-        self.job.check_outputs(Some(folder), &[])?;
-        let mut output = Output::into_folder(folder)?;
+        self.job.check_replaces_none(folder, &self.inputs)?;
+        let mut output = Output::into_folder(folder, &self.inputs)?;
         self.trace.iter().for_each(|&line| output.progress(line));
         output.keep(&self.job, &self.report).map(drop)
     }

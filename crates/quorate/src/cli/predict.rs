@@ -30,6 +30,9 @@ struct Predict {
         allow_hyphen_values = true
     )]
     missing: Vec<String>,
+    /// Columns to copy into the output, such as an id
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    keep: Vec<String>,
 }
 
 pub(super) fn command() -> Command {
@@ -43,8 +46,9 @@ pub(super) fn run(matches: &ArgMatches) -> Result<ExitCode, Stop> {
         file,
         columns,
         missing,
+        keep,
     } = Predict::from_arg_matches(matches)?;
-    let predictions = quorate_jobs::predict(&result, &file, &columns, &missing)?;
+    let predictions = quorate_jobs::predict(&result, &file, &columns, &missing, &keep)?;
     print(predictions.csv.trim_end_matches('\n'))?;
     predictions
         .warnings

@@ -1,5 +1,6 @@
 //! What a program gives out: the result of a lone job, or those of a list.
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use quorate_jobs::{Job, Report};
@@ -56,6 +57,8 @@ pub struct Outcome {
     pub report: Report,
     /// Each point that was judged. A worker with a master sees none.
     pub trace: Vec<Progress>,
+    /// The files that were read, which [`Outcome::store`] leaves alone.
+    pub inputs: Vec<PathBuf>,
 }
 
 /// A job whose result has not been given out yet.
@@ -73,8 +76,14 @@ impl Ended {
             report,
             output,
         } = self;
+        let inputs = Vec::from_iter(output.inputs.iter().flat_map(|path| path.canonicalize()));
         let trace = output.keep(&job, &report)?;
-        Ok(Outcome { job, report, trace })
+        Ok(Outcome {
+            job,
+            report,
+            trace,
+            inputs,
+        })
     }
 }
 
@@ -163,7 +172,14 @@ impl ListResults {
         let count = jobs.len();
         for (number, (name, job)) in (1..).zip(jobs) {
             tracing::info!("job {name} begins ({number} of {count})");
-            let ended = job.and_then(|job| {
+            let ended = job.and_then(|mut job| {
+                job.take_earlier(|wanted| {
+                    let (_, ending) = self
+                        .entries
+                        .iter()
+                        .find(|(name, _)| name.to_string() == wanted)?;
+                    Some(&ending.as_ref().ok()?.report)
+                })?;
                 let mut output = self.output_for(&name)?;
                 let report = cluster.run(&name, &job, &mut |line| output.progress(line))?;
                 Ok(Ended {
@@ -191,8 +207,12 @@ impl ListResults {
                 if let Err(fault) = output.finish(&job, &report, Some(&heading)) {
                     self.note(&format!("{heading}: {fault}"));
                 }
-                let trace = Vec::new();
-                Ok(Outcome { job, report, trace })
+                Ok(Outcome {
+                    job,
+                    report,
+                    trace: Vec::new(),
+                    inputs: Vec::new(),
+                })
             }
             Err(fault) => {
                 tracing::error!("{heading}: {fault}");

@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use super::master::{Master, MasterSetup, require_descriptors};
 use crate::grpc::Security;
 use crate::node::Host;
-use crate::output::log;
+use crate::output::{log, signals};
 use crate::site::WorkerSetup;
 use crate::tls;
 use crate::tls::{Holder, Tls};
@@ -191,9 +191,12 @@ pub(crate) fn serve_as_worker() -> Result<(), Fault> {
             "{WORKER_MODE} is for the launcher's own use ({error})"
         ))
     })?;
+    if let (Some(out), Some(drafts)) = (&config.source.out, &config.source.drafts) {
+        signals::remove_on_exit(out, drafts);
+    }
     std::thread::spawn(move || {
         let _ = pipe.read(&mut [0]);
-        std::process::exit(1);
+        signals::exit(1);
     });
     log::use_json(config.log_json);
     crate::node::use_threads(config.threads)?;

@@ -5,16 +5,16 @@ use std::fs::{File, TryLockError};
 use std::io;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Once;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use quorate_jobs::{Job, Source};
 use quorate_net::Fault;
 use quorate_net::checkpoint::Store;
 
-use crate::output::draft;
+use crate::output::{draft, signals};
 
 /// How long a node that is told to stop waits for the round in which it can save.
 const GRACE: Duration = Duration::from_secs(10);
@@ -25,36 +25,28 @@ const TIME_TO_EXIT: Duration = Duration::from_secs(2);
 /// This process's nodes that are running and have not saved since SIGTERM.
 static UNSAVED: AtomicUsize = AtomicUsize::new(0);
 
-/// Whether SIGTERM is another program's business.
-static IS_GUEST: AtomicBool = AtomicBool::new(false);
-
-pub(crate) fn leave_signals_alone() {
-    IS_GUEST.store(true, SeqCst);
-}
-
-static TOLD_TO_STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-    let told = Arc::<AtomicBool>::default();
-    if !IS_GUEST.load(SeqCst)
-        && signal_hook::flag::register(signal_hook::consts::SIGTERM, Arc::clone(&told)).is_ok()
-    {
-        std::thread::spawn(|| {
-            let mut last_calm = Instant::now();
-            loop {
-                std::thread::sleep(Duration::from_millis(100));
-                if !TOLD_TO_STOP.load(SeqCst) {
-                    last_calm = Instant::now();
-                } else if UNSAVED.load(SeqCst) == 0 || last_calm.elapsed() > GRACE {
-                    stop("Start it again to resume from its last checkpoint.");
-                }
+/// From now on, SIGTERM ends the process only once its nodes have saved.
+fn save_on_sigterm() {
+    static STARTED: Once = Once::new();
+    let wait = || {
+        let mut last_calm = Instant::now();
+        loop {
+            std::thread::sleep(Duration::from_millis(100));
+            if !signals::has_sigterm() {
+                last_calm = Instant::now();
+            } else if UNSAVED.load(SeqCst) == 0 || last_calm.elapsed() > GRACE {
+                stop("Start it again to resume from its last checkpoint.");
             }
-        });
+        }
+    };
+    if signals::defer_sigterm() {
+        STARTED.call_once(|| drop(std::thread::spawn(wait)));
     }
-    told
-});
+}
 
 fn stop(advice: &str) -> ! {
     tracing::error!("stopped by SIGTERM. {advice}");
-    std::process::exit(1)
+    signals::exit(1)
 }
 
 /// Refuses a folder that a running node holds. Where a file system has no locks, there is none.
@@ -136,7 +128,7 @@ impl Checkpoints {
             .into_iter()
             .filter(|name| name.starts_with(".quorate-"));
         drafts.for_each(|name| checkpoints.remove(&name));
-        LazyLock::force(&TOLD_TO_STOP);
+        save_on_sigterm();
         Ok(checkpoints)
     }
 
@@ -214,7 +206,7 @@ impl Store for Checkpoints {
     }
 
     fn is_leaving(&self) -> bool {
-        TOLD_TO_STOP.load(SeqCst)
+        signals::has_sigterm()
     }
 
     fn leave(&self) {

@@ -26,7 +26,7 @@ pub struct Host {
 impl Host {
     /// For a run inside another program. With no `threads`, it computes on all cores.
     pub fn guest(threads: Option<usize>, secret: Option<[u8; 32]>) -> Self {
-        super::checkpoints::leave_signals_alone();
+        crate::output::signals::leave_alone();
         Self {
             threads: Some(threads.unwrap_or_else(all_cores).max(1)),
             secret,

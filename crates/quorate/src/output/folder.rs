@@ -55,6 +55,7 @@ fn trace_csv(trace: &[Progress]) -> Vec<u8> {
 
 impl Folder {
     pub(super) fn create(path: &Path, writer: Writer) -> Result<Self, Fault> {
+        super::signals::remove_on_exit(path, &writer.drafts);
         let trial = std::fs::create_dir_all(path).and_then(|()| draft(path));
         trial.map_err(|error| fault(path, error))?;
         Ok(Self {

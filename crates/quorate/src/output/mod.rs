@@ -2,6 +2,7 @@
 
 mod folder;
 pub(crate) mod log;
+pub(crate) mod signals;
 mod summary;
 mod trace;
 mod transaction;
@@ -53,6 +54,8 @@ pub(crate) struct Output {
     /// Whether the caller takes the result and the trace, in place of anything printed.
     is_quiet: bool,
     trace: Trace,
+    /// The files that the run reads.
+    pub(crate) inputs: Vec<PathBuf>,
 }
 
 impl Output {
@@ -70,23 +73,26 @@ impl Output {
             line: None,
             is_quiet,
             trace: Trace::default(),
+            inputs: options.writer.inputs.clone(),
         })
     }
 
     /// A quiet output with only a folder. It has its own manifest, so it leaves workers' tables alone.
-    pub(crate) fn into_folder(folder: &Path) -> Result<Self, Fault> {
+    pub(crate) fn into_folder(folder: &Path, inputs: &[PathBuf]) -> Result<Self, Fault> {
         Ok(Self {
             json: false,
             folder: Some(Folder::create(
                 folder,
                 Writer {
                     worker: Some(String::new()),
+                    inputs: inputs.to_vec(),
                     ..Writer::default()
                 },
             )?),
             line: None,
             is_quiet: true,
             trace: Trace::default(),
+            inputs: inputs.to_vec(),
         })
     }
 

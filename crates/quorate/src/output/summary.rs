@@ -10,19 +10,28 @@ const MOST_ROWS: usize = 200;
 
 pub(crate) fn describe(report: &Report, sheets: &[Sheet]) -> String {
     let status = serde_json::to_value(report.status).unwrap_or_default();
-    let sites = sheets.iter().filter(|sheet| sheet.file == "sites.csv");
+    let has_formula = report
+        .verb
+        .as_fit()
+        .is_some_and(|fit| fit.model.formula.is_some());
+    let is_shown = |sheet: &&Sheet| {
+        matches!(sheet.file, "sites.csv" | "missing.csv" | "log_rank.csv")
+            || (has_formula && sheet.file == "tests.csv")
+    };
     let shown = sheets
         .first()
         .into_iter()
-        .chain(sites)
+        .chain(sheets.iter().filter(is_shown))
         .filter(|sheet| !sheet.rows.is_empty());
     let mut lines = Vec::from_iter(shown.map(|sheet| show(sheet) + "\n"));
-    lines.push(format!(
-        "status     {} ({})",
-        status.as_str().unwrap_or_default(),
-        inert(&report.method)
-    ));
-    lines.push(format!("objective  {}", number(report.objective)));
+    if report.verb.has_objective() {
+        lines.push(format!(
+            "status     {} ({})",
+            status.as_str().unwrap_or_default(),
+            inert(&report.method)
+        ));
+        lines.push(format!("objective  {}", number(report.objective)));
+    }
     lines.extend(report.verb.rows().map(|rows| format!("rows       {rows}")));
     lines.extend(
         report
@@ -74,7 +83,7 @@ fn show(sheet: &Sheet) -> String {
         Cell::Number(x) => number(*x),
     };
     let mut shown = table(
-        &sheet.header,
+        &Vec::from_iter(sheet.header.iter().map(|name| inert(name))),
         sheet
             .rows
             .iter()
@@ -96,11 +105,11 @@ fn show(sheet: &Sheet) -> String {
 }
 
 /// Aligned columns under a header, with no borders.
-pub(crate) fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Table {
+pub(crate) fn table(header: &[impl ToString], rows: impl Iterator<Item = Vec<String>>) -> Table {
     let mut table = Table::new();
     table
         .load_preset(presets::NOTHING)
-        .set_header(header)
+        .set_header(header.iter().map(ToString::to_string))
         .add_rows(rows);
     table.column_iter_mut().for_each(|column| {
         column.set_padding((0, 2));

@@ -85,6 +85,7 @@ impl Writer {
         fs::write(drafts.join(&manifest), listed)?;
 
         // Nothing from here on needs room on the disk.
+        let _held = super::signals::hold();
         self.remove_earlier(folder, &names);
         for name in [manifest.into()].into_iter().chain(names) {
             let (draft, place) = (drafts.join(&name), folder.join(&name));

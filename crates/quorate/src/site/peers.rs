@@ -1,5 +1,7 @@
 //! A worker with no master. It and its neighbours each have the job, or the list of jobs.
 
+use std::collections::HashMap;
+
 use quorate_admm::worker::Site;
 use quorate_jobs::{Job, Report};
 use quorate_net::Fault;
@@ -52,15 +54,24 @@ impl WorkerSetup {
             neighbours,
             |ending| ending,
             async |names| {
+                let mut reports = HashMap::new();
                 for (name, job) in jobs {
                     let mut link = GrpcLink::for_one_job(&endpoint, names);
+                    let job = job.clone().and_then(|mut job| {
+                        job.take_earlier(|name| reports.get(name)).map(|()| job)
+                    });
                     let ending = match job {
                         Ok(job) => {
-                            self.run_one_of_list(&mut link, names, &dataset, name, job)
+                            self.run_one_of_list(&mut link, names, &dataset, name, &job)
                                 .await
                         }
-                        Err(fault) => Err(fault.clone()),
+                        Err(fault) => Err(fault),
                     };
+                    let report = ending
+                        .as_ref()
+                        .ok()
+                        .and_then(|solved| Report::from_json(&solved.result).ok());
+                    reports.extend(report.map(|report| (name.to_string(), report)));
                     on_ending(name.clone(), ending);
                     link.end_job().await?;
                 }

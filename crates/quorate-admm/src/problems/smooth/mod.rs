@@ -65,6 +65,13 @@ impl SmoothProblem {
         self
     }
 
+    /// The same problem, if it is narrow and need not be convex. Steps then take the sizes of the
+    /// Hessian's eigenvalues (Greenstadt 1967), and only a point where none is negative is optimal.
+    pub fn not_convex(mut self) -> Self {
+        self.model.is_indefinite = Some(false);
+        self
+    }
+
     /// A direction along which the objective is flat at the point last examined: Newton's method
     /// would still move far along it, for no gain. Its largest entry has the size 1. Empty if there is none.
     pub(crate) fn flat_direction(&self) -> Vec<f64> {
@@ -328,7 +335,10 @@ impl SecondOrder for SmoothProblem {
             assessment.error = assessment.error.min(self.definition.tolerance);
         }
         let snapped = self.snap(&here.point, &step.target) == here.point;
-        if assessment.error <= self.definition.tolerance && snapped {
+        if assessment.error <= self.definition.tolerance
+            && snapped
+            && self.model.is_indefinite != Some(true)
+        {
             assessment.verdict.get_or_insert(Status::Converged);
         }
         self.examined = Some((here, step));

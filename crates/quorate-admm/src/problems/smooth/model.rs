@@ -37,6 +37,8 @@ pub(super) fn query(point: &[f64], diagonal: bool, columns: &[usize]) -> WithQue
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct Model {
     quadratic: bool,
+    /// If f need not be convex: whether the latest Hessian was indefinite.
+    pub(super) is_indefinite: Option<bool>,
     /// A bound on the Hessian's rank.
     pub(super) rank: usize,
     /// A Hessian serves for points whose coordinates all lie this near its own.
@@ -61,6 +63,7 @@ impl Model {
     pub(super) fn new(quadratic: bool) -> Self {
         Self {
             quadratic,
+            is_indefinite: None,
             rank: usize::MAX,
             reach: if quadratic { f64::INFINITY } else { 0.0 },
             opening: Evaluation::default(),
@@ -137,8 +140,14 @@ impl Model {
             gradient: reply.gradient,
         };
         let columns = Vec::from_iter(query.columns.iter().map(|&k| k as usize));
-        let hessian =
+        let mut hessian =
             Symmetric::unpack(columns.len(), &reply.hessian).filter(|_| !columns.is_empty());
+        if let (Some(hessian), Some(is_indefinite)) = (&mut hessian, &mut self.is_indefinite) {
+            *is_indefinite = hessian
+                .mirrored()
+                .map(|definite| *hessian = definite)
+                .is_some();
+        }
         let whole = hessian.as_ref().filter(|_| here.point.len() <= NARROW);
         if let Some(diagonal) = query
             .diagonal

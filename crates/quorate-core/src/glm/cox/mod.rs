@@ -1,118 +1,216 @@
-//! The negative log partial likelihood of one stratum (Cox 1972), with Efron's (1977) ties.
+//! The negative log partial likelihood (Cox 1972), with Efron's (1977) ties.
 //!
-//! With r = w·e^η, let S₀ = Σr over the rows at risk at a time, and D₀ = Σr over its d events.
-//! That time adds w̄·log(S₀ − (k/d)·D₀) for k = 0, …, d − 1, where w̄ is the events' mean weight.
-//! S and D are the same sums of r·x.
+//! With r = w·e^η, let S₀ = Σr over the rows at risk at a time, and D₀ = Σr over its d events. That
+//! time adds w̄·log(S₀ − (k/d)·D₀) for k = 0, …, d − 1, where w̄ is the events' mean weight. S and D
+//! are the same sums of r·x.
+//!
+//! With one baseline for all sites, these sums are pooled before each evaluation (Lu et al. 2015). A
+//! site then takes as much of a time's term as it has of that time's events.
 
 mod inference;
-
-use std::ops::Range;
+mod risk_sets;
 
 use super::gram::gram;
 use super::{Model, Weighted};
-use crate::linalg::{Symmetric, axpy, largest_eigenvalue};
+use crate::linalg::{Symmetric, add_outer, axpy, largest_eigenvalue};
 use crate::{Curved, Function, Smooth};
+pub use risk_sets::{FollowUp, RiskSets};
 
 /// A variance below this share of the mean square is what cancelling leaves of rounding.
 const CANCELLATION: f64 = 1e-11;
+/// Keeps 1/den² finite at a wild trial point.
+const LARGEST_LOG_RISK: f64 = 250.0;
 
 /// A site's rows under Cox's loss. A target of 1 is an event, and 0 is censored.
 pub struct Cox {
     data: Weighted,
-    /// The rows that count, latest first.
-    order: Vec<usize>,
-    times: Vec<Time>,
-    /// Where the entries below, and the sums in `times`, were found.
+    sets: RiskSets,
+    /// For each time, the number of this site's events and their weight.
+    own_events: Vec<[f64; 2]>,
+    /// With a common baseline: all sites' [`Cox::risk_sums`] at the next point.
+    pooled: Option<Vec<f64>>,
+    /// Where the entries below were found.
     at: Vec<f64>,
+    times: Vec<Time>,
     risks: Vec<f64>,
     /// Each row's risk times the hazard that it has lived through.
     expected: Vec<f64>,
 }
 
-/// The rows with one time.
+/// What an event time adds.
 #[derive(Default)]
 struct Time {
-    /// Places in `order`. The events come first.
-    rows: Range<usize>,
     events: usize,
     event_weight: f64,
-    /// Σₖ w̄·fʲ/den for j = 0, 1, where f = k/d and den is the argument of the log.
+    /// This site's part of that weight.
+    share: f64,
+    /// Σₖ w̄·log(den), where den = S₀ − f·D₀ and f = k/d.
+    loss: f64,
+    /// Σₖ w̄·fʲ/den for j = 0, 1.
     first: [f64; 2],
     /// Σₖ w̄·fʲ/den² for j = 0, 1, 2.
     second: [f64; 3],
 }
 
-impl Cox {
-    /// The rows must have times.
-    pub fn new(data: Weighted) -> Self {
-        let (when, is_event) = (&data.rows.times, |row: usize| data.rows.targets[row] > 0.0);
-        let mut order = Vec::from_iter(data.counted());
-        order.sort_by(|&a, &b| {
-            (when[b] + 0.0)
-                .total_cmp(&(when[a] + 0.0))
-                .then(is_event(b).cmp(&is_event(a)))
-        });
-        let mut end = 0;
-        let time = |tied: &[usize]| {
-            let events = tied.partition_point(|&row| is_event(row));
-            end += tied.len();
-            Time {
-                rows: end - tied.len()..end,
-                events,
-                event_weight: tied[..events].iter().map(|&row| data.weight(row)).sum(),
-                ..Time::default()
-            }
+impl Time {
+    /// `sums` start as in [`Cox::risk_sums`].
+    fn new(sums: &[f64], own_weight: f64) -> Self {
+        let (events, event_weight, dying) = (sums[0].round(), sums[1], sums[3]);
+        let (at_risk, mean_weight) = (sums[2].max(dying), event_weight / events);
+        let mut time = Self {
+            events: events as usize,
+            event_weight,
+            ..Self::default()
         };
-        Self {
-            times: order
-                .chunk_by(|&a, &b| when[a] == when[b])
-                .map(time)
-                .collect(),
-            order,
-            at: Vec::new(),
-            risks: vec![0.0; data.count()],
-            expected: vec![0.0; data.count()],
-            data,
+        time.share = if own_weight > 0.0 {
+            own_weight / event_weight
+        } else {
+            0.0
+        };
+        for k in 0..time.events {
+            let f = k as f64 / events;
+            let den = (at_risk - f * dying).max(1e-140);
+            time.loss += mean_weight * den.ln();
+            axpy(mean_weight / den, &[1.0, f], &mut time.first);
+            axpy(
+                mean_weight / (den * den),
+                &[1.0, f, f * f],
+                &mut time.second,
+            );
         }
+        time
+    }
+}
+
+impl Cox {
+    /// How many of [`Cox::risk_sums`] are single numbers.
+    pub const SCALARS: usize = 4;
+
+    /// The rows must have times. The baseline hazards are this site's own, unless all sites' event
+    /// times are `agreed`: for each stratum, latest first.
+    pub fn new(data: Weighted, agreed: Option<&[Vec<f64>]>) -> Self {
+        let status = |row: usize| (data.weight(row) > 0.0).then_some(data.rows.targets[row] > 0.0);
+        let follow_up = &data.rows.follow_up;
+        let events = || data.counted().filter(|&row| status(row) == Some(true));
+        let sets = match agreed {
+            Some(times) => RiskSets::new(follow_up, times, status),
+            None => RiskSets::new(follow_up, &follow_up.event_times(events()), status),
+        };
+        let mut own_events = vec![[0.0; 2]; sets.times()];
+        for (row, time) in data
+            .counted()
+            .filter_map(|row| Some((row, sets.event_of(row)?)))
+        {
+            axpy(1.0, &[1.0, data.weight(row)], &mut own_events[time]);
+        }
+        let [at, risks, expected] = Default::default();
+        Self {
+            data,
+            sets,
+            own_events,
+            pooled: agreed.map(|_| Vec::new()),
+            at,
+            times: Vec::new(),
+            risks,
+            expected,
+        }
+    }
+
+    /// The number of event times.
+    pub fn event_times(&self) -> usize {
+        self.sets.times()
+    }
+
+    /// For each event time: this site's events, their weight, S₀ and D₀, and `with_means` S and D.
+    pub fn risk_sums(&mut self, x: &[f64], with_means: bool) -> Vec<f64> {
+        self.find_risks(x);
+        self.at.clear();
+        self.own_sums(with_means)
+    }
+
+    /// Takes all sites' [`Cox::risk_sums`] for the next point. `None` if they do not fit.
+    pub fn pool(&mut self, sums: &[f64]) -> Option<()> {
+        let strides = [Self::SCALARS, Self::SCALARS + 2 * self.dimension()];
+        let stride = strides
+            .into_iter()
+            .find(|stride| stride * self.sets.times() == sums.len())?;
+        let events: f64 = sums.iter().step_by(stride).map(|count| count.abs()).sum();
+        (events <= f64::from(u32::MAX)).then_some(())?;
+        sums.clone_into(self.pooled.as_mut()?);
+        self.at.clear();
+        Some(())
+    }
+
+    /// Gives Σ w·η over the events, on the scale of the risks.
+    fn find_risks(&mut self, x: &[f64]) -> f64 {
+        let (data, mut eta) = (&self.data, self.data.predictors(x));
+        // A shift changes no loss, but pooled sums need the same one at every site.
+        let top = self
+            .pooled
+            .is_none()
+            .then(|| data.counted().map(|row| eta[row]).fold(f64::MIN, f64::max));
+        eta.iter_mut()
+            .for_each(|eta| *eta = (*eta - top.unwrap_or(0.0)).min(LARGEST_LOG_RISK));
+        let risk = |(row, eta): (usize, &f64)| data.weight(row) * eta.max(-LARGEST_LOG_RISK).exp();
+        self.risks = eta.iter().enumerate().map(risk).collect();
+        let events = data
+            .counted()
+            .filter(|&row| self.sets.event_of(row).is_some());
+        events.map(|row| data.weight(row) * eta[row]).sum()
+    }
+
+    fn own_sums(&self, with_means: bool) -> Vec<f64> {
+        let stride = Self::SCALARS + usize::from(with_means) * 2 * self.dimension();
+        let mut sums = vec![0.0; stride * self.sets.times()];
+        self.sets.sweep(
+            1,
+            |row, sign, sum| sum[0] += sign * self.risks[row],
+            |time, at_risk, dying| {
+                let [events, weight] = self.own_events[time];
+                sums[time * stride..][..Self::SCALARS]
+                    .copy_from_slice(&[events, weight, at_risk[0], dying[0]]);
+            },
+        );
+        if with_means {
+            self.sweep_own_means(|time, at_risk, dying| {
+                sums[time * stride..][Self::SCALARS..stride]
+                    .copy_from_slice(&[at_risk, dying].concat());
+            });
+        }
+        sums
+    }
+
+    fn sweep_own_means(&self, visit: impl FnMut(usize, &[f64], &[f64])) {
+        let design = self.data.design();
+        let add = |row, sign: f64, sums: &mut [f64]| {
+            let risk = sign * self.risks[row];
+            design.row(row).for_each(|(k, x)| sums[k] += risk * x);
+        };
+        self.sets.sweep(design.width(), add, visit);
+    }
+
+    /// Cuts sums into one piece for each time.
+    fn by_time<'a>(&self, sums: &'a [f64]) -> impl Iterator<Item = &'a [f64]> + use<'a> {
+        sums.chunks((sums.len() / self.sets.times().max(1)).max(1))
     }
 
     /// Finds the sums at x, and gives the summed loss.
     fn scan(&mut self, x: &[f64]) -> f64 {
-        let (data, eta) = (&self.data, self.data.predictors(x));
-        let top = self
-            .order
-            .iter()
-            .map(|&row| eta[row])
-            .fold(f64::MIN, f64::max);
-        let (mut at_risk, mut loss) = (0.0, 0.0);
-        for time in &mut self.times {
-            let mut dying = 0.0;
-            for (place, &row) in self.order[time.rows.clone()].iter().enumerate() {
-                // The floor keeps 1/den² finite at a wild trial point, and only raises its loss.
-                self.risks[row] = data.weight(row) * (eta[row] - top).max(-250.0).exp();
-                at_risk += self.risks[row];
-                if place < time.events {
-                    dying += self.risks[row];
-                    loss -= data.weight(row) * (eta[row] - top);
-                }
-            }
-            (time.first, time.second) = Default::default();
-            let mean_weight = time.event_weight / time.events as f64;
-            for k in 0..time.events {
-                let f = k as f64 / time.events as f64;
-                let den = at_risk - f * dying;
-                loss += mean_weight * den.ln();
-                axpy(mean_weight / den, &[1.0, f], &mut time.first);
-                axpy(
-                    mean_weight / (den * den),
-                    &[1.0, f, f * f],
-                    &mut time.second,
-                );
-            }
-        }
-        self.expected = self.accumulate(self.times.iter().map(|time| time.first));
+        let (of_events, own) = (self.find_risks(x), self.own_sums(false));
+        let sums = self
+            .pooled
+            .as_ref()
+            .filter(|sums| !sums.is_empty())
+            .unwrap_or(&own);
+        let each = self.by_time(sums).zip(&self.own_events);
+        self.times = each.map(|(sums, own)| Time::new(sums, own[1])).collect();
+        self.expected = self.accumulate(&Vec::from_iter(self.times.iter().map(|time| time.first)));
         x.clone_into(&mut self.at);
-        loss
+        self.times
+            .iter()
+            .map(|time| time.share * time.loss)
+            .sum::<f64>()
+            - of_events
     }
 
     fn scan_if_moved(&mut self, x: &[f64]) {
@@ -121,55 +219,60 @@ impl Cox {
         }
     }
 
-    /// Each row's risk times the sum of `steps[0]` up to its time, less `steps[1]` at its own event.
-    fn accumulate(&self, steps: impl DoubleEndedIterator<Item = [f64; 2]>) -> Vec<f64> {
-        let (mut total, mut out) = (0.0, vec![0.0; self.data.count()]);
-        for (time, [step, relief]) in self.times.iter().rev().zip(steps.rev()) {
-            total += step;
-            for (place, &row) in self.order[time.rows.clone()].iter().enumerate() {
-                out[row] =
-                    self.risks[row] * (total - if place < time.events { relief } else { 0.0 });
-            }
-        }
-        out
+    /// Each row's risk times the sum of `steps[0]` over its span, less `steps[1]` at its own event.
+    fn accumulate(&self, steps: &[[f64; 2]]) -> Vec<f64> {
+        let mut totals = Vec::from_iter(steps.iter().map(|step| step[0]));
+        self.sets.cumulate(1, &mut totals);
+        let of_row = |(row, risk): (usize, &f64)| {
+            let lived: f64 = self
+                .sets
+                .ends(row)
+                .map(|(time, sign)| sign * totals[time])
+                .sum();
+            risk * (lived - self.sets.event_of(row).map_or(0.0, |time| steps[time][1]))
+        };
+        self.risks.iter().enumerate().map(of_row).collect()
     }
 
     /// ∂loss/∂η of a row.
     fn slope(&self, row: usize) -> f64 {
-        self.expected[row] - self.data.weight(row) * self.data.rows.targets[row]
+        self.expected[row]
+            - self
+                .sets
+                .event_of(row)
+                .map_or(0.0, |_| self.data.weight(row))
     }
 
-    /// Shows `visit` each time that has events, with its S and D, latest first.
-    fn for_each_event_time(&self, mut visit: impl FnMut(&Time, &[f64], &[f64])) {
-        let design = self.data.design();
-        let (mut at_risk, mut dying) = (vec![0.0; design.width()], vec![0.0; design.width()]);
-        for time in &self.times {
-            for (place, &row) in self.order[time.rows.clone()].iter().enumerate() {
-                design.add_transposed(row..row + 1, &[self.risks[row]], &mut at_risk);
-                if place < time.events {
-                    design.add_transposed(row..row + 1, &[self.risks[row]], &mut dying);
-                }
-            }
-            if time.events > 0 {
-                visit(time, &at_risk, &dying);
-                dying.fill(0.0);
+    /// Shows `visit` each time with its S and D.
+    fn sweep_means(&self, mut visit: impl FnMut(usize, &[f64], &[f64])) {
+        let Some(pooled) = &self.pooled else {
+            return self.sweep_own_means(visit);
+        };
+        for (time, sums) in self.by_time(pooled).enumerate() {
+            if let Some((at_risk, dying)) = sums[Self::SCALARS..].split_at_checked(self.dimension())
+            {
+                visit(time, at_risk, dying);
             }
         }
     }
 
     /// The Hessian is Xᵀ·diag(expected)·X − Σ c·vvᵀ. Shows `visit` each c, and v on `columns`.
     fn for_each_mean(&self, columns: &[usize], mut visit: impl FnMut(f64, &[f64])) {
-        self.for_each_event_time(|time, at_risk, dying| {
-            let [p, q, r] = time.second;
-            visit(
-                p,
-                &Vec::from_iter(columns.iter().map(|&k| at_risk[k] - q / p * dying[k])),
-            );
-            if time.events > 1 {
-                visit(
-                    r - q / p * q,
-                    &Vec::from_iter(columns.iter().map(|&k| dying[k])),
-                );
+        let mut v = Vec::new();
+        self.sweep_means(|time, at_risk, dying| {
+            let Time {
+                events,
+                share,
+                second: [p, q, r],
+                ..
+            } = self.times[time];
+            if share > 0.0 {
+                v.splice(.., columns.iter().map(|&k| at_risk[k] - q / p * dying[k]));
+                visit(share * p, &v);
+            }
+            if share > 0.0 && events > 1 {
+                v.splice(.., columns.iter().map(|&k| dying[k]));
+                visit(share * (r - q / p * q), &v);
             }
         });
     }
@@ -180,13 +283,6 @@ impl Cox {
             .design()
             .add_transposed(0..per_row.len(), per_row, &mut out);
         out.iter().map(|sum| self.data.unit * sum).collect()
-    }
-}
-
-/// Adds factor·vvᵀ to the lower triangle of a row-major square.
-fn add_outer(factor: f64, v: &[f64], lower: &mut [f64]) {
-    for (i, entry) in v.iter().enumerate() {
-        axpy(factor * entry, &v[..=i], &mut lower[i * v.len()..][..=i]);
     }
 }
 
@@ -236,7 +332,9 @@ impl Curved for Cox {
         );
         let mut means = vec![0.0; size * size];
         self.for_each_mean(columns, |factor, v| add_outer(factor, v, &mut means));
-        let counts = |i: usize| varies(squares.row(i)[i], means[i * size + i]);
+        // One site's share of a common baseline's curvature may have any sign.
+        let counts =
+            |i: usize| self.pooled.is_some() || varies(squares.row(i)[i], means[i * size + i]);
         Symmetric::from_fn(size, |i, j| match counts(i) && counts(j) {
             true => self.data.unit * (squares.row(i)[j] - means[i * size + j]),
             false => 0.0,
@@ -263,16 +361,16 @@ impl Curved for Cox {
         self.scan_if_moved(x);
         let mut image = vec![0.0; self.data.count()];
         self.data.design().multiply(0..image.len(), v, &mut image);
-        let mut at_risk = 0.0;
-        let step = |time: &Time| {
-            let terms = self.order[time.rows.clone()]
-                .iter()
-                .map(|&row| self.risks[row] * image[row]);
-            at_risk += terms.clone().sum::<f64>();
-            let (dying, [p, q, r]) = (terms.take(time.events).sum::<f64>(), time.second);
-            [p * at_risk - q * dying, q * at_risk - r * dying]
-        };
-        let means = self.accumulate(Vec::from_iter(self.times.iter().map(step)).into_iter());
+        let mut steps = Vec::new();
+        self.sets.sweep(
+            1,
+            |row, sign, sum| sum[0] += sign * self.risks[row] * image[row],
+            |time, at_risk, dying| {
+                let [p, q, r] = self.times[time].second;
+                steps.push([p * at_risk[0] - q * dying[0], q * at_risk[0] - r * dying[0]]);
+            },
+        );
+        let means = self.accumulate(&steps);
         let bent = (0..image.len()).map(|row| self.expected[row] * image[row] - means[row]);
         self.transposed(&Vec::from_iter(bent))
     }

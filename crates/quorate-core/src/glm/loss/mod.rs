@@ -1,5 +1,6 @@
 //! Losses of one row, as functions of its target y and its linear predictor η.
 
+mod binomial;
 mod elementary;
 mod gamma;
 mod hinge;
@@ -11,6 +12,7 @@ mod sigmoid;
 mod squared;
 mod tweedie;
 
+pub use binomial::Binomial;
 pub use gamma::Gamma;
 pub use hinge::Hinge;
 pub use huber::Huber;
@@ -146,6 +148,7 @@ mod tests {
         for loss in [
             &Squared as &dyn Loss,
             &Logistic,
+            &Binomial,
             &Poisson,
             &Gamma,
             &tweedie,

@@ -12,11 +12,12 @@ use parquet::file::reader::FileReader;
 use parquet::schema::types::ColumnDescriptor;
 use rayon::prelude::*;
 
+use super::categories::categories;
 use super::{BATCH_CELLS, Column, Meaning, columns_of, open, read_cells};
-use crate::FileError;
 use crate::binary::{Failure, unreadable};
 use crate::file::{ReadError, read_error};
 use crate::snapshot::Input;
+use crate::{FileError, capacity};
 
 /// A few bytes of Parquet can stand for any number of equal cells.
 const MOST_CELLS: usize = 4_000_000_000;
@@ -65,6 +66,8 @@ pub(crate) fn load(
         categories(&*first),
     );
     let (columns, window) = (Vec::from_iter(columns.iter().zip(wanted)), window(rows));
+    let used = wanted.iter().filter(|&&wanted| wanted != Wanted::Nothing);
+    capacity::require_cells(path, window.len() * used.count())?;
     let load_some = |some: &[(&Column, &Wanted)]| {
         let reader = reader()?;
         let load = |&(column, &wanted): &(&Column, &Wanted)| match column.leaf {
@@ -101,26 +104,6 @@ pub(crate) fn load(
         .into_iter()
         .collect();
     Ok((rows, loaded?.into_iter().flatten().collect()))
-}
-
-/// The columns that pandas has marked as categories.
-fn categories(file: &dyn FileReader) -> Vec<String> {
-    let pairs = file
-        .metadata()
-        .file_metadata()
-        .key_value_metadata()
-        .into_iter()
-        .flatten();
-    let text = pairs
-        .filter(|pair| pair.key == "pandas")
-        .find_map(|pair| pair.value.as_deref());
-    let described: serde_json::Value =
-        serde_json::from_str(text.unwrap_or_default()).unwrap_or_default();
-    let columns = described["columns"].as_array().into_iter().flatten();
-    let marked = columns.filter(|column| column["pandas_type"] == "categorical");
-    marked
-        .filter_map(|column| Some(column["field_name"].as_str()?.to_owned()))
-        .collect()
 }
 
 fn is_number(kind: &ColumnDescriptor) -> bool {

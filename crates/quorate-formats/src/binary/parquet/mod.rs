@@ -1,5 +1,6 @@
 //! Parquet files: their columns, and their rows as text. That has no header, so line n is row n.
 
+mod categories;
 mod load;
 mod meaning;
 

@@ -1,6 +1,6 @@
 //! Copies named columns into a [`Table`], once.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::values::{self, MISSING};
@@ -8,8 +8,9 @@ use super::{BATCH, Cells, Memory, Values};
 use crate::table::error::TableError;
 use crate::table::levels::Levels;
 use crate::table::missing::Marks;
+use crate::table::request::Wish;
 use crate::table::{LevelColumn, NumberColumn, Request, Table, advice, name_key};
-use crate::{FileError, Place};
+use crate::{FileError, Place, capacity};
 
 /// Where a number column's cells come from.
 enum Numbers<'a> {
@@ -32,6 +33,8 @@ pub(super) fn read(memory: &Memory, request: &Request) -> Result<Table, FileErro
         used.numbers.len(),
         Vec::from_iter(used.numbers.iter().map(|(column, _)| *column)),
     );
+    let cells = memory.rows().saturating_mul(width + used.levels.len());
+    capacity::require_cells(&memory.data.name, cells)?;
     let (mut numbers, is_finite) = copy(memory, &used.numbers);
     let is_finite = !marks.erase(&mut numbers) && is_finite;
     let lacks_level = (used.levels.iter()).any(|(_, column)| column.codes.contains(&MISSING));
@@ -125,30 +128,27 @@ pub(super) fn read(memory: &Memory, request: &Request) -> Result<Table, FileErro
 }
 
 fn choose<'a>(memory: &'a Memory, request: &Request, marks: &Marks) -> Result<Used<'a>, FileError> {
-    let keys = |names: &Vec<String>| HashSet::from_iter(names.iter().map(|name| name_key(name)));
-    let [drop, numeric, categorical, labels] = [
-        &request.drop,
-        &request.numeric,
-        &request.categorical,
-        &request.labels,
-    ]
-    .map(keys);
+    let wishes = request.wishes();
     let (mut used, mut first_with_key) = (Used::default(), HashMap::default());
     for (index, column) in memory.data.columns.iter().enumerate() {
         let key = name_key(&column.name);
-        let [is_numeric, is_categorical, is_label] =
-            [&numeric, &categorical, &labels].map(|names| names.contains(&key));
-        let is_unasked = request.named_only && !(is_numeric || is_categorical || is_label);
-        if drop.contains(&key) || is_unasked || memory.split.is_some_and(|(by, _)| by == index) {
+        let wish = wishes(&column.name);
+        if wish == Wish::Nothing || memory.split.is_some_and(|(by, _)| by == index) {
             continue;
         }
         if let Some(first) = first_with_key.insert(key, index) {
             return Err((memory.data).column_error(index, TableError::RepeatedName(first + 1)));
         }
-        let wants_levels = !is_numeric && (is_categorical || is_label);
+        let (is_numeric, wants_levels) = (
+            wish == Wish::Numbers,
+            matches!(wish, Wish::Levels | Wish::Labels),
+        );
         let is_parsed =
-            is_numeric || !is_categorical && values::is_spelled_numbers(memory, index, marks);
+            is_numeric || wish != Wish::Levels && values::is_spelled_numbers(memory, index, marks);
         match &column.values {
+            _ if wish == Wish::Verbatim => used
+                .levels
+                .push((index, values::levels(memory, index, false, marks)?)),
             Values::Numbers(cells) if !wants_levels => {
                 used.numbers.push((index, Numbers::InPlace(&**cells)))
             }

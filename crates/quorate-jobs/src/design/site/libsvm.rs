@@ -34,7 +34,16 @@ impl LibsvmRows {
             .into_iter()
             .skip(if extras.weights.is_empty() { 1 } else { 2 })
             .map(|(option, name)| (option, name.is_some()));
-        if let Some((option, _)) = lists.into_iter().chain(roles).find(|(_, given)| *given) {
+        let derived = [(
+            "a formula, a filter or an option for levels",
+            wanted.derivation.is_some(),
+        )];
+        if let Some((option, _)) = derived
+            .into_iter()
+            .chain(lists)
+            .chain(roles)
+            .find(|(_, given)| *given)
+        {
             return Err(Fault::new(format!(
                 "{option} needs named columns, which a LIBSVM file lacks. Leave it out."
             )));

@@ -1,27 +1,37 @@
 //! A worker's side of a design: its rows, from the dataset to a matrix.
 
 mod floor;
+mod frame;
 mod libsvm;
-mod remarks;
+pub(crate) mod remarks;
 mod slots;
 mod table;
+
+use std::collections::HashMap;
 
 use ndarray::Array2;
 use quorate_admm::worker::Site;
 use quorate_core::Function;
-use quorate_core::glm::{Design, Observations, SparseRows, Weighted};
+use quorate_core::glm::{Design, FollowUp, Observations, SparseRows, Weighted};
 use quorate_core::saved::Nested;
 use quorate_formats::table::{Rows, level_key};
 use quorate_net::Fault;
 use quorate_net::query::fit::{Description, Measurements};
+use quorate_net::query::study::Counts;
 use quorate_net::query::{Disclosure, Query};
-use quorate_net::wire::{FitMeasure, FitPrepare, Tally, Task};
+use quorate_net::wire::{CountUpTo, FitMeasure, FitPrepare, Tally, Task};
 
 use super::facts::{Remark, Statement};
 use super::moments::Accumulator;
-use super::{Columns, TargetKind};
-use crate::dataset::Source;
+use super::quantiles::Sorted;
+use super::schema::MOST_FEATURES;
+use super::{Columns, TargetKind, event_times};
+use crate::dataset::{Consent, Source};
+use crate::formula::Coding;
+pub(crate) use floor::deal;
+use frame::Frame;
 use slots::Slots;
+pub(crate) use table::{looks_like_ids, named_columns};
 
 /// An offset is cut to this before e is raised to it, so that the square of that is finite.
 const LARGEST_LOG_OFFSET: f64 = 200.0;
@@ -42,7 +52,10 @@ fn most_labels(wanted: &Columns) -> usize {
 struct Extras {
     weights: Vec<f64>,
     offsets: Vec<f64>,
-    times: Vec<f64>,
+    follow_up: FollowUp,
+    strata_names: Vec<String>,
+    /// Each row's cluster, or group of a random intercept.
+    groups: Vec<u32>,
 }
 
 impl Extras {
@@ -65,6 +78,11 @@ trait RawRows {
 
     /// The dense rows, row-major, and the sparse ones.
     fn arrange(self: Box<Self>, slots: &Slots) -> (Vec<f64>, SparseRows);
+
+    /// A variable's numbers, before they are arranged.
+    fn numbers_of(&self, _column: &str) -> Option<Vec<f64>> {
+        None
+    }
 }
 
 /// One site's rows in the agreed coordinates.
@@ -74,6 +92,9 @@ pub(crate) struct Matrix {
     pub(crate) classes: usize,
     /// Whether the coordinator chose to treat a sharply bent loss as a kink.
     pub(crate) sharp: bool,
+    pub(crate) spread_unit: f64,
+    /// If all sites' event times are agreed: those of each stratum.
+    pub(crate) event_times: Option<Vec<Vec<f64>>>,
 }
 
 /// Makes the verb's own site.
@@ -82,10 +103,13 @@ type Build = Box<dyn FnOnce(Matrix) -> Box<dyn Site>>;
 /// Answers the rounds that agree on a design, and passes all later tasks to the verb's own site.
 pub(crate) struct DesignSite {
     wanted: Columns,
-    rows: usize,
-    min_rows: usize,
+    source: Source,
     /// The answer to the first round.
     description: Description,
+    census: Counts,
+    /// The values of the variables whose quantiles were asked for.
+    sorted: HashMap<String, Sorted>,
+    event_times: Option<Vec<Vec<f64>>>,
     /// `None` for a site with no usable rows, and once the matrix is built.
     raw: Option<Box<dyn RawRows>>,
     targets: Vec<f64>,
@@ -105,32 +129,67 @@ impl DesignSite {
     ) -> Result<Self, Fault> {
         let site = &*source.name;
         let mut description = Description::default();
-        let (mut notes, mut extras) = (Vec::new(), Extras::default());
-        let rows = source.read(&wanted.request())?;
+        let (mut notes, mut extras, mut census) =
+            (Vec::new(), Extras::default(), Counts::default());
+        if wanted.pools_times() && !source.consents.contains(&Consent::EventTimes) {
+            return Err(Fault::new(
+                "it has not agreed to show when its events happened. It needs --disclose event-times, or event-times under `disclose` in its policy.",
+            ));
+        }
         let mut remarks = Vec::from_iter(
             (!wanted.data.missing.is_empty()).then(|| Remark::Marks { site: site.into() }),
         );
-        remarks.extend(remarks::on(&rows, source));
-        let raw: Option<Box<dyn RawRows>> =
-            match floor::enforce(rows, source, wanted.target_kind().has_labels())? {
-                Rows::Empty => None,
-                Rows::Table(mut rows) => {
-                    (description.rows, description.dropped) =
-                        (rows.rows as f64, rows.dropped as f64);
-                    description.facts.0 = table::named_columns(&wanted, &rows);
-                    let file = source.path.file_name().unwrap_or_default().display();
-                    notes.extend(rows.notes.drain(..).map(|note| format!("{file}: {note}")));
-                    let rows = (rows.rows > 0)
-                        .then(|| table::TableRows::new(&wanted, source, rows, &mut extras));
-                    rows.transpose()?.map(|rows| Box::new(rows) as _)
-                }
-                Rows::Sparse(rows) => {
-                    description.rows = rows.labels.len() as f64;
-                    let rows = (!rows.labels.is_empty())
-                        .then(|| libsvm::LibsvmRows::new(&wanted, rows, &mut extras));
-                    rows.transpose()?.map(|rows| Box::new(rows) as _)
-                }
-            };
+        let raw: Option<Box<dyn RawRows>> = match source.read(&wanted.request())? {
+            Rows::Empty => source.require_rows(0, "the job").map(|()| None)?,
+            Rows::Table(table) => {
+                description.facts.0 = named_columns(&wanted, &table);
+                let mut frame = Frame::new(&wanted, source, table)?;
+                floor::enforce_on_table(&wanted, source, &frame)?;
+                remarks.extend(remarks::on_table(
+                    &frame.table,
+                    &[&frame.declared[..], &frame.of_site].concat(),
+                    source,
+                ));
+                remarks.append(&mut frame.remarks);
+                let table = &mut frame.table;
+                (description.rows, description.dropped) = (table.rows as f64, table.dropped as f64);
+                notes.extend(
+                    table
+                        .notes
+                        .drain(..)
+                        .map(|note| format!("{}: {note}", source.file_name())),
+                );
+                (extras, census) = (
+                    std::mem::take(&mut frame.extras),
+                    std::mem::take(&mut frame.census),
+                );
+                let rows =
+                    (frame.table.rows > 0).then(|| table::TableRows::new(&wanted, source, frame));
+                rows.transpose()?.map(|rows| Box::new(rows) as _)
+            }
+            Rows::Sparse(rows) => {
+                floor::enforce_on_libsvm(&wanted, source, &rows)?;
+                remarks.extend(remarks::on_libsvm(&rows, source));
+                description.rows = rows.labels.len() as f64;
+                let rows = (!rows.labels.is_empty())
+                    .then(|| libsvm::LibsvmRows::new(&wanted, rows, &mut extras));
+                rows.transpose()?.map(|rows| Box::new(rows) as _)
+            }
+        };
+        if raw.is_none() {
+            extras = Extras::default();
+        }
+        if wanted.pools_times()
+            && looks_like_ids(extras.strata_names.len(), description.rows as usize)
+        {
+            return Err(Fault::new(
+                "nearly every row has a stratum or a curve of its own, like an id or a name, so their names stay at this site. Choose a coarser column.",
+            ));
+        }
+        let declared = wanted.derivation.iter().flat_map(|own| own.declared());
+        census
+            .declared
+            .resize(declared.map(|(_, levels)| levels.len()).sum(), 0.0);
         let labels = raw
             .as_ref()
             .map_or(Vec::new(), |raw| raw.describe(site, &mut description));
@@ -164,12 +223,15 @@ impl DesignSite {
             .extend(remarks.iter().map(Remark::write));
         Ok(Self {
             wanted,
-            rows: description.rows as usize,
+            source: source.clone(),
+            census,
+            sorted: HashMap::new(),
+            event_times: None,
             build: Some(Box::new(build)),
             description,
             raw,
             targets: Vec::new(),
-            min_rows: source.min_rows,
+
             extras,
             features: 0,
             classes: 0,
@@ -177,13 +239,44 @@ impl DesignSite {
         })
     }
 
-    /// How many usable rows the site has.
-    pub(crate) fn rows(&self) -> usize {
-        self.rows
+    /// Only a spline's knots are placed by quantiles.
+    fn count_up_to(&mut self, query: &CountUpTo) -> Result<Vec<f64>, Fault> {
+        let mut counts = Vec::new();
+        for search in &query.searches {
+            let formula = self.wanted.derivation.as_ref().map(|own| &own.formula);
+            if !formula.is_some_and(|formula| {
+                matches!(
+                    formula.variable(&search.column).coding,
+                    Coding::SplineAtQuantiles(_)
+                )
+            }) {
+                return Err(Fault::protocol(
+                    "quantiles were asked for that this job does not call for",
+                ));
+            }
+            let sorted = self.sorted.entry(search.column.clone()).or_insert_with(|| {
+                let values = self
+                    .raw
+                    .as_ref()
+                    .and_then(|raw| raw.numbers_of(&search.column))
+                    .unwrap_or_default();
+                let counted = values
+                    .into_iter()
+                    .enumerate()
+                    .filter(|(row, _)| self.extras.weight(*row) > 0.0);
+                Sorted::new(counted.map(|(_, x)| x).collect(), self.source.min_rows)
+            });
+            counts.extend(sorted.count_up_to(search));
+        }
+        Ok(counts)
     }
 
     fn measure(&mut self, layout: &FitMeasure) -> Result<Measurements, Fault> {
         self.features = layout.features();
+        self.sorted.clear();
+        if self.features > MOST_FEATURES {
+            return Err(Fault::protocol("the agreed features are too many"));
+        }
         let mut columns = Vec::new();
         if let Some(raw) = &mut self.raw {
             (self.targets, columns) = raw.measure(layout, &self.extras)?;
@@ -203,6 +296,8 @@ impl DesignSite {
                 }
             });
             let leniency = match classifies && weight > 0.0 {
+                // A proportion's loss is above 0 at any point, so it proves no separation.
+                true if y.fract() != 0.0 => LARGEST_LENIENCY,
                 true => (offset.map_or(1.0, |offset| offset.abs().exp()) / (weight * weight))
                     .min(LARGEST_LENIENCY),
                 false => 0.0,
@@ -240,19 +335,24 @@ impl DesignSite {
         let Extras {
             weights,
             offsets,
-            times,
+            follow_up,
+            groups,
+            ..
         } = std::mem::take(&mut self.extras);
         let rows = Observations {
             design: Design::new(dense, sparse),
             targets,
             offsets,
-            times,
+            follow_up,
+            groups,
         };
         let rows = Weighted::new(rows.into(), weights, plan.pooled_weight);
         self.prepared = Some(build(Matrix {
             rows,
             classes: self.classes,
             sharp: plan.sharp,
+            spread_unit: plan.spread_unit,
+            event_times: self.event_times.take(),
         }));
         Ok(())
     }
@@ -263,6 +363,29 @@ impl Site for DesignSite {
         match task {
             Task::FitDescribe(query) => Ok(query.reply(std::mem::take(&mut self.description))),
             Task::FitMeasure(layout) => Ok(layout.reply(self.measure(layout)?)),
+            Task::Census(query) => Ok(query.reply(self.census.clone())),
+            Task::CountUpTo(query) => Ok(query.reply(self.count_up_to(query)?)),
+            Task::ListEventTimes(query) => {
+                let events = (0..self.targets.len())
+                    .filter(|&row| self.targets[row] > 0.0 && self.extras.weight(row) > 0.0);
+                let mut times = self.extras.follow_up.event_times(events);
+                times.resize(self.extras.strata_names.len(), Vec::new());
+                Ok(query.reply(event_times::list(
+                    &self.extras.strata_names,
+                    &times,
+                    self.source.masks_sums,
+                )))
+            }
+            Task::AgreeEventTimes(query)
+                if self.wanted.pools_times() && self.event_times.is_none() =>
+            {
+                self.event_times = Some(event_times::adopt(
+                    query,
+                    &self.extras.strata_names,
+                    &mut self.extras.follow_up,
+                )?);
+                Ok(query.reply(()))
+            }
             Task::FitPrepare(plan) => self.prepare(plan).map(|()| plan.reply(())),
             _ => match &mut self.prepared {
                 Some(prepared) => prepared.answer(task),
@@ -276,11 +399,12 @@ impl Site for DesignSite {
     }
 
     fn least_rows(&self) -> usize {
-        self.min_rows
+        self.source.min_rows
     }
 
     fn allows(&self, disclosure: Disclosure) -> bool {
         match &self.prepared {
+            _ if disclosure == Disclosure::EventTimes => self.wanted.pools_times(),
             Some(prepared) => prepared.allows(disclosure),
             None => disclosure != Disclosure::SiteFit,
         }

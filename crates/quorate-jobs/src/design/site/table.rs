@@ -1,43 +1,34 @@
 //! A site's table: its columns are matched to the other sites' by name.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use quorate_core::glm::SparseRows;
-use quorate_formats::Place;
 use quorate_formats::table::{LevelColumn, Table, level_key, name_key};
+use quorate_formats::{Place, capacity};
 use quorate_net::Fault;
 use quorate_net::query::fit::Description;
-use quorate_net::wire::fit_measure::Column;
-use quorate_net::wire::{Fact, FitMeasure};
+use quorate_net::wire::fit_measure::{Column, Factor, Term};
+use quorate_net::wire::{Fact, FitMeasure, check_vector};
 
+use super::frame::{Frame, Local};
 use super::{Extras, RawRows, Slots, class_of};
 use crate::dataset::Source;
 use crate::design::Columns;
 use crate::design::facts::Statement;
+use crate::design::features::{Entries, Matched};
 use crate::design::moments::Accumulator;
-use crate::report::listed;
+use crate::formula::MOST_KNOTS;
 
 pub(super) struct TableRows {
-    table: Table,
+    frame: Frame,
     file: String,
-    target: Option<Local>,
-    /// The other columns by [`name_key`].
-    columns: HashMap<String, Local>,
-    /// Each number column in use, and its feature.
-    numbers: Vec<(usize, usize)>,
-    /// Each text column in the agreed order, and the feature of each of its levels.
-    levels: Vec<(usize, Vec<Option<usize>>)>,
-}
-
-/// An index into the table's number columns or its level columns.
-#[derive(Clone, Copy)]
-enum Local {
-    Number(usize),
-    Levels(usize),
+    /// Whether the target's numbers are proportions of the label 1.
+    has_proportions: bool,
+    entries: Entries,
 }
 
 /// Which of the columns that options name this site has.
-pub(super) fn named_columns(wanted: &Columns, table: &Table) -> Vec<Fact> {
+pub(crate) fn named_columns(wanted: &Columns, table: &Table) -> Vec<Fact> {
     let header: Vec<String> = table.header.iter().map(|name| name_key(name)).collect();
     let present = wanted
         .data
@@ -57,41 +48,24 @@ fn fault_at(place: &Place, what: &str) -> Fault {
     }
 }
 
-/// The fault for a column that an option names, or for no target at all.
-fn absent(table: &Table, file: &str, wanted: Option<(&str, &str)>) -> Fault {
-    let what = match wanted {
-        None => format!("{file} is a table, so name the column to predict with --target."),
-        Some((option, name))
-            if table
-                .header
-                .iter()
-                .any(|other| name_key(other) == name_key(name)) =>
-        {
-            format!(
-                "the {} {name} is also in --drop or --split-by. Take it out there.",
-                &option[2..]
-            )
-        }
-        Some((option, name)) => format!("{file} has no column {name}, which {option} names."),
-    };
-    // A file that lacks its header has a row of data in that place.
-    Fault {
-        private: Some(format!(
-            "{what} Its columns are: {}.",
-            listed(&table.header)
-        )),
-        ..Fault::new(what)
-    }
+/// Whether so many different values single rows out.
+pub(crate) fn looks_like_ids(distinct: usize, rows: usize) -> bool {
+    (distinct > 20 && 2 * distinct > rows) || (distinct >= 8 && distinct == rows)
 }
 
 /// Levels are sent to the coordinator, so a column whose values single rows out must not be.
-fn refuse_ids(column: &LevelColumn) -> Result<(), Fault> {
+fn refuse_ids(column: &LevelColumn, has_formula: bool) -> Result<(), Fault> {
     let (distinct, rows) = (column.levels.len(), column.codes.len());
-    if (distinct > 20 && 2 * distinct > rows) || (distinct >= 8 && distinct == rows) {
-        let name = &column.name;
+    if looks_like_ids(distinct, rows) {
+        let name = &column.first.name;
+        let other = if has_formula {
+            ", or declare its levels, as in factor(x, c('a', 'b'))"
+        } else {
+            ""
+        };
         let what = format!(
             "the column has {distinct} different values in {rows} rows, like an id or a name, so they stay at this site. \
-             Leave it out with --drop {name:?}."
+             Leave it out with --drop {name:?}{other}."
         );
         return Err(fault_at(&column.first, &what));
     }
@@ -99,162 +73,143 @@ fn refuse_ids(column: &LevelColumn) -> Result<(), Fault> {
 }
 
 impl TableRows {
-    pub(super) fn new(
-        wanted: &Columns,
-        source: &Source,
-        table: Table,
-        extras: &mut Extras,
-    ) -> Result<Self, Fault> {
-        let file = source
-            .path
-            .file_name()
-            .unwrap_or_default()
-            .display()
-            .to_string();
-        let numbers = table
-            .number_columns
-            .iter()
-            .enumerate()
-            .map(|(k, c)| (name_key(&c.name), Local::Number(k)));
-        let levels = table
+    pub(super) fn new(wanted: &Columns, source: &Source, frame: Frame) -> Result<Self, Fault> {
+        let is_sent = |column: &&LevelColumn| {
+            let key = name_key(&column.name);
+            frame.variables.contains_key(&key) && !frame.declared.contains(&key)
+        };
+        frame
+            .table
             .level_columns
             .iter()
-            .enumerate()
-            .map(|(k, c)| (name_key(&c.name), Local::Levels(k)));
-        let mut columns: HashMap<String, Local> = numbers.chain(levels).collect();
-
-        let [target, weight, offset, exposure, time] = wanted.roles().map(|(option, name)| {
-            let find = |name: &String| {
-                columns
-                    .get(&name_key(name))
-                    .copied()
-                    .ok_or_else(|| absent(&table, &file, Some((option, name))))
-            };
-            name.map(find).transpose()
-        });
-        let target = match target? {
-            None if wanted.target.is_some() => return Err(absent(&table, &file, None)),
-            target => target,
-        };
-        let numbers = |column: Option<Local>| match column {
-            Some(Local::Number(k)) => table
-                .numbers
-                .chunks_exact(table.number_columns.len())
-                .map(|row| row[k])
-                .collect(),
-            _ => Vec::new(),
-        };
-        *extras = Extras {
-            weights: numbers(weight?),
-            offsets: numbers(offset?),
-            times: numbers(time?),
-        };
-        if let exposure @ Some(_) = exposure? {
-            extras.offsets.resize(table.rows, 0.0);
-            extras
-                .offsets
-                .iter_mut()
-                .zip(numbers(exposure))
-                .for_each(|(offset, x)| *offset += x.ln());
-        }
-        for name in wanted.roles().into_iter().filter_map(|(_, name)| name) {
-            columns.remove(&name_key(name));
-        }
-        let features = table
-            .level_columns
-            .iter()
-            .filter(|column| columns.contains_key(&name_key(&column.name)));
-        features.into_iter().try_for_each(refuse_ids)?;
+            .filter(is_sent)
+            .try_for_each(|column| refuse_ids(column, wanted.derivation.is_some()))?;
+        let has_proportions =
+            wanted.target_kind().has_labels() && matches!(frame.target, Some(Local::Number(_)));
         Ok(Self {
-            table,
-            file,
-            target,
-            columns,
-            numbers: Vec::new(),
-            levels: Vec::new(),
+            frame,
+            file: source.file_name(),
+            has_proportions,
+            entries: Entries::default(),
         })
     }
 
     fn number_rows(&self) -> impl Iterator<Item = &[f64]> {
-        self.table
+        self.frame
+            .table
             .numbers
-            .chunks_exact(self.table.number_columns.len().max(1))
+            .chunks_exact(self.frame.table.number_columns.len().max(1))
     }
 
-    /// Fills `numbers` and `levels`, and gives the number of features.
-    fn match_columns(&mut self, agreed: &[Column]) -> Result<usize, Fault> {
-        let mut feature = 0;
-        (self.numbers, self.levels) = (Vec::new(), Vec::new());
-        for Column {
+    fn match_column(
+        &self,
+        Column {
             name,
             levels,
             is_text,
-        } in agreed
-        {
-            match (self.columns.get(&name_key(name)), is_text) {
-                (Some(&Local::Number(k)), false) => {
-                    self.numbers.push((k, feature));
-                    feature += 1;
-                }
-                (Some(&Local::Levels(k)), true) => {
-                    let places: HashMap<String, usize> = levels
-                        .iter()
-                        .map(|level| level_key(level))
-                        .zip(0..)
-                        .collect();
-                    let positions = self.table.level_columns[k]
+            knots,
+        }: &Column,
+    ) -> Result<Matched, Fault> {
+        check_vector(knots, knots.len())?;
+        match (self.frame.variables.get(&name_key(name)), is_text) {
+            (Some(&Local::Number(k)), false) if knots.len() <= MOST_KNOTS => Ok(Matched::Number(k)),
+            (Some(&Local::Levels(k)), true) => {
+                let places: HashMap<String, usize> = levels
+                    .iter()
+                    .map(|level| level_key(level))
+                    .zip(0..)
+                    .collect();
+                let own = Vec::from_iter(
+                    self.frame.table.level_columns[k]
                         .levels
                         .iter()
-                        .map(|level| places.get(&level_key(level)).ok_or(()));
-                    let features = positions
-                        .map(|position| position.map(|&p| p.checked_sub(1).map(|p| feature + p)));
-                    let features = features.collect::<Result<_, _>>();
-                    self.levels.push((
-                        k,
-                        features.map_err(|_| {
-                            Fault::protocol("the agreed levels lack one of this site's")
-                        })?,
-                    ));
-                    feature += levels.len() - 1;
-                }
-                (Some(&Local::Levels(k)), false) => {
-                    let what = format!(
-                        "the column holds text here, but numbers at another site. \
-                         Correct it, or read it as levels everywhere with --categorical {name:?}."
-                    );
-                    return Err(fault_at(&self.table.level_columns[k].first, &what));
-                }
-                (Some(Local::Number(_)), true) => {
-                    return Err(Fault::protocol("a number column was agreed as text"));
-                }
-                (None, _) => {
-                    return Err(Fault::new(format!(
-                        "{} has no column {name}, which another site has. Add it, or leave it out everywhere with --drop {name:?}.",
-                        self.file
-                    )));
+                        .map(|level| places.get(&level_key(level)).copied()),
+                );
+                // A declared level is left out if no row with a weight has it.
+                match own.contains(&None) && !self.frame.declared.contains(&name_key(name)) {
+                    true => Err(Fault::protocol("the agreed levels lack one of this site's")),
+                    false => Ok(Matched::Levels(k, own)),
                 }
             }
+            (Some(&Local::Levels(k)), false) => {
+                let what = format!(
+                    "the column holds text here, but numbers at another site. \
+                         Correct it, or read it as levels everywhere with --categorical {name:?}."
+                );
+                Err(fault_at(&self.frame.table.level_columns[k].first, &what))
+            }
+            (Some(Local::Number(_)), _) => Err(Fault::protocol(
+                "a number column was agreed as something else",
+            )),
+            (None, _) => Err(Fault::new(format!(
+                "{} has no column {name}, which another site has. Add it, or leave it out everywhere with --drop {name:?}.",
+                self.file
+            ))),
         }
-        Ok(feature)
+    }
+
+    /// The floor was checked on the job's own terms, so no others may be built.
+    fn match_terms(&self, layout: &FitMeasure) -> Result<Entries, Fault> {
+        let matched = layout
+            .columns
+            .iter()
+            .map(|column| self.match_column(column))
+            .collect::<Result<Vec<_>, _>>()?;
+        let known = HashSet::<&Vec<String>>::from_iter(&self.frame.interactions);
+        let is_own = |term: &Term| {
+            let key = |factor: &Factor| {
+                layout
+                    .columns
+                    .get(factor.column as usize)
+                    .map(|column| name_key(&column.name))
+            };
+            term.factors
+                .iter()
+                .map(key)
+                .collect::<Option<Vec<_>>>()
+                .is_some_and(|mut keys| {
+                    keys.sort();
+                    keys.len() == 1 || known.contains(&keys)
+                })
+        };
+        if !layout.terms.iter().all(is_own) {
+            return Err(Fault::protocol("the agreed terms are not the job's"));
+        }
+        let is_dense = |term: &&Term| {
+            term.factors
+                .iter()
+                .all(|factor| !layout.columns[factor.column as usize].is_text)
+        };
+        let width: usize = layout
+            .all_terms()
+            .iter()
+            .map(|term| {
+                if is_dense(&term) {
+                    layout.width(term)
+                } else {
+                    2
+                }
+            })
+            .sum();
+        capacity::require(self.frame.table.rows.saturating_mul(width)).map_err(|shortage| {
+            Fault::new(format!("this model's terms need {shortage}. Use fewer."))
+        })?;
+        Ok(Entries::new(layout, &self.frame.table, &matched))
     }
 
     fn targets(&self, layout: &FitMeasure) -> Result<Vec<f64>, Fault> {
-        Ok(match self.target {
-            None => vec![0.0; self.table.rows],
-            Some(Local::Number(k)) => self.number_rows().map(|row| row[k]).collect(),
+        Ok(match self.frame.target {
+            None => vec![0.0; self.frame.table.rows],
+            Some(Local::Number(k)) if self.has_proportions && class_of(layout, "1")? == 0.0 => {
+                self.frame.numbers(k).map(|y| 1.0 - y).collect()
+            }
+            Some(Local::Number(k)) => self.frame.numbers(k).collect(),
             Some(Local::Levels(k)) => {
-                let LevelColumn { levels, codes, .. } = &self.table.level_columns[k];
+                let LevelColumn { levels, codes, .. } = &self.frame.table.level_columns[k];
                 let classes = levels.iter().map(|label| class_of(layout, label));
                 let classes = classes.collect::<Result<Vec<_>, _>>()?;
                 codes.iter().map(|&code| classes[code as usize]).collect()
             }
-        })
-    }
-
-    /// The indicator features that are 1 in `row`, ascending.
-    fn indicators(&self, row: usize) -> impl Iterator<Item = usize> {
-        self.levels.iter().filter_map(move |(k, features)| {
-            features[self.table.level_columns[*k].codes[row] as usize]
         })
     }
 }
@@ -262,14 +217,21 @@ impl TableRows {
 impl RawRows for TableRows {
     fn describe(&self, site: &str, description: &mut Description) -> Vec<String> {
         description.facts.0.push(Statement::Table { site }.write());
-        for column in &self.table.header {
-            match self.columns.get(&name_key(column)) {
+        for column in &self.frame.table.header {
+            match self.frame.variables.get(&name_key(column)) {
                 Some(Local::Number(_)) => description
                     .facts
                     .0
                     .push(Statement::Number { column }.write()),
+                // The empty level only says that the column has levels.
+                Some(Local::Levels(_)) if self.frame.declared.contains(&name_key(column)) => {
+                    description
+                        .facts
+                        .0
+                        .push(Statement::Level { column, level: "" }.write())
+                }
                 Some(&Local::Levels(k)) => {
-                    let levels = self.table.level_columns[k].levels.iter();
+                    let levels = self.frame.table.level_columns[k].levels.iter();
                     description
                         .facts
                         .0
@@ -278,9 +240,10 @@ impl RawRows for TableRows {
                 None => {}
             }
         }
-        match self.target {
+        match self.frame.target {
+            _ if self.has_proportions => vec!["0".into(), "1".into()],
             None | Some(Local::Number(_)) => Vec::new(),
-            Some(Local::Levels(k)) => self.table.level_columns[k].levels.clone(),
+            Some(Local::Levels(k)) => self.frame.table.level_columns[k].levels.clone(),
         }
     }
 
@@ -289,16 +252,20 @@ impl RawRows for TableRows {
         layout: &FitMeasure,
         extras: &Extras,
     ) -> Result<(Vec<f64>, Vec<Accumulator>), Fault> {
-        let mut columns = vec![Accumulator::default(); self.match_columns(&layout.columns)?];
+        self.entries = self.match_terms(layout)?;
+        let mut columns = vec![Accumulator::default(); layout.features()];
         for (index, row) in self.number_rows().enumerate() {
             let weight = extras.weight(index);
-            self.numbers
+            self.entries
+                .plain
                 .iter()
                 .for_each(|&(k, feature)| columns[feature].add(row[k], weight));
         }
-        for row in 0..self.table.rows {
-            self.indicators(row)
-                .for_each(|feature| columns[feature].add(1.0, extras.weight(row)));
+        for row in 0..self.frame.table.rows {
+            self.entries
+                .for_each(&self.frame.table.level_columns, row, |feature, x| {
+                    columns[feature].add(x, extras.weight(row))
+                });
         }
         Ok((self.targets(layout)?, columns))
     }
@@ -306,14 +273,14 @@ impl RawRows for TableRows {
     /// Rewrites the numbers in place, so that the rows are never held twice.
     fn arrange(mut self: Box<Self>, slots: &Slots) -> (Vec<f64>, SparseRows) {
         let (rows, old, new) = (
-            self.table.rows,
-            self.table.number_columns.len(),
+            self.frame.table.rows,
+            self.frame.table.number_columns.len(),
             slots.blank_row.len(),
         );
-        let mut dense = std::mem::take(&mut self.table.numbers);
+        let mut dense = std::mem::take(&mut self.frame.table.numbers);
         dense.reserve_exact(rows * new.saturating_sub(old));
         dense.resize(rows * new.max(old), 0.0);
-        let (mut arranged, runs) = (slots.blank_row.clone(), slots.runs(&self.numbers));
+        let (mut arranged, runs) = (slots.blank_row.clone(), slots.runs(&self.entries.plain));
         for step in 0..rows {
             let row = if new > old { rows - 1 - step } else { step };
             let numbers = &dense[row * old..][..old];
@@ -326,19 +293,30 @@ impl RawRows for TableRows {
 
         let mut sparse = SparseRows::empty(0);
         sparse.starts.reserve_exact(rows);
-        sparse.columns.reserve_exact(rows * self.levels.len());
-        sparse.values.reserve_exact(rows * self.levels.len());
+        sparse
+            .columns
+            .reserve_exact(rows * self.entries.most_per_row());
+        sparse
+            .values
+            .reserve_exact(rows * self.entries.most_per_row());
         for row in 0..rows {
             let dense_row = &mut dense[row * new..][..new];
-            for (column, value) in self
-                .indicators(row)
-                .filter_map(|feature| slots.place(feature, 1.0, dense_row))
-            {
-                sparse.columns.push(column);
-                sparse.values.push(value);
-            }
+            self.entries
+                .for_each(&self.frame.table.level_columns, row, |feature, x| {
+                    if let Some((column, value)) = slots.place(feature, x, dense_row) {
+                        sparse.columns.push(column);
+                        sparse.values.push(value);
+                    }
+                });
             sparse.starts.push(sparse.values.len());
         }
         (dense, sparse)
+    }
+
+    fn numbers_of(&self, column: &str) -> Option<Vec<f64>> {
+        let Local::Number(k) = *self.frame.variables.get(&name_key(column))? else {
+            return None;
+        };
+        Some(self.frame.numbers(k).collect())
     }
 }

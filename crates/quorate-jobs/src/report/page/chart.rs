@@ -5,6 +5,7 @@ use std::fmt::Write;
 use maud::{Markup, html};
 
 use super::short;
+use crate::report::significant;
 
 /// The edges of the plot, in a picture of 480 by 250.
 const LEFT: f64 = 66.0;
@@ -44,6 +45,8 @@ pub(crate) struct Line {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Stroke {
     Solid,
+    /// Points that are not joined.
+    Dotted,
     /// A limit or a mark.
     Dashed,
     /// One of many.
@@ -123,7 +126,16 @@ impl Axis {
     fn ticks(&self, (low, high): (f64, f64)) -> Vec<(f64, String)> {
         if self.logarithmic && high - low < 2.0 {
             return [low, low.midpoint(high), high]
-                .map(|x| (x, format!("{:.1e}", 10_f64.powf(x))))
+                .map(|x| {
+                    (
+                        x,
+                        if x.abs() < 3.0 {
+                            significant(10_f64.powf(x), 2)
+                        } else {
+                            format!("{:.1e}", 10_f64.powf(x))
+                        },
+                    )
+                })
                 .into();
         }
         let rough = ((high - low) / 6.0).max(self.least_step);
@@ -176,13 +188,17 @@ impl Chart {
                 let (x, y) = (x_of(self.x.measure(x)), y_of(self.y.measure(y)));
                 let drawn =
                     x.is_finite() && y.is_finite() && write!(text, "{pen}{x} {y}h0").is_ok();
-                pen = if drawn { 'L' } else { 'M' };
+                pen = if drawn && line.stroke != Stroke::Dotted {
+                    'L'
+                } else {
+                    'M'
+                };
             }
             text
         };
         let mut palette = COLOURS.into_iter().cycle();
         let colour = |line: &Line| match line.stroke {
-            Stroke::Solid => palette.next().unwrap_or_default(),
+            Stroke::Solid | Stroke::Dotted => palette.next().unwrap_or_default(),
             Stroke::Dashed => "#1c2430",
             Stroke::Faint | Stroke::Filled => "#c3ccd6",
         };
@@ -203,13 +219,13 @@ impl Chart {
                     @for &(line, colour) in &lines {
                         path d=(outline(line)) stroke=(colour) stroke-linecap="round" stroke-linejoin="round"
                             fill=(if line.stroke == Stroke::Filled { colour } else { "none" }) fill-opacity="0.5"
-                            stroke-width=(if line.stroke == Stroke::Solid { 2 } else { 1 })
+                            stroke-width=(match line.stroke { Stroke::Dotted => 8, Stroke::Solid => 2, _ => 1 })
                             stroke-dasharray=[(line.stroke == Stroke::Dashed).then_some("5 4")] {}
                     }
                 }
                 figcaption.legend {
                     @for (line, colour) in lines.iter().filter(|(line, _)| !line.name.is_empty()) {
-                        @let border = match line.stroke { Stroke::Dashed => "2px dashed", Stroke::Filled => "9px solid", _ => "3px solid" };
+                        @let border = match line.stroke { Stroke::Dashed => "2px dashed", Stroke::Dotted => "6px dotted", Stroke::Filled => "9px solid", _ => "3px solid" };
                         span { i style={ "border-top:" (border) " " (colour) } {} (line.name) }
                     }
                 }

@@ -35,21 +35,33 @@ pub(crate) fn section(title: &str, explanation: &str, content: Markup) -> Markup
     html! { section { h2 { (title) } p.note { (explanation) } (content) } }
 }
 
-/// The page for `report`, around a verb's own `pictures`.
+/// A row of figures under their names.
+pub(crate) fn figures<'a>(facts: impl IntoIterator<Item = (&'a str, String)>) -> Markup {
+    html! { dl { @for (name, value) in facts { div { dt { (name) } dd { (value) } } } } }
+}
+
+/// The page for `report`, around a verb's own `pictures`. With a `lead`, the solver's figures go last.
 pub(crate) fn render(
     title: &str,
+    lead: Option<Markup>,
     pictures: Markup,
     report: &Report,
     trace: &[(f64, f64)],
 ) -> String {
     let (verdict, meaning) = verdict(report);
     let solved = report.status.is_success();
-    let rows = report.verb.rows().map(|rows| ("Rows", rows.to_string()));
+    let rows = report
+        .verb
+        .rows()
+        .filter(|_| lead.is_none())
+        .map(|rows| ("Rows", rows.to_string()));
     let violation = report
         .verb
         .violation()
         .map(|x| ("Worst violation", short(x)));
-    let facts = [("Objective", significant(report.objective, 7))]
+    let has_objective = report.verb.has_objective();
+    let facts = has_objective
+        .then(|| ("Objective", significant(report.objective, 7)))
         .into_iter()
         .chain(rows)
         .chain(violation)
@@ -60,6 +72,8 @@ pub(crate) fn render(
             ("Sent", size(report.bytes as f64)),
             ("Time", duration(report.seconds)),
         ]);
+    let verdict = html! { @if has_objective { p.verdict.unsolved[!solved] { strong { (verdict) } " " (meaning) } } };
+    let facts = figures(facts);
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -72,12 +86,13 @@ pub(crate) fn render(
             }
             body {
                 h1 { (title) }
-                p.verdict.unsolved[!solved] { strong { (verdict) } " " (meaning) }
-                dl { @for (name, value) in facts { div { dt { (name) } dd { (value) } } } }
+                @if lead.is_none() || !solved { (verdict) }
+                (lead.as_ref().unwrap_or(&facts))
                 @if !report.warnings.is_empty() {
                     section { h2 { "Warnings" } ul { @for warning in &report.warnings { li { (warning) } } } }
                 }
                 (pictures)
+                @if lead.is_some() { section { h2 { "How it was computed" } @if solved { (verdict) } (facts) } }
                 (convergence(report, trace))
                 (workers(report))
                 (graph(report))
@@ -90,12 +105,20 @@ pub(crate) fn render(
 
 fn verdict(report: &Report) -> (&'static str, String) {
     let (error, tolerance) = (report.optimality, report.tolerance);
-    let is_stratified = (report.verb.as_fit()).is_some_and(|fit| fit.model.strata.len() > 1);
+    let is_stratified = (report.verb.as_fit()).is_some_and(|fit| fit.model.is_stratified_by_site());
+    let has_spread = (report.verb.as_fit())
+        .is_some_and(|fit| fit.random_effects.is_some() || fit.model.theta.is_some());
     match report.status {
         Status::Converged if is_stratified => (
             "Solved.",
             format!(
                 "This is Cox's model stratified by site, to a relative tolerance of {tolerance:.0e}. One baseline hazard for all rows would give other figures."
+            ),
+        ),
+        Status::Converged if has_spread => (
+            "Solved.",
+            format!(
+                "This is a maximum of the likelihood of all workers' data, to a relative tolerance of {tolerance:.0e}. Such a likelihood can have more than one."
             ),
         ),
         Status::Converged => (

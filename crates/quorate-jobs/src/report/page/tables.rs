@@ -99,3 +99,15 @@ pub(crate) fn values<'a>(
     }
     bars(&header, &rows, 0.0)
 }
+
+/// A table of text. Each row starts with its name, and has figures after it.
+pub(crate) fn plain(header: &[String], rows: impl IntoIterator<Item = Vec<String>>) -> Markup {
+    html! {
+        div.wide { table.figures {
+            thead { tr { @for name in header { th scope="col" { (name) } } } }
+            @for row in rows {
+                tr { @for (k, cell) in row.iter().enumerate() { @if k == 0 { th scope="row" { (cell) } } @else { td { (cell) } } } }
+            }
+        } }
+    }
+}

@@ -1,12 +1,10 @@
 //! The result of `fit`.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
-use super::{Keys, equally_long};
-use crate::report::listed;
+use super::{Keys, Model, Test, equally_long};
 use crate::report::numbers::{Named, or_nan};
+use crate::report::{listed, significant};
 
 /// A model in the file's units, and what the options asked to know about it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -42,6 +40,20 @@ pub struct FitResult {
     pub ratios: Option<Named<[f64; 3]>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inference: Option<Inference>,
+    /// Wald's test of each term.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tests: Option<Named<Test>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub comparison: Option<Comparison>,
+    /// The standard deviation of each grouping's intercepts.
+    #[serde(default, deserialize_with = "or_nan")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub random_effects: Option<Named>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub calibration: Option<Calibration>,
+    #[serde(default, deserialize_with = "or_nan")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub covariance: Option<Named<Named>>,
 
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cv: Option<CrossValidation>,
@@ -59,34 +71,44 @@ impl FitResult {
     /// What a reader must know to read the coefficients: a heading and a phrase for each fact.
     pub fn legend(&self) -> Vec<(&'static str, String)> {
         let model = &self.model;
-        let event = model.event.as_ref().map(|label| {
-            let count = model
-                .events
-                .map_or(String::new(), |count| format!(", in {count} rows"));
-            format!(
-                "{} = {label}{count}",
-                model.target.as_deref().unwrap_or("label")
-            )
-        });
         let references = model
             .references
             .iter()
             .map(|(column, level)| format!("{column}={level}"));
-        let strata = (model.strata.len() > 1).then(|| {
+        let groups = model.groups.map_or(String::new(), |count| {
+            format!("{count} groups, each within one site")
+        });
+        let spreads = self.random_effects.iter().flat_map(Named::iter);
+        let spreads = spreads.map(|(name, x)| {
             format!(
-                "{}, each with its own baseline hazard",
-                listed(&model.strata)
+                "intercept for {name}, with standard deviation {} over {groups}",
+                significant(x, 4)
             )
         });
+        let comparison = self
+            .comparison
+            .as_ref()
+            .map(|Comparison { with, test }| format!("likelihood ratio against {with}: {test}"));
         let facts = [
-            ("event", event.unwrap_or_default()),
-            ("reference", listed(references)),
-            ("strata", strata.unwrap_or_default()),
-            ("unbounded", listed(&self.no_estimate)),
+            ("where", model.filter.clone()),
+            ("event", model.event_phrase()),
+            ("reference", Some(listed(references))),
+            ("strata", model.strata_phrase()),
+            ("random", Some(listed(spreads))),
+            ("theta", model.theta.map(|theta| significant(theta, 4))),
+            (
+                "clusters",
+                model
+                    .cluster
+                    .as_ref()
+                    .map(|name| format!("{name}: {groups}")),
+            ),
+            ("comparison", comparison),
+            ("unbounded", Some(listed(&self.no_estimate))),
         ];
         facts
             .into_iter()
-            .filter(|(_, phrase)| !phrase.is_empty())
+            .filter_map(|(name, phrase)| Some((name, phrase.filter(|phrase| !phrase.is_empty())?)))
             .collect()
     }
 }
@@ -106,40 +128,6 @@ impl Keys for FitResult {
     }
 }
 
-/// All that a prediction needs beside the coefficients.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Model {
-    /// As `--loss` names it.
-    pub loss: String,
-    pub target: Option<String>,
-    /// By class, from 0.
-    pub labels: Option<Vec<String>>,
-    /// Each text column's levels.
-    pub levels: BTreeMap<String, Vec<String>>,
-    /// The number columns, which the earliest results do not list.
-    pub columns: Option<Vec<String>>,
-    /// Whether features are LIBSVM indices.
-    #[serde(default)]
-    pub libsvm: bool,
-    pub offset: Option<String>,
-    pub exposure: Option<String>,
-    /// The marks of `--missing`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub missing: Vec<String>,
-    /// The label that counts as 1.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub event: Option<String>,
-    /// The rows that have it, unless rows have weights.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub events: Option<u64>,
-    /// The level of each text column to which its others are compared.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub references: BTreeMap<String, String>,
-    /// For Cox's model: the sites, each of which has its own baseline hazard.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub strata: Vec<String>,
-}
-
 /// How the standard errors were found, and how well the model fits.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Inference {
@@ -152,6 +140,29 @@ pub struct Inference {
     pub dispersion: Option<f64>,
     pub log_likelihood: Option<f64>,
     pub aic: Option<f64>,
+    /// The coefficients that were estimated, and any spreads.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parameters: Option<u64>,
+    /// It is the same for two fits to the same rows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rows_checksum: Option<u64>,
+}
+
+/// A likelihood-ratio test against an earlier job.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Comparison {
+    pub with: String,
+    #[serde(flatten)]
+    pub test: Test,
+}
+
+/// How the predictions compare with the targets, in the rows of the fit.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Calibration {
+    pub auc: Option<f64>,
+    /// The mean prediction and the mean target, in up to ten groups of about equal weight.
+    #[serde(deserialize_with = "or_nan")]
+    pub groups: Vec<[f64; 2]>,
 }
 
 /// Where standard errors come from.
@@ -218,5 +229,6 @@ pub struct SiteFit {
     pub name: String,
     pub rows: u64,
     pub loss: Option<f64>,
+    /// For Cox's model, the concordance.
     pub auc: Option<f64>,
 }

@@ -2,19 +2,25 @@
 #![allow(missing_docs)]
 
 mod coupled;
+mod describe;
 mod fit;
+mod model;
 mod pca;
+mod test;
 
 use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
 pub use coupled::{GridResult, MinimizeResult, ScheduleResult, SolveResult};
+pub use describe::{Curve, DescribeResult, Figures, Step, Summary};
 pub use fit::{
-    CrossValidation, Distribution, ErrorKind, FitResult, Inference, Model, PathPoint, Ratio,
-    SiteFit,
+    Calibration, Comparison, CrossValidation, Distribution, ErrorKind, FitResult, Inference,
+    PathPoint, Ratio, SiteFit,
 };
+pub use model::{Model, Term};
 pub use pca::PcaResult;
+pub use test::Test;
 
 /// What one verb found.
 #[derive(Clone, Debug, Serialize)]
@@ -26,6 +32,7 @@ pub enum VerbResult {
     Grid(GridResult),
     Pca(PcaResult),
     Minimize(MinimizeResult),
+    Describe(Box<DescribeResult>),
 }
 
 impl VerbResult {
@@ -37,11 +44,17 @@ impl VerbResult {
         }
     }
 
+    /// Whether the verb minimizes anything.
+    pub fn has_objective(&self) -> bool {
+        !matches!(self, Self::Describe(_))
+    }
+
     /// The rows used, if the verb reads rows.
     pub fn rows(&self) -> Option<u64> {
         match self {
             Self::Fit(fit) => Some(fit.rows),
             Self::Pca(pca) => Some(pca.rows),
+            Self::Describe(described) => Some(described.rows),
             _ => None,
         }
     }
@@ -49,7 +62,7 @@ impl VerbResult {
     /// The worst breach of a constraint, if the verb has constraints and it is known.
     pub fn violation(&self) -> Option<f64> {
         let violation = match self {
-            Self::Fit(_) => return None,
+            Self::Fit(_) | Self::Describe(_) => return None,
             Self::Solve(solve) => solve.violation,
             Self::Schedule(schedule) => schedule.violation,
             Self::Grid(grid) => grid.violation,
@@ -77,6 +90,8 @@ impl<'de> Deserialize<'de> for VerbResult {
             read(keys).map(Self::Solve)
         } else if has("prices") || has("variables") {
             read(keys).map(Self::Minimize)
+        } else if has("columns") {
+            read(keys).map(|described| Self::Describe(Box::new(described)))
         } else {
             Err("it has no verb's keys".into())
         };

@@ -4,12 +4,13 @@ use quorate_admm::Status;
 use quorate_net::collective::Collective;
 use quorate_net::query;
 use quorate_net::wire::FitReview;
+use quorate_net::wire::fit_measure::Factor;
 use quorate_net::{Fault, Halt};
 
 use super::Study;
 use super::family::Link;
 use crate::design::{Recipe, TargetKind};
-use crate::report::results::{FitResult, Model, SiteFit};
+use crate::report::results::{FitResult, Model, SiteFit, Term};
 use crate::report::{Named, listed};
 
 pub(super) const INTERCEPT: &str = "intercept";
@@ -17,6 +18,8 @@ pub(super) const INTERCEPT: &str = "intercept";
 const MOST_WITH_ZEROS: usize = 1000;
 /// A term runs off if it moves by this share of the most that any coordinate does.
 pub(super) const RUNS_OFF: f64 = 0.01;
+/// With fewer clusters, their errors are too small more often than not (Cameron and Miller 2015).
+const FEW_CLUSTERS: f64 = 10.0;
 const AFFIRMATIVE: [&str; 4] = ["yes", "y", "true", "t"];
 
 /// The result and the warnings so far.
@@ -79,7 +82,10 @@ impl Study<'_> {
             dropped_rows: schema.dropped as u64,
             intercept,
             coefficients,
-            model: self.model(),
+            model: Model {
+                theta: result.model.theta,
+                ..self.model()
+            },
             ..result
         }
     }
@@ -93,9 +99,30 @@ impl Study<'_> {
                 .iter()
                 .filter(move |column| column.is_text == text)
         };
+        let (own, layout) = (&fit.specification, &schema.layout);
+        let name = |factor: &Factor| layout.columns[factor.column as usize].name.clone();
+        let terms = Vec::from_iter(layout.terms.iter().map(|term| {
+            Term {
+                variables: term.factors.iter().map(name).collect(),
+                all_levels: term
+                    .factors
+                    .iter()
+                    .filter(|factor| {
+                        factor.all_levels && layout.columns[factor.column as usize].is_text
+                    })
+                    .map(name)
+                    .collect(),
+            }
+        }));
+        let has_reference = |name: &String| {
+            terms.is_empty()
+                || terms
+                    .iter()
+                    .any(|term| term.variables.contains(name) && !term.all_levels.contains(name))
+        };
         Model {
             loss: fit.loss.name(),
-            target: fit.target.clone(),
+            target: fit.outcome(),
             labels: Some(schema.labels.clone()).filter(|labels| !labels.is_empty()),
             levels: columns(true)
                 .map(|column| (column.name.clone(), column.levels.clone()))
@@ -109,16 +136,33 @@ impl Study<'_> {
             events: (self.event().filter(|_| fit.weight.is_none())).map(|_| {
                 (self.design.moments.target.mean * self.design.moments.weight).round() as u64
             }),
-            references: (columns(true).filter(|column| column.levels.len() > 1))
-                .map(|column| (column.name.clone(), column.levels[0].clone()))
+            references: (columns(true)
+                .filter(|column| column.levels.len() > 1 && has_reference(&column.name)))
+            .map(|column| (column.name.clone(), column.levels[0].clone()))
+            .collect(),
+            strata: match fit.family().link == Link::Hazard && !fit.has_common_baseline() {
+                true => schema.sites.clone(),
+                false => self.strata.clone(),
+            },
+            stratified_by: fit
+                .formula()
+                .outline
+                .strata
+                .into_iter()
+                .map(|by| by.name)
                 .collect(),
-            strata: Vec::from_iter(
-                schema
-                    .sites
-                    .iter()
-                    .filter(|_| fit.family().link == Link::Hazard)
-                    .cloned(),
-            ),
+            common_baseline: fit.has_common_baseline(),
+            formula: own.formula.as_ref().map(|formula| formula.text.clone()),
+            filter: own.filter.as_ref().map(|filter| filter.text.clone()),
+            terms,
+            knots: columns(false)
+                .filter(|column| !column.knots.is_empty())
+                .map(|column| (column.name.clone(), column.knots.clone()))
+                .collect(),
+            split_by: fit.data.split_by.clone().filter(|_| own.formula.is_some()),
+            cluster: own.cluster.clone(),
+            groups: Some(self.design.census.groups.round() as u64).filter(|&groups| groups > 0),
+            theta: None,
         }
     }
 
@@ -142,6 +186,23 @@ impl Study<'_> {
         (!is_plain).then(|| {
             format!("{event} counts as 1 and {other} as 0, by byte order. Choose with --positive.")
         })
+    }
+
+    pub(super) fn group_warnings(&self) -> impl Iterator<Item = String> {
+        let (cluster, groups) = (
+            self.fit.specification.cluster.as_deref(),
+            self.design.census.groups,
+        );
+        let cut = self
+            .fit
+            .random_intercept()
+            .or(cluster)
+            .filter(|name| self.fit.data.split > Some(1) && !name.contains("site()"));
+        let cut = cut.map(|name| format!("--split may cut a group of {name}, whose parts then count as different groups. Use --split-by a column that keeps them whole."));
+        let few = cluster.filter(|_| groups < FEW_CLUSTERS).map(|_| {
+            format!("there are only {groups} clusters, so their errors are likely to be too small.")
+        });
+        cut.into_iter().chain(few)
     }
 
     /// The terms that move along a flat `direction` of θ. A slope is judged per spread of its column.
@@ -211,6 +272,9 @@ impl Study<'_> {
         let spanned = about(
             dependent,
             match link {
+                Link::Hazard if self.fit.derivation().is_some() => {
+                    "left out because they are constant within each stratum, or combinations of other columns"
+                }
                 Link::Hazard => {
                     "left out because they are constant within each worker, or combinations of other columns"
                 }

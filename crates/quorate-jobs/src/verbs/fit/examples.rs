@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rand_distr::{Exp1, Poisson};
+use rand_distr::{Exp1, Poisson, StandardNormal};
 
 /// Three regions' policies, and next year's without their claims. Colour and doors do not matter.
 pub(crate) fn claims() -> Vec<(String, String)> {
@@ -70,6 +70,60 @@ pub(crate) fn survival() -> Vec<(String, String)> {
         }
     }
     vec![("trial.csv".into(), text)]
+}
+
+/// A trial at eight centres, followed for a year. Risk is least in middle age, and the drug works better in men.
+pub(crate) fn trial() -> Vec<(String, String)> {
+    let mut rng = ChaCha8Rng::seed_from_u64(11);
+    let mut text = String::from("id,centre,arm,age,sex,severity,pressure,days,died\n");
+    let centres = [
+        ("bergen", 0.5),
+        ("cork", -0.4),
+        ("ghent", 0.1),
+        ("graz", -0.1),
+        ("lille", 0.3),
+        ("porto", -0.6),
+        ("tartu", 0.0),
+        ("turku", 0.2),
+    ];
+    for id in 1..=2400 {
+        let (centre, shift) = centres[rng.random_range(0..centres.len())];
+        let (is_treated, is_male, age) = (
+            rng.random_bool(0.5),
+            rng.random_bool(0.55),
+            rng.random_range(30..90),
+        );
+        let (severity, burden) =
+            [("mild", 0.0), ("moderate", 0.5), ("severe", 1.2)][rng.random_range(0..3)];
+        let pressure = (140.0 + 18.0 * rng.sample::<f64, _>(StandardNormal))
+            .round()
+            .to_string();
+        let pressure = if rng.random_bool(if centre == "porto" { 0.2 } else { 0.0 }) {
+            ""
+        } else {
+            &pressure
+        };
+        let benefit = f64::from(is_treated) * if is_male { 0.6 } else { 0.15 };
+        let log_hazard = -7.9 + shift + burden + (f64::from(age - 50) / 35.0).powi(2) - benefit;
+        let days = (rng.sample::<f64, _>(Exp1) / log_hazard.exp()).ceil();
+        let (arm, sex) = (
+            if is_treated { "drug" } else { "placebo" },
+            if is_male { "male" } else { "female" },
+        );
+        let _ = writeln!(
+            text,
+            "P{id:04},{centre},{arm},{age},{sex},{severity},{pressure},{},{}",
+            days.min(365.0),
+            u8::from(days <= 365.0)
+        );
+    }
+    let paper = "verb = \"fit\"\nfiles = [\"stroke.csv\"]\nsplit-by = \"centre\"\nloss = \"logistic\"\nreference = \"arm=placebo\"\n\n\
+[[jobs]]\nname = \"primary\"\nformula = \"died ~ arm + sex + severity + rcs(age, 4)\"\n\n\
+[[jobs]]\nname = \"by-sex\"\nformula = \"died ~ arm*sex + severity + rcs(age, 4)\"\ncompare = \"primary\"\n";
+    vec![
+        ("stroke.csv".into(), text),
+        ("paper.toml".into(), paper.into()),
+    ]
 }
 
 /// Parts graded by three measures. One grade in eight is wrong.

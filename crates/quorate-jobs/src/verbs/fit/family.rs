@@ -22,6 +22,8 @@ pub(super) enum LossName {
     Logistic,
     /// Counts, with a log link
     Poisson,
+    /// Counts that vary more than Poisson's: the negative binomial, with a log link
+    Negbin,
     /// Amounts above 0, with a log link
     Gamma,
     /// Amounts that are often 0, with a log link; see --power
@@ -34,7 +36,7 @@ pub(super) enum LossName {
     Hinge,
     /// Softmax regression on any number of labels
     Multinomial,
-    /// Survival, with one stratum per worker; --target is the event flag, and see --time
+    /// Survival; see --baseline, and Surv() in --formula or --time
     Cox,
     /// Two labels, of which some may be wrong; not convex
     Sigmoid,
@@ -75,7 +77,9 @@ impl LossName {
         let (engine, target, link, errors) = match self {
             Self::Squared => (smooth(Box::new(Squared)), Number, Link::Identity, Estimated),
             Self::Logistic => (smooth(Box::new(Logistic)), TwoLabels, Link::Logit, Fixed),
-            Self::Poisson => (smooth(Box::new(Poisson)), NotNegative, Link::Log, Fixed),
+            Self::Poisson | Self::Negbin => {
+                (smooth(Box::new(Poisson)), NotNegative, Link::Log, Fixed)
+            }
             Self::Gamma => (smooth(Box::new(Gamma)), Positive, Link::Log, Estimated),
             Self::Tweedie => (
                 smooth(Box::new(Tweedie { power })),
@@ -144,12 +148,17 @@ pub(super) enum Engine {
 }
 
 impl Engine {
-    pub(super) fn build(self, rows: Weighted, classes: usize) -> Box<dyn Model> {
+    pub(super) fn build(
+        self,
+        rows: Weighted,
+        classes: usize,
+        event_times: Option<&[Vec<f64>]>,
+    ) -> Box<dyn Model> {
         match self {
             Self::Smooth(loss) => Box::new(Glm::new(rows, loss)),
             Self::Piecewise(loss) => Box::new(PiecewiseGlm::new(rows, loss)),
             Self::Multinomial => Box::new(Multinomial::new(rows, classes)),
-            Self::Cox => Box::new(Cox::new(rows)),
+            Self::Cox => Box::new(Cox::new(rows, event_times)),
         }
     }
 }
@@ -163,6 +172,17 @@ pub(super) enum Link {
     Sign,
     Softmax,
     Hazard,
+}
+
+impl Link {
+    /// The target's mean at η, or the relative hazard.
+    pub(super) fn mean(self, eta: f64) -> f64 {
+        match self {
+            Self::Log | Self::Hazard => eta.exp(),
+            Self::Logit => 1.0 / (1.0 + (-eta).exp()),
+            Self::Identity | Self::Sign | Self::Softmax => eta,
+        }
+    }
 }
 
 /// Where standard errors come from.

@@ -4,13 +4,14 @@ use quorate_core::linalg::{Symmetric, dot};
 use quorate_net::Halt;
 use quorate_net::collective::Collective;
 use quorate_net::wire::{FitInfer, FitLikelihood};
-use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+use statrs::distribution::{ContinuousCDF, FisherSnedecor, Normal, StudentsT};
 
-use super::Study;
 use super::answer::Findings;
+use super::covariance::{self, Sampling};
 use super::family::{Errors, Link};
+use super::{Fit, Study};
 use crate::report::Named;
-use crate::report::results::{Distribution, ErrorKind, Inference, Ratio};
+use crate::report::results::{Distribution, ErrorKind, Inference, Ratio, Test};
 
 const CONFIDENCE: f64 = 0.95;
 /// Variance inflation factors that sum to more leave fewer than six digits of a coefficient.
@@ -35,7 +36,16 @@ pub(super) async fn infer(
     findings: &mut Findings,
 ) -> Result<(), Halt> {
     let family = study.fit.family();
-    let sandwich = study.fit.sandwich || family.errors == Errors::Sandwich;
+    let sandwich = study.fit.has_sandwich() || family.errors == Errors::Sandwich;
+    let (parameters, width) = (free.len(), study.design.coordinates.dimension());
+    let (has_spreads, is_mixed) = (theta.len() > width, study.fit.random_intercept().is_some());
+    let coefficients = &free[..free.partition_point(|&k| k < width)];
+    // Only in a mixed model that is not normal do the spread's errors add to the coefficients'.
+    let free = if is_mixed && family.link != Link::Identity {
+        free
+    } else {
+        coefficients
+    };
     let sums = net
         .sum(FitInfer {
             point: theta.to_vec(),
@@ -45,7 +55,7 @@ pub(super) async fn infer(
     let (rows, deviance, pearson) = (sums.rows, sums.deviance, sums.pearson);
     let [mut information, scores] = [sums.information, sums.scores]
         .map(|packed| Some(Symmetric::unpack(theta.len(), &packed)?.restricted(free)));
-    let degrees = rows - free.len() as f64;
+    let degrees = rows - coefficients.len() as f64;
     // Where a term runs off, the information is singular. A slight ridge there leaves the other terms'
     // variances as they are.
     if let Some(information) = information.as_mut().filter(|_| !flat.is_empty()) {
@@ -69,38 +79,43 @@ pub(super) async fn infer(
         findings.warnings.push(format!("the columns are too ill-conditioned for more than about {digits} digits of the coefficients and their errors to hold. Leave out or centre columns that nearly repeat others."));
     }
 
-    let estimated = family.errors == Errors::Estimated;
+    let estimated = family.errors == Errors::Estimated && !has_spreads;
     let dispersion = if estimated { pearson / degrees } else { 1.0 };
     let tails = Tails((estimated && !sandwich).then_some(degrees));
     let reach = tails.critical_value();
-    let ratio = ratio(study);
+    let ratio = ratio(study.fit);
     let (mut errors, mut p_values) = (Named::default(), Named::default());
     let (mut intervals, mut ratios) = (Named::default(), Named::default());
-    for (name, recipe) in study.terms() {
-        let mut contrast = vec![0.0; free.len()];
-        for &(k, factor) in &recipe.factors {
-            free.binary_search(&k)
-                .into_iter()
-                .for_each(|slot| contrast[slot] = factor);
-        }
-        if contrast.iter().all(|&factor| factor == 0.0)
-            || findings.result.no_estimate.contains(&name)
-        {
-            continue;
-        }
-        let solved = inverse.apply(&contrast);
-
-        let variance = match &scores {
-            Some(scores) => dot(&solved, &scores.apply(&solved)),
-            None => dispersion * dot(&solved, &contrast),
-        };
-        let (value, error) = (recipe.value(theta), variance.max(0.0).sqrt());
+    let clusters = study
+        .fit
+        .specification
+        .cluster
+        .as_ref()
+        .map(|_| study.design.census.groups);
+    let scale = match clusters {
+        Some(count) if family.link != Link::Hazard => count / (count - 1.0),
+        _ if sandwich => 1.0,
+        _ => dispersion,
+    };
+    let estimates = Sampling {
+        free,
+        inverse,
+        scores: scores.filter(|_| sandwich),
+        scale,
+    }
+    .estimates(study, theta, &findings.result.no_estimate);
+    for estimate in &estimates {
+        let (name, value) = (estimate.name.clone(), estimate.value);
+        let error = estimate.covariance(estimate).clamp(0.0, f64::MAX).sqrt();
         let (low, high) = (value - reach * error, value + reach * error);
         errors.push(name.clone(), error);
         intervals.push(name.clone(), [low, high]);
         let p_value = (error > 0.0).then(|| tails.beyond((value / error).abs()));
         p_values.push(name.clone(), p_value.unwrap_or(f64::NAN));
-        ratios.push(name, [value, low, high].map(f64::exp));
+        ratios.push(
+            name,
+            [if error.is_nan() { f64::NAN } else { value }, low, high].map(f64::exp),
+        );
     }
 
     // A normal model's likelihood takes the variance that maximizes it.
@@ -123,12 +138,18 @@ pub(super) async fn infer(
     if family.link == Link::Log
         && !estimated
         && !sandwich
+        && !has_spreads
         && (pearson / degrees > OVERDISPERSED
             && pearson - degrees > OVERDISPERSION_SIGMAS * (2.0 * degrees).sqrt())
     {
-        findings.warnings.push(format!("the counts vary {:.1} times as much as a Poisson model expects, so these errors are too small. Add --sandwich.", pearson / degrees));
+        findings.warnings.push(format!("the counts vary {:.1} times as much as a Poisson model expects, so these errors are too small. Add --sandwich, or use --loss negbin.", pearson / degrees));
     }
     let result = &mut findings.result;
+    result.covariance = covariance::matrix(&estimates);
+    let rank = clusters.map_or(usize::MAX, |count| count as usize - 1);
+    result.tests = covariance::tests(study, &estimates, rank, |statistic, df| {
+        tails.joint(statistic, df)
+    });
     result.std_errors = Some(errors);
     result.intervals = Some(intervals);
     result.p_values = Some(p_values);
@@ -144,16 +165,22 @@ pub(super) async fn infer(
         ratio,
         residual_degrees: degrees as u64,
         deviance: is_likelihood.then_some(deviance),
-        dispersion: is_likelihood.then_some(dispersion),
+        dispersion: is_likelihood
+            .then(|| theta.get(width + 1).map_or(dispersion, |t| (2.0 * t).exp())),
         log_likelihood: likelihood,
-        aic: likelihood.map(|likelihood| 2.0 * (free.len() as f64 - likelihood)),
+        aic: likelihood.map(|likelihood| 2.0 * (parameters as f64 - likelihood)),
+        parameters: Some(parameters as u64),
+        rows_checksum: study
+            .fit
+            .derivation()
+            .map(|_| study.design.census.checksum.round() as u64),
     });
     Ok(())
 }
 
 /// What e to a coefficient is called.
-fn ratio(study: &Study) -> Option<Ratio> {
-    let family = study.fit.family();
+pub(super) fn ratio(fit: &Fit) -> Option<Ratio> {
+    let family = fit.family();
     match family.link {
         Link::Logit | Link::Softmax => Some(Ratio::Odds),
         Link::Log if family.errors == Errors::Fixed => Some(Ratio::Rate),
@@ -176,6 +203,19 @@ impl Tails {
             Some(student) => 2.0 * student.sf(t),
             None => 2.0 * Normal::standard().sf(t),
         }
+    }
+
+    /// Wald's test, by the F distribution where single coefficients take Student's.
+    fn joint(&self, statistic: f64, df: usize) -> Test {
+        let test = Test::chi_squared(statistic, df);
+        let fisher = self
+            .0
+            .filter(|_| statistic.is_finite())
+            .and_then(|degrees| FisherSnedecor::new(df as f64, degrees).ok());
+        fisher.map_or(test, |fisher| Test {
+            p_value: fisher.sf(statistic / df as f64),
+            ..test
+        })
     }
 
     fn critical_value(&self) -> f64 {

@@ -3,19 +3,26 @@
 //! Once the sites agree on a design, the method sees a smooth or a piecewise linear problem.
 
 mod answer;
+mod baseline;
+mod calibration;
+mod comparison;
+mod covariance;
 pub(crate) mod examples;
 mod family;
 mod inference;
 mod objective;
 mod options;
+mod page;
 mod penalty;
-mod pictures;
 mod predict;
 mod selection;
 mod site;
+mod specification;
+mod spreads;
 pub(crate) mod start;
 mod tables;
 
+use std::convert::identity;
 use std::path::PathBuf;
 
 use async_trait::async_trait;
@@ -30,15 +37,18 @@ use quorate_admm::registry::Model;
 use quorate_admm::worker::Site;
 use quorate_admm::{Status, driver};
 use quorate_core::Term;
+use quorate_core::glm::Cox;
+use quorate_core::solvers::NARROW;
 use quorate_net::collective::Collective;
 use quorate_net::wire::{MOST_FACTORED, SolveState};
 use quorate_net::{Fault, Halt};
 
 use crate::dataset::{Data, Source};
-use crate::design::Agreement;
+use crate::design::{Agreement, event_times};
 use crate::report::{Named, Sheet, VerbResult};
 use crate::verbs::{Answer, Verb};
 use answer::Findings;
+use baseline::CommonBaseline;
 use family::Engine;
 
 pub use options::Fit;
@@ -65,6 +75,10 @@ struct Study<'a> {
     design: Agreement,
     /// Where the intercept starts.
     first_intercept: f64,
+    /// Where the coordinates after the coefficients start.
+    first_spreads: Vec<f64>,
+    /// The strata of a common baseline.
+    strata: Vec<String>,
     /// From `--warm`.
     start: Option<SolveState>,
 }
@@ -76,7 +90,9 @@ impl<'a> Study<'a> {
         settings: &Settings,
     ) -> Result<Self, Halt> {
         let mut design = Agreement::reach(net, &fit.columns()).await?;
+        fit.require_same_rows(design.census.checksum)?;
         let first_intercept = objective::first_intercept(fit, &design)?;
+        let first_spreads = spreads::start(fit, &mut design)?;
         let (coordinates, spread) = (&mut design.coordinates, design.moments.target.spread);
         coordinates.preparation.sharp = options::by_newton(settings)
             && fit.is_convex()
@@ -85,11 +101,36 @@ impl<'a> Study<'a> {
         if fit.infers() && coordinates.dimension() > MOST_FACTORED {
             return Err(Fault::new(format!("--std-errors takes at most {MOST_FACTORED} coefficients. Leave it out, or some columns.")).into());
         }
+        let dimension = coordinates.dimension() + first_spreads.len();
+        if let Some(part) = fit.needs_hessian().filter(|_| dimension > NARROW) {
+            return Err(Fault::new(format!("{part} takes at most {NARROW} parameters, but this model has {dimension}. Leave out some terms.")).into());
+        }
+        let mut strata = Vec::new();
+        if fit.has_common_baseline() {
+            strata = event_times::agree(
+                net,
+                fit.specification.time_grid,
+                false,
+                Cox::SCALARS + 2 * dimension,
+            )
+            .await?;
+            let times = strata.iter().map(|stratum| stratum.times.len()).sum();
+            net.relay_through(Box::new(CommonBaseline::new(
+                times,
+                design.moments.target.mean,
+            )));
+        }
         design.prepare(net);
         Ok(Self {
             fit,
             design,
             first_intercept,
+            first_spreads,
+            strata: strata
+                .into_iter()
+                .map(|stratum| stratum.name)
+                .filter(|name| !name.is_empty())
+                .collect(),
             start: None,
         })
     }
@@ -130,32 +171,39 @@ impl<'a> Study<'a> {
         } else if self.design.coordinates.preparation.sharp
             || matches!(self.fit.family().engine, Engine::Piecewise(_))
         {
-            self.solve_convex::<PiecewiseProblem>(net, settings, tolerance, findings)
+            self.solve_model::<PiecewiseProblem>(net, settings, tolerance, identity, findings)
                 .await
         } else {
-            self.solve_convex::<SmoothProblem>(net, settings, tolerance, findings)
+            let adapt = if self.first_spreads.is_empty() {
+                identity
+            } else {
+                SmoothProblem::not_convex
+            };
+            self.solve_model(net, settings, tolerance, adapt, findings)
                 .await
         }
     }
 
     /// Follows a path, or solves for the one penalty of the options and infers if asked.
-    async fn solve_convex<P: Model>(
+    async fn solve_model<P: Model>(
         &self,
         net: &mut Collective<'_>,
         settings: &Settings,
         tolerance: f64,
+        adapt: fn(P) -> P,
         findings: &mut Findings,
     ) -> Result<Outcome, Halt> {
         if self.fit.selects() {
             return selection::run::<P>(net, self, settings, tolerance, findings).await;
         }
-        let mut problem = P::define(
+        let mut problem = adapt(P::define(
             self.definition(self.fit.l1, tolerance),
             self.design.schema.rows as usize,
-        );
+        ));
         let (outcome, _) = driver::solve(net, &mut problem, settings, self.start.clone()).await?;
         let converged = outcome.status == Status::Converged;
-        let direction = if converged {
+        // A normal likelihood has no flat direction, and its coordinates are not of unit size.
+        let direction = if converged && self.fit.spread_count() < 2 {
             problem.undetermined()
         } else {
             Vec::new()
@@ -208,6 +256,11 @@ impl Verb for Fit {
 
     fn tables(&self) -> Vec<&'static str> {
         let mut names = vec!["coefficients.csv"];
+        names.extend(
+            ["tests.csv", "covariance.csv"]
+                .iter()
+                .filter(|_| self.infers()),
+        );
         names.extend(self.per_site.then_some("sites.csv"));
         names.extend(
             ["path.csv", "path_coefficients.csv"]
@@ -235,6 +288,7 @@ impl Verb for Fit {
             ..Findings::default()
         };
         findings.warnings.extend(study.event_warning());
+        findings.warnings.extend(study.group_warnings());
         if let Some(earlier) = earlier {
             study.start = study.start(earlier).filter(|_| !self.selects());
             let why = if self.selects() {
@@ -250,10 +304,17 @@ impl Verb for Fit {
             );
         }
         let outcome = study.solve(net, settings, tolerance, &mut findings).await?;
-        if self.per_site {
-            findings.result.sites = Some(answer::per_site(net, &outcome.assessment.point).await?);
+        let theta = &outcome.assessment.point;
+        spreads::report(self, &study.design, theta, &mut findings);
+        self.compare(&mut findings);
+        if self.calibrates() && outcome.status.is_success() {
+            findings.result.calibration =
+                Some(calibration::pool(net, self, &study.design, theta).await?);
         }
-        let result = study.complete(findings.result, &outcome.assessment.point);
+        if self.per_site {
+            findings.result.sites = Some(answer::per_site(net, theta).await?);
+        }
+        let result = study.complete(findings.result, theta);
         Ok(Answer {
             result: VerbResult::Fit(Box::new(result)),
             warnings: findings.warnings,
@@ -263,14 +324,18 @@ impl Verb for Fit {
     }
 
     fn title(&self) -> String {
-        pictures::title(self)
+        page::title(self)
+    }
+
+    fn lead(&self, result: &VerbResult) -> Option<Markup> {
+        Some(page::lead(self, result.as_fit()?))
     }
 
     fn pictures(&self, result: &VerbResult) -> Markup {
         let VerbResult::Fit(result) = result else {
             return Markup::default();
         };
-        pictures::all(self, result)
+        page::all(self, result)
     }
 
     fn sheets(&self, result: &VerbResult) -> Vec<Sheet> {

@@ -46,12 +46,18 @@ impl Study<'_> {
         }
         let mut start = vec![0.0; terms.len()];
         start[..coordinates.offset].fill(self.first_intercept);
+        start.extend(&self.first_spreads);
+        terms.resize(start.len(), Term::FREE);
+        let has_spreads = !self.first_spreads.is_empty();
         Definition {
             regularizer: Separable { terms },
             start,
             tolerance,
-            quadratic: matches!(fit.family().engine, Engine::Smooth(loss) if loss.is_quadratic()),
-            unbounded_below: self.separation().filter(|_| l1 == 0.0 && fit.l2 == 0.0),
+            quadratic: !has_spreads
+                && matches!(fit.family().engine, Engine::Smooth(loss) if loss.is_quadratic()),
+            unbounded_below: self
+                .separation()
+                .filter(|_| l1 == 0.0 && fit.l2 == 0.0 && !has_spreads),
         }
     }
 

@@ -3,11 +3,14 @@
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, Command, FromArgMatches};
 use quorate_admm::Settings;
+use quorate_core::glm::loss::Binomial;
 use quorate_formats::table::name_key;
 use serde::{Deserialize, Serialize};
 
+use super::comparison::Comparing;
 use super::family::{Constants, Engine, Errors, Family, Link, LossName};
 use super::penalty::Penalty;
+use super::specification::Specification;
 use crate::dataset::Data;
 use crate::design::{Columns, Target, TargetKind};
 use crate::verbs::numbers::not_negative;
@@ -92,6 +95,9 @@ pub struct Fit {
     /// The column to predict; not needed for LIBSVM files
     #[arg(long, value_name = "COL")]
     pub(super) target: Option<String>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub(super) specification: Specification,
 
     /// The loss of one row
     #[arg(long, value_name = "NAME", default_value = "squared")]
@@ -159,6 +165,9 @@ pub struct Fit {
     /// Have each site tell its own rows, loss and AUC
     #[arg(long, help_heading = "Analysis")]
     pub(super) per_site: bool,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub(super) comparing: Comparing,
 
     #[command(flatten)]
     #[serde(flatten)]
@@ -167,15 +176,32 @@ pub struct Fit {
 
 impl Fit {
     pub(super) fn family(&self) -> Family {
-        self.loss.family(self.constants)
+        let family = self.loss.family(self.constants);
+        match self.takes_proportions() {
+            true => Family {
+                engine: Engine::Smooth(Box::new(Binomial)),
+                ..family
+            },
+            false => family,
+        }
     }
 
     pub(super) fn has_intercept(&self) -> bool {
-        !self.no_intercept && self.family().link != Link::Hazard
+        let is_removed = self
+            .specification
+            .formula
+            .as_ref()
+            .is_some_and(|own| own.outline.lacks_intercept);
+        !self.no_intercept && !is_removed && self.family().link != Link::Hazard
     }
 
     pub(super) fn has_offset(&self) -> bool {
-        self.offset.is_some() || self.exposure.is_some()
+        let is_term = self
+            .specification
+            .formula
+            .as_ref()
+            .is_some_and(|own| !own.outline.offsets.is_empty());
+        is_term || self.offset.is_some() || self.exposure.is_some()
     }
 
     pub(super) fn is_convex(&self) -> bool {
@@ -183,7 +209,11 @@ impl Fit {
     }
 
     pub(super) fn infers(&self) -> bool {
-        self.std_errors || self.sandwich
+        self.std_errors || self.has_sandwich() || self.comparing.is_involved()
+    }
+
+    pub(super) fn has_sandwich(&self) -> bool {
+        self.sandwich || self.specification.cluster.is_some()
     }
 
     pub(super) fn selects(&self) -> bool {
@@ -211,6 +241,11 @@ impl Fit {
             centred: intercept || family.link == Link::Hazard,
             log_link: family.link == Link::Log,
             names_intercept: self.infers() || family.target == TargetKind::Classes,
+            derivation: self.derivation(),
+            folds: match self.cv {
+                Some(Folds::Within(folds)) => Some(folds),
+                _ => None,
+            },
         }
     }
 
@@ -224,11 +259,18 @@ impl Fit {
                 quantile,
             },
         ) = (self.family(), self.loss.name(), self.constants);
+        self.check_specification(settings)?;
+        self.comparing.check()?;
         let belongings = [
             ("--power", power.is_some(), LossName::Tweedie, false),
             ("--quantile", quantile.is_some(), LossName::Quantile, false),
             ("--delta", delta.is_some(), LossName::Huber, true),
-            ("--time", self.time.is_some(), LossName::Cox, true),
+            (
+                "--time",
+                self.time.is_some(),
+                LossName::Cox,
+                self.specification.formula.is_none(),
+            ),
         ];
         for (option, given, owner, required) in belongings {
             if given && self.loss != owner {
@@ -258,6 +300,8 @@ impl Fit {
         let errors = [
             ("--std-errors", self.std_errors),
             ("--sandwich", self.sandwich),
+            ("--cluster", self.specification.cluster.is_some()),
+            ("compare", self.comparing.is_involved()),
         ];
         let (asked_errors, is_sigmoid) = (given(&errors), self.loss == LossName::Sigmoid);
         let refusals = [
@@ -265,7 +309,7 @@ impl Fit {
                 !self.is_convex() && (self.selects() || self.infers()),
                 &*format!(
                     "--path, --cv and --std-errors need a convex model. Leave out {}, or choose another {}.",
-                    given(&[path, cv, errors[0], errors[1]]),
+                    given(&[&[path, cv], &errors[..]].concat()),
                     if is_sigmoid { "--loss" } else { "--penalty" }
                 ),
             ),
@@ -294,7 +338,8 @@ impl Fit {
                     "an offset adds the same to every class, which changes nothing. Leave out {}.",
                     given(&[
                         ("--offset", self.offset.is_some()),
-                        ("--exposure", self.exposure.is_some())
+                        ("--exposure", self.exposure.is_some()),
+                        ("offset()", !self.formula().outline.offsets.is_empty())
                     ])
                 ),
             ),

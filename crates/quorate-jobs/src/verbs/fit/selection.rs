@@ -9,6 +9,7 @@ use quorate_admm::path::{PathPoint, PathSolver};
 use quorate_admm::registry::Model;
 use quorate_admm::{Assessment, path};
 use quorate_core::solvers::NARROW;
+use quorate_formats::capacity;
 use quorate_net::collective::Collective;
 use quorate_net::wire::fit_score::Point;
 use quorate_net::wire::{FitFold, FitScore};
@@ -78,10 +79,11 @@ fn penalties(study: &Study, largest: f64) -> Result<Vec<f64>, Fault> {
 
 /// Each fold of a narrow model keeps a Hessian and its factor, and is sent half of one at a time.
 fn require_memory(solves: usize, dimension: usize) -> Result<(), Fault> {
-    let bytes = 20 * solves * dimension.pow(2) * usize::from(dimension <= NARROW);
-    // Reserving touches no page, and fails beyond the machine's memory or the process's limit.
-    Vec::<u8>::new().try_reserve_exact(bytes).map_err(|_| {
-        Fault::new(format!("the folds of --cv need over {:.1} GB, which is more memory than this process may have. Use fewer folds.", bytes as f64 / 1e9))
+    let numbers = 5 * solves * dimension.pow(2) / 2 * usize::from(dimension <= NARROW);
+    capacity::require(numbers).map_err(|shortage| {
+        Fault::new(format!(
+            "the folds of --cv need {shortage}. Use fewer folds."
+        ))
     })
 }
 

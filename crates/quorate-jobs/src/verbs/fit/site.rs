@@ -4,31 +4,26 @@ use std::collections::HashMap;
 
 use quorate_admm::worker::Site;
 use quorate_core::Function;
-use quorate_core::glm::{Model, Weighted};
+use quorate_core::glm::{
+    Cox, Model, NegativeBinomial, RandomIntercept, Spread, Weighted, WithSpread,
+};
 use quorate_core::saved::Nested;
 use quorate_net::Fault;
 use quorate_net::query::fit::{Information, SiteFit};
 use quorate_net::query::{Disclosure, Facts, Query};
 use quorate_net::wire::{FitFold, FitScore, Tally, Task, check_vector};
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
 
-use super::Fit;
+use super::family::{Engine, LossName};
 use super::options::{Folds, MOST_FOLDS};
+use super::{Fit, calibration};
 use crate::dataset::Source;
-use crate::design::{DesignSite, Matrix, TargetKind};
+use crate::design::{DesignSite, Matrix, TargetKind, deal};
 
 /// Reads a worker's rows for `fit`.
 pub(super) fn open(fit: &Fit, source: &Source) -> Result<Box<dyn Site>, Fault> {
-    let (job, name) = (fit.clone(), source.name.clone());
-    let site = DesignSite::read(fit.columns(), source, move |matrix| {
-        Box::new(FitSite::new(job, name, matrix))
-    })?;
-    if let Some(Folds::Within(folds)) = fit.cv {
-        source.require_rows(site.rows() / folds.max(1) as usize, "a fold of --cv")?;
-    }
-    Ok(Box::new(site))
+    let (job, own) = (fit.clone(), source.clone());
+    let build = move |matrix| Box::new(FitSite::new(job, own, matrix)) as _;
+    Ok(Box::new(DesignSite::read(fit.columns(), source, build)?))
 }
 
 /// Which of the site's rows a function leaves out.
@@ -42,10 +37,12 @@ enum HeldOut {
 
 struct FitSite {
     fit: Fit,
-    name: String,
+    source: Source,
     rows: Weighted,
     classes: usize,
     sharp: bool,
+    spread: Spread,
+    event_times: Option<Vec<Vec<f64>>>,
     /// Each keeps its own curvature and slopes, but all share the rows.
     models: HashMap<HeldOut, Box<dyn Model>>,
     /// All rows, for scoring the folds' points.
@@ -59,11 +56,13 @@ struct FitSite {
 impl FitSite {
     fn new(
         fit: Fit,
-        name: String,
+        source: Source,
         Matrix {
             rows,
             classes,
             sharp,
+            spread_unit,
+            event_times,
         }: Matrix,
     ) -> Self {
         let mut site = Self {
@@ -73,10 +72,12 @@ impl FitSite {
             left_out_sites: Vec::new(),
             selections: HashMap::from([(HeldOut::Nothing, FitFold::default())]),
             fit,
-            name,
+            source,
             rows,
             classes,
             sharp,
+            spread: Spread { unit: spread_unit },
+            event_times,
         };
         site.models
             .insert(HeldOut::Nothing, site.model(site.rows.clone(), sharp));
@@ -89,9 +90,15 @@ impl FitSite {
             .loss
             .sharpened(self.fit.constants, f64::INFINITY)
             .filter(|_| sharp);
-        sharpened
-            .unwrap_or(self.fit.family().engine)
-            .build(rows, self.classes)
+        match sharpened.unwrap_or(self.fit.family().engine) {
+            _ if self.fit.loss == LossName::Negbin => {
+                Box::new(WithSpread::new(NegativeBinomial::new(rows, self.spread)))
+            }
+            Engine::Smooth(loss) if self.fit.random_intercept().is_some() => Box::new(
+                WithSpread::new(RandomIntercept::new(rows, loss, self.spread)),
+            ),
+            engine => engine.build(rows, self.classes, self.event_times.as_deref()),
+        }
     }
 
     /// Folds and their scores only choose l1, so they need fewer digits than the answer.
@@ -111,10 +118,25 @@ impl FitSite {
         Ok(&mut **model)
     }
 
+    /// Cox's model of all rows, if this is one.
+    fn survival(&mut self) -> Option<&mut Cox> {
+        self.models.get_mut(&HeldOut::Nothing)?.survival()
+    }
+
+    /// A point that fits the model, less any spreads.
+    fn coefficients<'p>(&mut self, point: &'p [f64]) -> Result<&'p [f64], Fault> {
+        self.whole(point)?;
+        Ok(&point[..point.len() - self.fit.spread_count()])
+    }
+
     fn select(&mut self, fold: &FitFold) -> Option<f64> {
+        // The floor was checked on the folds of the job's own seed.
+        let is_checked = self.source.min_rows == 0 || fold.seed == self.source.seed;
         self.selected = match self.fit.cv {
             _ if fold.folds == 0 && fold.site.is_empty() => HeldOut::Nothing,
-            Some(Folds::Within(folds)) if fold.folds == folds && fold.fold < folds => {
+            Some(Folds::Within(folds))
+                if fold.folds == folds && fold.fold < folds && is_checked =>
+            {
                 HeldOut::Fold(fold.fold)
             }
             Some(Folds::Sites) if self.left_out_sites.len() <= MOST_FOLDS as usize => {
@@ -132,10 +154,10 @@ impl FitSite {
         if !self.models.contains_key(&self.selected) {
             let rows = match self.selected {
                 HeldOut::Fold(held_out) => {
-                    let folds = deal(self.rows.count(), fold, &self.name);
+                    let folds = deal(self.rows.count(), fold.folds, fold.seed, &self.source.name);
                     self.rows.without(|row| folds[row] == held_out)
                 }
-                _ if fold.site == self.name => self.rows.without(|_| true),
+                _ if fold.site == self.source.name => self.rows.without(|_| true),
                 _ => self.rows.clone(),
             };
             self.models.insert(self.selected, self.rough_model(rows));
@@ -166,9 +188,13 @@ impl FitSite {
         let loss = Some(self.whole(point)?.value(point) / self.rows.share())
             .filter(|loss| loss.is_finite());
         let ranks = self.fit.family().target == TargetKind::TwoLabels;
-        let auc = ranks.then(|| self.rows.auc(point)).flatten();
+        let coefficients = self.coefficients(point)?;
+        let auc = match self.survival() {
+            Some(cox) => cox.concordance(point),
+            None => ranks.then(|| self.rows.auc(coefficients)).flatten(),
+        };
         Ok(SiteFit {
-            name: self.name.clone(),
+            name: self.source.name.clone(),
             rows: self.rows.count() as u64,
             loss,
             auc,
@@ -185,11 +211,13 @@ impl Site for FitSite {
             Task::FitFold(fold) => Ok(fold.reply(self.select(fold).ok_or_else(unasked)?)),
             Task::FitScore(query) => Ok(query.reply(self.score(query)?)),
             Task::FitInfer(query) if self.fit.infers() => {
-                self.whole(&query.point)?;
-                let evidence = self
-                    .model(self.rows.clone(), false)
-                    .evidence(&query.point, query.sandwich)
-                    .ok_or_else(unasked)?;
+                let mut smooth = self.sharp.then(|| self.model(self.rows.clone(), false));
+                let whole = self.whole(&query.point)?;
+                let evidence = match &mut smooth {
+                    Some(model) => model.evidence(&query.point, query.sandwich),
+                    None => whole.evidence(&query.point, query.sandwich),
+                };
+                let evidence = evidence.ok_or_else(unasked)?;
                 Ok(query.reply(Information {
                     rows: self.rows.counted().count() as f64,
                     deviance: evidence.deviance,
@@ -203,6 +231,31 @@ impl Site for FitSite {
                     .whole(&query.point)?
                     .log_likelihood(&query.point, query.dispersion);
                 Ok(query.reply(likelihood.ok_or_else(unasked)?))
+            }
+            Task::Calibrate(query) if self.fit.calibrates() => {
+                let coefficients = self.coefficients(&query.point)?;
+                Ok(query.reply(calibration::bins(
+                    self.fit.family().link,
+                    &self.rows,
+                    coefficients,
+                    query,
+                    self.source.min_rows,
+                )))
+            }
+            Task::SumRisks(query) => {
+                self.whole(&query.point)?;
+                Ok(query.reply(
+                    self.survival()
+                        .ok_or_else(unasked)?
+                        .risk_sums(&query.point, query.with_means),
+                ))
+            }
+            Task::ShareRisks(query) => {
+                check_vector(&query.sums, query.sums.len())?;
+                self.survival()
+                    .and_then(|cox| cox.pool(&query.sums))
+                    .map(|()| query.reply(()))
+                    .ok_or_else(unasked)
             }
             Task::FitReview(query) => Ok(query.reply(self.review(&query.point)?)),
             _ => Err(unasked()),
@@ -236,18 +289,4 @@ impl Site for FitSite {
     fn function(&mut self) -> Option<&mut dyn Function> {
         Some(&mut **self.models.get_mut(&self.selected)?)
     }
-}
-
-/// Each row's fold. Sites shuffle differently and start at different folds, so that the
-/// remainders of small sites do not pile up in the first.
-fn deal(rows: usize, query: &FitFold, site: &str) -> Vec<u32> {
-    let seed = site.bytes().fold(query.seed, |seed, byte| {
-        seed.wrapping_mul(257).wrapping_add(byte.into())
-    });
-    let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let mut order = Vec::from_iter(0..query.folds);
-    order.shuffle(&mut rng);
-    let mut folds = Vec::from_iter(order.into_iter().cycle().take(rows));
-    folds.shuffle(&mut rng);
-    folds
 }

@@ -40,6 +40,7 @@ impl Study<'_> {
                 point[k] = (earlier.get(&**name).unwrap_or(&0.0) - recipe.value(&point)) / factor;
             }
         }
+        point.extend(&self.first_spreads);
         Some(SolveState {
             point,
             ..SolveState::default()

@@ -167,19 +167,19 @@ pub(super) fn sheets(result: &GridResult) -> Vec<Sheet> {
     let mut sheets = vec![
         Sheet {
             file: "generation.csv",
-            header: vec!["generator", "bus", "mw"],
+            header: Sheet::header(["generator", "bus", "mw"]),
             rows: generators.collect(),
         },
         Sheet {
             file: "flows.csv",
-            header: vec!["branch", "from", "to", "mw"],
+            header: Sheet::header(["branch", "from", "to", "mw"]),
             rows: branches.collect(),
         },
         Sheet::of_named("prices.csv", ["bus", "price"], &result.prices),
     ];
     sheets.extend((!result.dc_flows.is_empty()).then(|| Sheet {
         file: "dc_flows.csv",
-        header: vec!["dc_line", "mw"],
+        header: Sheet::header(["dc_line", "mw"]),
         rows: dc_lines.collect(),
     }));
     sheets

@@ -219,7 +219,7 @@ fn sheet(file: &'static str, header: [&'static str; 2], values: &Values) -> Shee
     };
     Sheet {
         file,
-        header: header.into(),
+        header: Sheet::header(header),
         rows,
     }
 }

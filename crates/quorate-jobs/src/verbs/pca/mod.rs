@@ -199,12 +199,12 @@ impl Verb for Pca {
         vec![
             Sheet {
                 file: "loadings.csv",
-                header: vec!["component", "name", "loading"],
+                header: Sheet::header(["component", "name", "loading"]),
                 rows: loadings.collect(),
             },
             Sheet {
                 file: "components.csv",
-                header: vec!["component", "variance", "explained"],
+                header: Sheet::header(["component", "variance", "explained"]),
                 rows: shares.collect(),
             },
         ]

@@ -141,14 +141,14 @@ pub(super) fn slots(job: &Schedule, result: &ScheduleResult) -> Sheet {
     };
     Sheet {
         file: "slots.csv",
-        header: vec![
+        header: Sheet::header([
             "time",
             "base_kw",
             "total_kw",
             "limit_kw",
             "price",
             "limit_price",
-        ],
+        ]),
         rows: job.limits().take(count).enumerate().map(row).collect(),
     }
 }

@@ -43,6 +43,7 @@ impl LoadSite {
     pub(super) fn read(job: &Schedule, source: &Source) -> Result<Self, Fault> {
         let (tariffs, axis) = (job.tariffs()?, &job.slots.axis);
         let (mut loads, mut ids, mut cut) = (Vec::new(), (String::new(), Vec::new()), 0.0);
+        let mut with_energy = 0;
         read_loads(&source.path, axis, &job.missing, |stay| {
             loads.push(Load::new(
                 stay.arrival,
@@ -50,12 +51,13 @@ impl LoadSite {
                 stay.max_power,
                 stay.energy / axis.hours(),
             ));
+            with_energy += usize::from(stay.energy > 0.0);
             ids.0.push_str(stay.id);
             ids.1.push(ids.0.len());
             cut += f64::from(stay.is_cut);
         })
         .map_err(file_fault)?;
-        source.require_rows(loads.len(), "the job")?;
+        source.require_rows(with_energy, "the job")?;
         let site = loads::Site::new(loads, axis.slots);
         let empty = || fact(["warning", &format!("worker {} has no loads.", source.name)]);
         let earlier_prices = Earlier::read(source, "prices", &PRICES);

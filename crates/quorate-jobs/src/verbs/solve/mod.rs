@@ -223,7 +223,7 @@ impl Verb for Solve {
         let mut sheets = vec![
             Sheet {
                 file: "prices.csv",
-                header: vec!["row", "total", "price"],
+                header: Sheet::header(["row", "total", "price"]),
                 rows: result.totals.iter().map(row).collect(),
             },
             Sheet::of_named("variables.csv", ["name", "value"], &result.variables),

@@ -7,6 +7,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::{ArgMatches, Command};
+use quorate_jobs::Job;
 use quorate_net::{Fault, FaultKind};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -188,13 +189,15 @@ impl JobFile<'_> {
         let files = self.files(outer, reader)?;
         for (((name, spec), table), verb) in specs.into_iter().zip(&tables).zip(&verbs) {
             let resolved = spec.resolve(options_for(verb, &verbs, more), files.as_deref());
-            let (job, options) = resolved.map_err(|stop| match stop {
+            let (mut job, options) = resolved.map_err(|stop| match stop {
                 Stop::Usage(help) if !help.use_stderr() => Stop::Usage(help),
                 stop => {
                     let place = self.place(table.span().start);
                     usage_fault(format!("{place}, job {name}: {}", stop.into_fault())).into()
                 }
             })?;
+            pair(&mut job, &mut jobs)
+                .map_err(|what| self.fault(table.span().start, &format!("job {name}: {what}")))?;
             jobs.push((name, job));
             node = Some(options);
         }
@@ -249,6 +252,22 @@ impl JobFile<'_> {
             .iter()
             .filter(|(key, _)| !["name", "verb"].contains(&key.as_str()));
         self.spec(verb, defaults.chain(own))
+    }
+}
+
+/// Pairs a job with the `earlier` one that its `compare` names, if it has that key.
+fn pair(job: &mut Job, earlier: &mut [(JobName, Job)]) -> Result<(), String> {
+    let Some(wanted) = job.compared_with() else {
+        return Ok(());
+    };
+    match earlier
+        .iter_mut()
+        .find(|(name, _)| name.to_string() == wanted)
+    {
+        Some((_, other)) => job.pair_with(other),
+        None => Err(format!(
+            "`compare` names {wanted}, but no earlier job has that name."
+        )),
     }
 }
 

@@ -1,6 +1,8 @@
 //! `predict`: a stored model applied to the rows of a file.
 
+mod kept;
 mod rows;
+mod variables;
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -9,43 +11,15 @@ use clap::ValueEnum;
 use quorate_admm::Status;
 use quorate_core::glm::softmax;
 use quorate_formats::read_text;
-use quorate_formats::table::{Limit, Request, Rows};
+use quorate_formats::table::Rows;
 use quorate_net::Fault;
 
 use super::answer::{INTERCEPT, of_class};
 use super::family::{Constants, Link, LossName};
 use crate::dataset::{Source, file_fault};
+use crate::formula::{Formula, Parsed};
 use crate::report::results::{FitResult, Model};
-use crate::report::{Report, VerbResult, as_text};
-
-/// How to read the columns that `model` needs.
-fn request(model: &Model, names: &[String]) -> Request {
-    let limit = Limit {
-        allows_zero: false,
-        option: "the model's exposure".into(),
-    };
-    Request {
-        columns: names.to_vec(),
-        missing: model.missing.clone(),
-        numeric: model
-            .columns
-            .iter()
-            .flatten()
-            .chain(&model.offset)
-            .chain(&model.exposure)
-            .cloned()
-            .collect(),
-        categorical: model.levels.keys().cloned().collect(),
-        limits: model
-            .exposure
-            .iter()
-            .map(|name| (name.clone(), limit.clone()))
-            .collect(),
-        named_only: true,
-        keep_incomplete: true,
-        ..Request::default()
-    }
-}
+use crate::report::{Report, VerbResult};
 
 /// One line of CSV for each row of a file.
 pub struct Predictions {
@@ -59,31 +33,43 @@ struct Predictor {
     intercept: f64,
     coefficients: HashMap<String, f64>,
     model: Model,
+    formula: Formula,
     link: Link,
     labels: Vec<String>,
     warnings: Vec<String>,
 }
 
 /// Applies the model in the file `result` to `file`, whose columns have `names` if it lacks a header.
-/// `missing` adds to the model's own marks for a missing cell.
+/// `missing` adds to the model's own marks for a missing cell. The columns `keep` are copied through.
 pub fn predict(
     result: &Path,
     file: &Path,
     names: &[String],
     missing: &[String],
+    keep: &[String],
 ) -> Result<Predictions, Fault> {
     let text = read_text(result, 4 << 30).map_err(file_fault)?;
     let mut predictor = Predictor::load(result, &text)?;
     predictor.model.missing.extend_from_slice(missing);
-    apply(predictor, &Source::whole(file), names)
+    apply(predictor, &Source::whole(file), names, keep)
 }
 
 /// Like [`predict`], for the JSON of a result and for rows that may be in memory.
-pub fn predict_from(result: &str, rows: &Source, names: &[String]) -> Result<Predictions, Fault> {
-    apply(Predictor::load("this".as_ref(), result)?, rows, names)
+pub fn predict_from(
+    result: &str,
+    rows: &Source,
+    names: &[String],
+    keep: &[String],
+) -> Result<Predictions, Fault> {
+    apply(Predictor::load("this".as_ref(), result)?, rows, names, keep)
 }
 
-fn apply(mut predictor: Predictor, rows: &Source, names: &[String]) -> Result<Predictions, Fault> {
+fn apply(
+    mut predictor: Predictor,
+    rows: &Source,
+    names: &[String],
+    keep: &[String],
+) -> Result<Predictions, Fault> {
     let file = &*rows.path;
     let mismatch = |model, found| {
         Fault::new(format!(
@@ -91,7 +77,7 @@ fn apply(mut predictor: Predictor, rows: &Source, names: &[String]) -> Result<Pr
             file.display()
         ))
     };
-    let mut eta = match rows.read(&request(&predictor.model, names))? {
+    let mut eta = match rows.read(&predictor.request(names))? {
         Rows::Empty => Vec::new(),
         Rows::Table(_) if predictor.model.libsvm => {
             return Err(mismatch("LIBSVM files", "a table"));
@@ -103,6 +89,7 @@ fn apply(mut predictor: Predictor, rows: &Source, names: &[String]) -> Result<Pr
         Rows::Sparse(rows) => predictor.of_libsvm(&rows),
     };
     let header = predictor.header();
+    let kept = kept::read(rows, names, keep, &header, eta.len() / predictor.blocks())?;
     let mut writer = csv::Writer::from_writer(Vec::new());
     let lines = eta
         .chunks_mut(predictor.blocks())
@@ -113,7 +100,10 @@ fn apply(mut predictor: Predictor, rows: &Source, names: &[String]) -> Result<Pr
     let written = [header.clone()]
         .into_iter()
         .chain(lines)
-        .try_for_each(|line| writer.write_record(line));
+        .enumerate()
+        .try_for_each(|(k, line)| {
+            writer.write_record(kept.iter().map(|column| &column[k]).chain(&line))
+        });
     let bytes = written
         .ok()
         .and(writer.into_inner().ok())
@@ -170,8 +160,23 @@ impl Predictor {
             report.status,
             Status::MaxRounds | Status::TimeLimit | Status::Unbounded | Status::Diverged
         );
-        let warnings =
+        let mut warnings =
             Vec::from_iter(unfinished.then(|| "the model's fit ended without an optimum.".into()));
+        let formula = model
+            .formula
+            .as_deref()
+            .map(str::parse::<Parsed<Formula>>)
+            .transpose()
+            .map_err(|_| refuse("its formula is damaged".into()))?;
+        let formula = formula
+            .as_deref()
+            .cloned()
+            .unwrap_or_else(|| Formula::of_all_columns(None));
+        warnings.extend(formula.outline.random.as_ref().map(|(_, by)| {
+            format!(
+                "these predictions are for a typical group of {by}, whose random intercept is 0."
+            )
+        }));
         Ok(Self {
             intercept,
             coefficients: coefficients
@@ -179,6 +184,7 @@ impl Predictor {
                 .map(|(name, x)| (name.into(), x))
                 .collect(),
             model,
+            formula,
             link: family.link,
             labels,
             warnings,
@@ -230,15 +236,11 @@ impl Predictor {
 
     fn cells(&self, eta: &mut [f64]) -> Vec<String> {
         let number = |x: f64| format!("{x:?}");
-        let label = |class: usize| match &self.labels[class] {
-            label if label.parse::<f64>().is_ok_and(f64::is_finite) => label.clone(),
-            label => as_text(label).into_owned(),
-        };
+        let label = |class: usize| kept::inert(&self.labels[class]);
         let side = usize::from(eta[0] > 0.0);
         match self.link {
-            Link::Identity => vec![number(eta[0])],
-            Link::Log | Link::Hazard => vec![number(eta[0].exp())],
-            Link::Logit => vec![number(1.0 / (1.0 + (-eta[0]).exp())), label(side)],
+            Link::Identity | Link::Log | Link::Hazard => vec![number(self.link.mean(eta[0]))],
+            Link::Logit => vec![number(self.link.mean(eta[0])), label(side)],
             Link::Sign => vec![label(side), number(eta[0])],
             Link::Softmax => {
                 softmax(eta, 0);
