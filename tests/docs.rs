@@ -31,7 +31,7 @@ fn pages() -> impl Iterator<Item = (PathBuf, String)> {
     paths.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
 }
 
-/// The files of the example that has most words in common with `commands`, and those that pages describe.
+/// The files of the example that has a file and most words in common with `commands`, and those that pages describe.
 fn provide(scratch: &Scratch, commands: &str) {
     let shared = |command: &str| {
         command
@@ -42,7 +42,10 @@ fn provide(scratch: &Scratch, commands: &str) {
     let example = EXAMPLES
         .iter()
         .rev()
-        .max_by_key(|example| shared(example.command))
+        .max_by_key(|example| {
+            let is_named = (example.files)().iter().any(|(name, _)| shared(name) > 0);
+            (is_named, shared(example.command))
+        })
         .unwrap();
     let described = [
         (

@@ -360,3 +360,40 @@ def test_an_arrow_dictionary_of_digits_holds_levels_in_parquet(tmp_path):
         pa.table({"y": frame.squared.to_numpy(), "stage": stage}), tmp_path / "rows.parquet"
     )
     assert list(quorate.fit(tmp_path / "rows.parquet", target="y").coefficients) == ["stage=2"]
+
+
+@pytest.mark.parametrize("spread", [0, 0.1, 3, 100])
+def test_a_linear_mixed_model_survives_wild_first_steps(spread):
+    """In a balanced design with an intercept alone, the estimates have a closed form."""
+    for seed in range(25):
+        rng, groups = np.random.default_rng(seed), np.repeat(np.arange(30), 10)
+        x = rng.normal(size=300)
+        frame = pd.DataFrame(
+            {"g": groups, "x": x, "y": rng.normal(0, spread, 30)[groups] + x + rng.normal(size=300)}
+        )
+        assert quorate.fit(frame, formula="y ~ x + (1 | g)").status == "converged"
+        means = frame.groupby("g").y.mean()
+        within = ((frame.y - means[groups].to_numpy()) ** 2).sum() / 270
+        found = quorate.fit(frame, formula="y ~ 1 + (1 | g)").random_effects["g"]
+        assert found**2 == pytest.approx(
+            max(means.var(ddof=0) - within / 10, 0), rel=1e-5, abs=1e-7
+        )
+
+
+def test_neither_a_shift_of_the_offset_nor_rounding_in_a_time_changes_coxs_model():
+    frame = cohort(13).assign(start=lambda rows: 2000 + rows.ward / 10)
+    frame["end"] = frame.start + frame.exit / 10
+
+    def fit(time, offset):
+        formula = f"Surv({time}, cause > 0) ~ arm + offset({offset})"
+        return quorate.fit(
+            sites(frame), formula=formula, loss="cox", baseline="common"
+        ).coefficients
+
+    assert fit("end - start", "age / 50 + 800") == pytest.approx(fit("exit", "age / 50"))
+
+
+def test_a_condition_that_r_would_code_in_full_is_pointed_out():
+    fit = quorate.fit(cohort(14), formula="squared ~ I(age > 60):dose")
+    assert "factor()" in fit.warnings[0] and "I(age > 60)" in fit.warnings[0]
+    assert not quorate.fit(cohort(14), formula="squared ~ I(age > 60) * dose").warnings

@@ -115,6 +115,10 @@ fn a_site_explains_a_failure_without_quoting_a_cell_to_the_master() {
             "log(dose) is infinite or undefined",
         ),
         ("--formula 'y ~ I(1 / (dose + 4000 + 321))'", "is infinite"),
+        (
+            "--formula 'y ~ dose + (1 | weight)'",
+            "does not vary within any group",
+        ),
         ("--formula 'y ~ wieght'", "Did you mean weight?"),
         (
             "--formula 'y ~ dose' --where 'weight > 100'",
@@ -164,6 +168,11 @@ fn a_floor_counts_cells_after_the_filter_and_rows_with_a_weight() {
         ("--formula 'y ~ f + g'", None),
         ("--formula 'y ~ f*g'", Some("a cell of f:g")),
         ("--formula 'y ~ flag'", Some("flag")),
+        ("--formula 'y ~ rcs(k, c(10, 30, 50))'", None),
+        (
+            "--formula 'y ~ rcs(k, c(57, 70, 80))'",
+            Some("a piece of rcs"),
+        ),
         ("--formula 'y ~ I(k == 7)'", Some("I(k == 7)")),
         ("--formula 'y ~ g' --where 'k < 20'", Some("the column g")),
         ("--formula 'y ~ k' --weight w", Some("the job")),
@@ -203,6 +212,13 @@ fn nested_jobs_are_compared_by_their_deviances_and_only_on_the_same_rows() {
         (&comparison["df"], &jobs[1]["warnings"]),
         (&json!(1), &json!([]))
     );
+    scratch.write(
+        "offset.toml",
+        paper.replace("arm*sex", "arm*sex + offset(age / 1e6)"),
+    );
+    scratch
+        .run("quorate run offset.toml")
+        .mentions(&["a special case of the other"]);
     for (old, new, words) in [
         (
             "compare = \"primary\"",
@@ -251,7 +267,7 @@ fn the_page_opens_with_the_model_and_ends_with_the_solver() {
         "Events",
         "Odds ratios",
         "arm=drug",
-        "reference",
+        ">reference<",
         "Joint tests",
         "Pooled AUC",
         "Effect of age",

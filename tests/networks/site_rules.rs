@@ -52,7 +52,7 @@ fn min_rows_covers_libsvm_labels_and_refuses_verbs_without_rows() {
     scratch.write("site", "1 1:2\n-1 1:3\n-1 1:1\n-1 2:1\n");
     for (job, reason) in [
         ("fit --loss logistic", "a label rests on"),
-        ("solve", "only in `fit`, `pca` and `schedule`"),
+        ("solve", "only in `fit`, `describe`, `pca` and `schedule`"),
     ] {
         let mut master = scratch.start(&format!(
             "quorate-master --listen 127.0.0.1:0 --workers 1 {job}"

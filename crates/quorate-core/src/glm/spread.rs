@@ -40,6 +40,17 @@ pub struct Expansion {
     pub(super) hessian: Symmetric,
 }
 
+impl Expansion {
+    /// A trial point that is worse than any other, and bent so that it cannot pass for a minimum.
+    fn overflowed(size: usize) -> Self {
+        Self {
+            value: 1e300,
+            gradient: vec![0.0; size],
+            hessian: Symmetric::from_fn(size, |i, j| if i == j { -1e25 } else { 0.0 }),
+        }
+    }
+}
+
 /// A likelihood that finds all its derivatives in one pass.
 pub trait Likelihood {
     /// The rows.
@@ -83,6 +94,17 @@ impl<L: Likelihood> WithSpread<L> {
             found.value *= unit;
             found.gradient.iter_mut().for_each(|entry| *entry *= unit);
             found.hessian.scale(unit);
+            let is_finite = found
+                .gradient
+                .iter()
+                .chain(&found.hessian.pack())
+                .chain([&found.value])
+                .all(|x| x.is_finite());
+            let found = if is_finite {
+                found
+            } else {
+                Expansion::overflowed(x.len())
+            };
             (x.to_vec(), found)
         };
         &self.latest.get_or_insert_with(find).1

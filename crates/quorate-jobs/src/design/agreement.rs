@@ -68,7 +68,12 @@ impl Agreement {
         if schema.dropped > 0.0 {
             let (dropped, all) = (schema.dropped, schema.dropped + schema.rows);
             warnings.push(format!(
-                "dropped {dropped} of {all} rows for a missing value.{}",
+                "dropped {dropped} of {all} rows for a missing value{}.{}",
+                if schema.lacking.contains(" is not after ") {
+                    ", or for no time at risk"
+                } else {
+                    ""
+                },
                 schema.lacking
             ));
         }

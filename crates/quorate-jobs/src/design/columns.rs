@@ -69,6 +69,12 @@ impl Columns {
             .map_or(TargetKind::Number, |target| target.kind)
     }
 
+    pub(crate) fn has_filter(&self) -> bool {
+        self.derivation
+            .as_ref()
+            .is_some_and(|own| own.filter.is_some())
+    }
+
     pub(super) fn pools_times(&self) -> bool {
         self.derivation.as_ref().is_some_and(|own| own.pools_times)
     }

@@ -103,7 +103,7 @@ pub(super) fn unfound(remarks: &[Remark], derivation: &Derivation) -> Option<Str
             .map(|(column, text)| format!("{column} is {text:?}")),
     );
     (!names.is_empty()).then(|| {
-        format!("no site reports a row in which {names}. Check the spelling and the letter case.")
+        format!("no site reports a row in which {names}. Check the spelling and the letter case, unless such rows are fewer than the sites' floors.")
     })
 }
 

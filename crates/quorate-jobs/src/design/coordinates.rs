@@ -97,6 +97,11 @@ impl Coordinates {
                 },
                 sharp: false,
                 spread_unit: 0.0,
+                offset_centre: if columns.pools_times() {
+                    measured.offset.mean
+                } else {
+                    0.0
+                },
             },
         })
     }

@@ -122,13 +122,9 @@ impl<'a> Heard<'a> {
             ));
         }
         if rows < 1.0 {
-            let is_filtered = wanted
-                .derivation
-                .as_ref()
-                .is_some_and(|own| own.filter.is_some());
             return Err(format!(
                 "no site has a usable row{}.{} {}",
-                if is_filtered {
+                if wanted.has_filter() {
                     " that meets --where"
                 } else {
                     ""
@@ -170,6 +166,9 @@ impl<'a> Heard<'a> {
         let event = wanted.positive().unwrap_or("1").trim();
         match wanted.target_kind() {
             TargetKind::Event if labels == [event] => Ok(vec![String::new(), event.into()]),
+            TargetKind::Event if labels == ["0"] => {
+                Err("no row has an event. Check what marks one.".into())
+            }
             TargetKind::Event | TargetKind::TwoLabels => self.two_labels(wanted),
             TargetKind::Classes if labels.len() < 2 => Err(format!(
                 "this loss needs two labels or more, but the target has only {}.",

@@ -1,6 +1,6 @@
 //! The coordinator applies a formula to the variables that the sites have described.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use quorate_formats::table::name_key;
 use quorate_net::collective::Collective;
@@ -84,11 +84,18 @@ impl Derivation {
         self.references
             .iter()
             .try_for_each(|(name, level)| self.put_first(&mut layout.columns, name, level))?;
-        let mut needs_intercept = self.replaces_intercept;
+        let (mut needs_intercept, mut halved) = (self.replaces_intercept, BTreeSet::new());
         for (k, term) in terms.terms.iter().enumerate() {
             let mut factors = Vec::new();
             for &variable in term {
                 let column = place(&terms.variables[variable])?;
+                let own = &terms.variables[variable];
+                if own.coding == Coding::AsItIs
+                    && own.source.is_condition()
+                    && (needs_intercept || !terms.has_margin(k, variable))
+                {
+                    halved.insert(&own.name);
+                }
                 let replaces =
                     layout.columns[column as usize].is_text && std::mem::take(&mut needs_intercept);
                 factors.push(Factor {
@@ -108,9 +115,18 @@ impl Derivation {
             }
             layout.columns[k].knots = knots;
         }
-        Ok(Vec::from_iter((!empty.is_empty()).then(|| {
-            format!("left out because no row has them: {}.", listed(empty))
-        })))
+        let warnings = [
+            (listed(empty), "left out because no row has them"),
+            (
+                listed(halved),
+                "where these conditions are false they add nothing, though R would give that case a coefficient too. For R's model, put them in factor()",
+            ),
+        ];
+        Ok(warnings
+            .iter()
+            .filter(|(names, _)| !names.is_empty())
+            .map(|(names, what)| format!("{what}: {names}."))
+            .collect())
     }
 
     /// `name` is a variable's, or that of the column whose levels it has.

@@ -39,7 +39,8 @@ pub(crate) fn nearest<'a>(
         .into_iter()
         .map(|name| (strsim::osa_distance(&wanted, &name_key(name)), name));
     let (distance, name) = distances.min_by_key(|(distance, _)| *distance)?;
-    (distance <= wanted.chars().count().div_ceil(3)).then_some(name)
+    let length = wanted.chars().count();
+    (distance <= length.div_ceil(3) && distance < length).then_some(name)
 }
 
 impl Expression {
@@ -89,6 +90,20 @@ impl Expression {
                 }
             }
             _ => self.parts().into_iter().try_for_each(Self::check),
+        }
+    }
+
+    /// Whether R would give truth values for it.
+    pub(crate) fn is_condition(&self) -> bool {
+        use Operator::{Minus, Over, Plus, Power, Times};
+        match &self.kind {
+            Kind::Not(_) => true,
+            Kind::Binary(operator, ..) => !matches!(operator, Plus | Minus | Times | Over | Power),
+            Kind::Parentheses(inner) => inner.is_condition(),
+            Kind::Call(name, arguments) => {
+                name == "is.na" || (name == "I" && arguments.iter().all(Self::is_condition))
+            }
+            _ => false,
         }
     }
 

@@ -22,8 +22,8 @@ pub(crate) use terms::Terms;
 pub(crate) use values::{Levels, Values};
 pub(crate) use variable::{Coding, MOST_KNOTS, Variable, is_same_level};
 
-/// What a dot stands for until the columns are known. No column has these names.
-const STAND_INS: [&str; 2] = ["\0a", "\0b"];
+/// What a dot stands for until the columns are known. Unicode keeps these out of any text.
+const STAND_INS: [&str; 2] = ["\u{fdd0}", "\u{fdd1}"];
 
 /// Something that is parsed from an option, together with that text.
 #[derive(Clone, Debug)]
@@ -180,7 +180,10 @@ impl Formula {
             text: ".".into(),
             at: 0,
         };
-        Self::new(response, dot).expect("a dot alone is valid")
+        Self {
+            response,
+            ..Self::new(None, dot).expect("a dot alone is valid")
+        }
     }
 
     /// The same response, with every variable as strata, and no terms.

@@ -27,7 +27,7 @@ pub(crate) struct Terms {
     pub(crate) random: Option<(Variable, String)>,
 }
 
-struct Expansion<'a> {
+struct Expander<'a> {
     found: Terms,
     /// Each variable's place, by its name.
     places: HashMap<String, usize>,
@@ -73,16 +73,16 @@ fn too_many<T>(at: &Expression) -> Result<T, Mistake> {
 impl Terms {
     /// `dot` has the columns that a dot stands for.
     pub(super) fn expand(right: &Expression, dot: &[String]) -> Result<Self, Mistake> {
-        let mut expansion = Expansion {
+        let mut expander = Expander {
             found: Self::default(),
             places: HashMap::new(),
             dot,
         };
-        let mut terms = expansion.sum(right, true)?;
+        let mut terms = expander.sum(right, true)?;
         terms.sort_by_key(Vec::len);
         Ok(Self {
             terms,
-            ..expansion.found
+            ..expander.found
         })
     }
 
@@ -110,34 +110,29 @@ impl Terms {
     }
 }
 
-impl Expansion<'_> {
+impl Expander<'_> {
     fn place(&mut self, variable: Variable, at: &Expression) -> Result<Term, Mistake> {
         let variables = &mut self.found.variables;
+        let respelled = || {
+            variables
+                .iter()
+                .position(|other| !variable.is_column() && other.key == variable.key)
+        };
         let place = *self
             .places
             .entry(name_key(&variable.name))
-            .or_insert(variables.len());
+            .or_insert_with(|| respelled().unwrap_or(variables.len()));
         match variables.get(place) {
-            Some(other) if other.key != variable.key => at.mistake(format!(
-                "another term is named {} too. Write one in I().",
-                other.name
-            )),
-            Some(_) => Ok(vec![place]),
-            None => Ok(vec![match variables
-                .iter()
-                .position(|other| !variable.is_column() && other.key == variable.key)
-            {
-                Some(same) => *self
-                    .places
-                    .entry(name_key(&variable.name))
-                    .insert_entry(same)
-                    .get(),
-                None => {
-                    variables.push(variable);
-                    place
-                }
-            }]),
+            Some(other) if other.key != variable.key => {
+                return at.mistake(format!(
+                    "another term is named {} too. Write one in I().",
+                    other.name
+                ));
+            }
+            Some(_) => {}
+            None => variables.push(variable),
         }
+        Ok(vec![place])
     }
 
     /// The outermost sum, in which the intercept and the special terms may stand.
@@ -162,6 +157,11 @@ impl Expansion<'_> {
                 found.lacks_intercept = (x == 0.0) == is_added
             }
             Kind::Call(name, arguments) if is_added && name == "offset" => match &arguments[..] {
+                [offset]
+                    if found
+                        .offsets
+                        .iter()
+                        .any(|other| other.key() == offset.key()) => {}
                 [offset] => found.offsets.push(offset.check().map(|()| offset.clone())?),
                 _ => return part.mistake("offset() takes one argument."),
             },

@@ -14,12 +14,14 @@ use crate::wire::{
 pub struct Counts {
     /// The groups of a random intercept, or the clusters.
     pub groups: f64,
+    /// Those groups in which the target varies, or is a proportion. Clusters are not counted.
+    pub varied: f64,
     /// It is the same for two jobs if they use the same rows.
     pub checksum: f64,
     /// The rows at each declared level.
     pub declared: Vec<f64>,
 }
-layout!(Counts: groups, checksum, declared);
+layout!(Counts: groups, varied, checksum, declared);
 
 impl Query for Census {
     type Reply = Counts;

@@ -8,6 +8,7 @@ use std::hash::Hash;
 
 use quorate_formats::table::Sparse;
 use quorate_net::Fault;
+use quorate_net::wire::fit_measure::Column;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
@@ -160,7 +161,7 @@ pub(super) fn enforce_on_table(
     source: &Source,
     frame: &Frame,
 ) -> Result<(), Fault> {
-    if source.min_rows == 0 {
+    if source.min_rows == 0 || (frame.table.rows == 0 && wanted.has_filter()) {
         return Ok(());
     }
     let (table, extras) = (&frame.table, &frame.extras);
@@ -216,6 +217,38 @@ pub(super) fn enforce_on_table(
             codes: extras.follow_up.strata.clone(),
         };
         floor.check(&strata, "a stratum or a curve", "Merge rare values.")?;
+    }
+    Ok(())
+}
+
+/// A natural spline can be zero but below its third knot, but above its third last, or but between
+/// two knots that are four apart.
+pub(super) fn enforce_on_spline(
+    wanted: &Columns,
+    source: &Source,
+    spline: &Column,
+    values: &[f64],
+    weights: &[f64],
+) -> Result<(), Fault> {
+    let floor = Floor::new(wanted, source, values.len(), weights)?;
+    let ends = [
+        &[f64::NEG_INFINITY; 2][..],
+        &spline.knots,
+        &[f64::INFINITY; 2],
+    ]
+    .concat();
+    for span in ends.windows(5) {
+        let inside = floor
+            .rows
+            .iter()
+            .filter(|&&row| span[0] < values[row] && values[row] < span[4]);
+        let what = format!(
+            "a piece of {}, unless its knots are fewer or nearer the middle,",
+            spline.name
+        );
+        floor
+            .rarest(inside.map(|&row| (row, 0)))
+            .map_or(Ok(()), |(count, _)| source.require_rows(count, &what))?;
     }
     Ok(())
 }

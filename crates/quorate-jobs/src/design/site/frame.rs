@@ -1,6 +1,6 @@
 //! A site's table, with its columns sorted into variables, the target, and what else each row has.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use quorate_core::glm::FollowUp;
 use quorate_formats::table::{Table, name_key};
@@ -215,7 +215,7 @@ impl Frame {
                 .chain(wanted.offset.iter().map(column)),
         )?;
         let exposure = each(&mut wanted.exposure.iter().map(column))?;
-        let times = each(&mut response.exit.iter().chain(&response.entry).map(plain))?;
+        let mut times = each(&mut response.exit.iter().chain(&response.entry).map(plain))?;
         let strata = each(&mut terms.strata.iter().cloned())?;
         let groups = each(
             &mut terms
@@ -225,14 +225,24 @@ impl Frame {
                 .chain(&derivation.grouping)
                 .cloned(),
         )?;
+        let is_computed = times.iter().any(|(time, _)| !time.is_column());
+        for (_, values) in times.iter_mut().filter(|_| is_computed) {
+            if let Values::Numbers(numbers) = values {
+                numbers
+                    .iter_mut()
+                    .filter(|x| x.is_finite())
+                    .for_each(|x| *x = tied(*x));
+            }
+        }
         if let [
             (exit, Values::Numbers(exits)),
             (entry, Values::Numbers(entries)),
         ] = &times[..]
         {
-            selection.drop_if(&format!("{} after {}", exit.name, entry.name), |row| {
-                exits[row] <= entries[row]
-            });
+            selection.drop_if(
+                &format!("{} is not after {}", exit.name, entry.name),
+                |row| exits[row] <= entries[row],
+            );
         }
 
         let rows = selection.rows();
@@ -319,7 +329,14 @@ impl Frame {
             let values = selection.finite(&variable, &values, &rows)?;
             columns.push((variable, values));
         }
-        let census = census(derivation, &columns, &extras, checksum(&source.name, &rows));
+        let varied = terms.random.as_ref().map_or(0, |_| {
+            varied_groups(&target, &extras, derivation.allows_proportions)
+        });
+        let census = Counts {
+            varied: varied as f64,
+            checksum: checksum(&source.name, &rows),
+            ..census(derivation, &columns, &extras)
+        };
         let keys = |keep: fn(&Variable) -> bool| {
             Vec::from_iter(
                 columns
@@ -356,13 +373,37 @@ impl Frame {
     }
 }
 
+fn varied_groups(target: &Values, extras: &Extras, has_proportions: bool) -> usize {
+    let (mut first, mut varied) = (HashMap::new(), HashSet::new());
+    for (row, group) in extras
+        .groups
+        .iter()
+        .enumerate()
+        .filter(|(row, _)| extras.weight(*row) > 0.0)
+    {
+        let y = match target {
+            Values::Numbers(numbers) => numbers[row],
+            Values::Levels(labels) => labels.codes[row].into(),
+        };
+        if *first.entry(group).or_insert(y) != y || (has_proportions && y.fract() != 0.0) {
+            varied.insert(group);
+        }
+    }
+    varied.len()
+}
+
+/// A time that was computed keeps ten digits, so that rounding breaks no ties.
+fn tied(time: f64) -> f64 {
+    let scale = 10_f64.powf(9.0 - time.abs().log10().floor());
+    if scale.is_finite() {
+        (time * scale).round() / scale
+    } else {
+        time
+    }
+}
+
 /// Only rows with a weight count.
-fn census(
-    derivation: &Derivation,
-    columns: &[(Variable, Values)],
-    extras: &Extras,
-    checksum: f64,
-) -> Counts {
+fn census(derivation: &Derivation, columns: &[(Variable, Values)], extras: &Extras) -> Counts {
     let counts = |codes: &[u32]| {
         let mut counts = vec![0.0; codes.iter().max().map_or(0, |&last| last as usize + 1)];
         codes
@@ -387,7 +428,7 @@ fn census(
         .count() as f64;
     Counts {
         groups,
-        checksum,
         declared,
+        ..Counts::default()
     }
 }

@@ -35,6 +35,8 @@ pub(crate) use table::{looks_like_ids, named_columns};
 
 /// An offset is cut to this before e is raised to it, so that the square of that is finite.
 const LARGEST_LOG_OFFSET: f64 = 200.0;
+/// Sites' risks are added on one scale, which must leave room for the coefficients.
+const WIDEST_POOLED_OFFSET: f64 = 100.0;
 /// Keeps the sums finite when a weight is tiny. Beyond it, separation is never proved anyway.
 const LARGEST_LENIENCY: f64 = 1e60;
 
@@ -279,6 +281,20 @@ impl DesignSite {
         }
         let mut columns = Vec::new();
         if let Some(raw) = &mut self.raw {
+            for spline in layout
+                .columns
+                .iter()
+                .filter(|column| !column.knots.is_empty() && self.source.min_rows > 0)
+            {
+                let values = raw.numbers_of(&spline.name).unwrap_or_default();
+                floor::enforce_on_spline(
+                    &self.wanted,
+                    &self.source,
+                    spline,
+                    &values,
+                    &self.extras.weights,
+                )?;
+            }
             (self.targets, columns) = raw.measure(layout, &self.extras)?;
         }
         columns.resize(self.features, Accumulator::default());
@@ -334,11 +350,23 @@ impl DesignSite {
             .map_err(Fault::protocol)?;
         let Extras {
             weights,
-            offsets,
+            mut offsets,
             follow_up,
             groups,
             ..
         } = std::mem::take(&mut self.extras);
+        offsets
+            .iter_mut()
+            .for_each(|offset| *offset -= plan.offset_centre);
+        if self.wanted.pools_times()
+            && offsets
+                .iter()
+                .any(|offset| offset.abs() > WIDEST_POOLED_OFFSET)
+        {
+            return Err(Fault::new(format!(
+                "an offset lies over {WIDEST_POOLED_OFFSET} from the pooled mean, which a common baseline cannot take. It should be a logarithm."
+            )));
+        }
         let rows = Observations {
             design: Design::new(dense, sparse),
             targets,

@@ -106,6 +106,15 @@ pub(super) async fn pool(
     {
         warnings.push(format!("{event} counts as an event and {other} as censored. Choose with a condition, as in Surv(time, status == 2)."));
     }
+    for (name, counts) in &groups {
+        let mut events = counts.iter().filter(|count| count.events > 0.0);
+        if let Some(last) = events
+            .find(|count| count.events >= count.at_risk)
+            .filter(|_| events.next().is_some())
+        {
+            warnings.push(format!("the curve of {name} falls to 0 at {}, before other rows have entered, so it says nothing of them. Start later, with --where.", last.time));
+        }
+    }
     let result = DescribeResult {
         rows: design.schema.rows as u64,
         dropped_rows: design.schema.dropped as u64,

@@ -58,7 +58,7 @@ pub(super) fn all(result: &DescribeResult) -> Markup {
             (section("Curves", "The share without an event. Each curve ends at its last event.", chart(curves)))
             (section("Events", "A group has no median if its curve stays above a half.", table(tables::survival(curves))))
         } @else {
-            (section("Columns", "Percentages are of the rows that have a value.", table(tables::table_one(result))))
+            (section("Columns", "Percentages leave out what is missing or withheld.", table(tables::table_one(result))))
         }
         @if !missing.rows.is_empty() { (section("Missing cells", "By column and site.", table(missing))) }
     }

@@ -172,7 +172,9 @@ impl TableSite {
             .map(|by| selection.require(by))
             .transpose()?;
         let rows = selection.rows();
-        source.require_rows(rows.len(), "the job")?;
+        if !rows.is_empty() || !wanted.has_filter() {
+            source.require_rows(rows.len(), "the job")?;
+        }
         self.divide(
             by.map(|by| by.select(&rows).into_levels()),
             rows.len(),

@@ -53,8 +53,7 @@ fn lines(own: &Summary, overall: &Summary) -> Vec<(String, String)> {
             ]
         }
         (Figures::Levels { levels }, _) => {
-            let total =
-                levels.iter().map(|(_, count)| count as f64).sum::<f64>() + own.withheld as f64;
+            let total = levels.iter().map(|(_, count)| count as f64).sum::<f64>();
             levels
                 .iter()
                 .map(|(level, count)| {

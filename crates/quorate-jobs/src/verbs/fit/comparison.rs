@@ -1,5 +1,7 @@
 //! A likelihood-ratio test between two jobs of a list.
 
+use std::collections::BTreeSet;
+
 use clap::Args;
 use quorate_formats::table::name_key;
 use quorate_net::Fault;
@@ -99,16 +101,25 @@ impl Fit {
     }
 
     fn plainly_contains(&self, other: &Self) -> bool {
-        let is_dropped = |name: &String| {
-            other
-                .data
-                .drop
+        let is_among = |names: &[String], all: &[String]| {
+            names
                 .iter()
-                .any(|dropped| name_key(dropped) == name_key(name))
+                .all(|name| all.iter().any(|other| name_key(other) == name_key(name)))
         };
+        let offsets = |fit: &Self| {
+            (
+                BTreeSet::from_iter(fit.formula().outline.offsets.iter().map(Expression::key)),
+                [&fit.offset, &fit.exposure].map(|name| name.as_deref().map(name_key)),
+            )
+        };
+        let groups = |fit: &Self| fit.formula().outline.random.map(|(by, _)| by.key);
+        let has_spread =
+            other.spread_count() == 0 || (other.loss == self.loss && groups(other) == groups(self));
         self.formula().contains(&other.formula())
-            && self.data.drop.iter().all(is_dropped)
-            && self.spread_count() >= other.spread_count()
+            && is_among(&self.data.drop, &other.data.drop)
+            && is_among(&other.data.categorical, &self.data.categorical)
+            && offsets(self) == offsets(other)
+            && has_spread
     }
 
     /// Refuses models that cannot be compared, and has both keep what the test needs.
@@ -132,7 +143,7 @@ impl Fit {
         let cautions = [
             (
                 !self.plainly_contains(earlier) && !earlier.plainly_contains(self),
-                "the comparison holds only if one model is a special case of the other, which their terms do not show.",
+                "the comparison holds only if one model is a special case of the other, which their terms and offsets do not show.",
             ),
             (
                 self.spread_count() != earlier.spread_count(),

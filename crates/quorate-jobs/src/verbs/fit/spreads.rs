@@ -38,9 +38,9 @@ pub(super) fn start(fit: &Fit, design: &mut Agreement) -> Result<Vec<f64>, Fault
     let (unit, first, residual) = match (fit.random_intercept(), fit.loss) {
         (None, LossName::Negbin) => (target.mean.max(1.0).sqrt().recip(), 0.7, None),
         (None, _) => return Ok(Vec::new()),
-        (Some(name), LossName::Squared) if groups >= design.schema.rows || target.spread == 0.0 => {
+        (Some(name), LossName::Squared | LossName::Logistic) if design.census.varied < 1.0 => {
             return Err(Fault::new(format!(
-                "the rows cannot vary within a group of {name}, so its intercept cannot be told from the residual. Leave it out."
+                "the target does not vary within any group of {name}, so the groups' intercepts would explain all of it. Leave them out, and use one row for each group."
             )));
         }
         (Some(_), LossName::Squared) => {

@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 
+use crate::formula::{Coding, Formula};
 use crate::report::page::tables::{Bar, MOST_ROWS, bars, plain, values};
 use crate::report::page::{figures, section, short};
 use crate::report::results::{ErrorKind, FitResult, Inference, Ratio, Test};
@@ -40,8 +41,24 @@ fn is_intercept(name: &str) -> bool {
     name.rsplit(':').next() == Some(INTERCEPT)
 }
 
-pub(super) fn forest(result: &FitResult, inference: &Inference) -> Markup {
-    let (ratio, model) = (inference.ratio, &result.model);
+/// A coefficient's name, with `x=2` for `factor(x)=2` or for a band of `cut(x, ...)`.
+fn shortened(formula: &Formula, name: &str) -> String {
+    let factors = formula
+        .variables()
+        .filter(|own| own.coding != Coding::AsItIs);
+    let pairs = factors.filter_map(|own| {
+        Some((
+            format!("{}=", own.name),
+            format!("{}=", own.source.as_column()?),
+        ))
+    });
+    pairs.fold(name.into(), |name, (long, short)| {
+        name.replace(&long, &short)
+    })
+}
+
+pub(super) fn forest(fit: &Fit, result: &FitResult, inference: &Inference) -> Markup {
+    let (ratio, model, formula) = (inference.ratio, &result.model, fit.formula());
     let on_scale = |x: f64| if ratio.is_some() { x.exp() } else { x };
     let spline_of = |name: &str| {
         model
@@ -71,7 +88,11 @@ pub(super) fn forest(result: &FitResult, inference: &Inference) -> Markup {
         .map(Named::index)
         .unwrap_or_default();
     let remark = |name: &str, value: String, words: &str| {
-        Bar::new(name, f64::NAN, vec![value, words.into(), String::new()])
+        Bar::new(
+            &shortened(&formula, name),
+            f64::NAN,
+            vec![value, words.into(), String::new()],
+        )
     };
     let (mut rows, mut references) = (Vec::new(), model.references.clone());
     for (name, [low, high]) in intervals() {
@@ -108,7 +129,7 @@ pub(super) fn forest(result: &FitResult, inference: &Inference) -> Markup {
                     p_value(*p_values.get(name).unwrap_or(&f64::NAN)),
                 ];
                 let mut bar = Bar::new(
-                    name,
+                    &shortened(&formula, name),
                     if is_intercept(name) { f64::NAN } else { value },
                     cells,
                 );

@@ -8,10 +8,10 @@ use maud::{Markup, html};
 
 use super::Fit;
 use super::family::{Link, LossName};
-use crate::report::listed;
 use crate::report::page::tables::{Bar, bars};
-use crate::report::page::{figures, section, short};
+use crate::report::page::{figures, section};
 use crate::report::results::{FitResult, SiteFit};
+use crate::report::{listed, significant};
 
 pub(super) fn title(fit: &Fit) -> String {
     let target = fit
@@ -103,7 +103,7 @@ pub(super) fn lead(fit: &Fit, result: &FitResult) -> Markup {
         ("Rows", Some(result.rows)),
         ("Events", result.model.events),
         (
-            "Dropped for a missing value",
+            "Dropped rows",
             Some(result.dropped_rows).filter(|&rows| rows > 0),
         ),
     ];
@@ -120,7 +120,7 @@ pub(super) fn all(fit: &Fit, result: &FitResult) -> Markup {
         false => "An unbounded term has no finite estimate.",
     };
     html! {
-        @if let Some(inference) = &result.inference { (estimates::forest(result, inference)) } @else { (estimates::coefficients(fit, result)) }
+        @if let Some(inference) = &result.inference { (estimates::forest(fit, result, inference)) } @else { (estimates::coefficients(fit, result)) }
         @if !legend.is_empty() {
             (section("What was fitted", explanation, html! {
                 table { @for (name, phrase) in &legend { tr { th scope="row" { (name) } td { (phrase) } } } }
@@ -144,7 +144,8 @@ fn sites(fit: &Fit, sites: &[SiteFit]) -> Markup {
         upper.midpoint(measures[(measures.len() - 1) / 2])
     });
     let row = |site: &SiteFit| {
-        let [own, auc] = [measure(site), site.auc].map(|x| x.map_or("none".into(), short));
+        let [own, auc] =
+            [measure(site), site.auc].map(|x| x.map_or("none".into(), |x| significant(x, 3)));
         Bar::new(
             &site.name,
             measure(site).unwrap_or(f64::NAN),
