@@ -9,7 +9,7 @@ use bytes::Bytes;
 use clap::Parser;
 use futures::FutureExt;
 use quorate_admm::worker::Worker;
-use quorate_jobs::{AnyVerb, Job, Options, Source};
+use quorate_jobs::{AnyVerb, Consent, Job, Options, Source};
 use quorate_net::checkpoint::{MemoryStore, Store};
 use quorate_net::collective::{Responder, run_node};
 use quorate_net::link::sim::{Conditions, SimLink, simulate};
@@ -33,12 +33,15 @@ const FILES: [(&str, &str); 4] = [
         "min\n 3 x + z\nst\n pool: x >= 1\n own: z >= 1\nend",
     ),
 ];
-const JOBS: [&str; 7] = [
+const JOBS: [&str; 10] = [
     "fit --target y --loss logistic",
     "--method cadmm fit --target y --l1 0.01",
     "--method async-cadmm fit --target y",
     "--method dadmm-s fit --target y",
     "fit --target y --path 2",
+    "fit --formula y~rcs(x,3)+(1|g) --std-errors",
+    "fit --formula Surv(x,y)~g --loss cox --baseline common --std-errors",
+    "describe --by g",
     "solve --share pool --agree z",
     "--method admm solve --share pool --agree z",
 ];
@@ -127,7 +130,10 @@ impl Case {
             .expect("the folder can be written");
         let Line { options, verb } = Line::parse_from(format!("quorate {line}").split(' '));
         let job = Job { verb, options };
-        let sources = job.sources(&files).expect("the files are sound");
+        let mut sources = job.sources(&files).expect("the files are sound");
+        sources
+            .iter_mut()
+            .for_each(|source| source.consents.push(Consent::EventTimes));
         Self { job, sources }
     }
 
@@ -173,6 +179,26 @@ fn with_case(input: &[u8], act: impl FnOnce(&Case, usize, &[u8])) {
                 edits,
             )
         });
+    }
+}
+
+/// A formula and a filter, which a form feed parts. A site gets both from the network, and builds its rows by them.
+pub fn formulas(input: &[u8]) {
+    let text = String::from_utf8_lossy(input);
+    let given = ["--formula", "--where"]
+        .into_iter()
+        .zip(text.split('\x0c'))
+        .flat_map(<[&str; 2]>::from);
+    let given = Vec::from_iter(given);
+    for verb in ["fit", "fit --loss cox", "describe"] {
+        let words = ["quorate"]
+            .into_iter()
+            .chain(verb.split(' '))
+            .chain(given.iter().copied());
+        let job = Line::try_parse_from(words).map(|Line { options, verb }| Job { verb, options });
+        if let Some(job) = job.ok().filter(|job| job.check().is_ok()) {
+            CASES.with(|cases| drop(job.open(&cases[0].sources[0])));
+        }
     }
 }
 

@@ -17,6 +17,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| match TARGET.as_str() {
     "stochastic" => parsers::stochastic(input),
     "matpower" => parsers::matpower(input),
     "schedule" => parsers::schedule(input),
+    "formulas" => decoders::formulas(input),
     "frames" => decoders::frames(input),
     "checkpoints" => decoders::checkpoints(input),
     other => panic!("there is no target {other}"),
