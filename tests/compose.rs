@@ -81,3 +81,23 @@ fn killing_a_worker_or_the_master_or_cutting_a_worker_off_changes_no_bit() {
         assert!(run.stderr.matches(sign).count() >= times, "{run:#?}");
     }
 }
+
+#[test]
+#[ignore = "needs Docker"]
+fn standing_sites_take_several_jobs_and_refuse_one_by_their_policy() {
+    let run = cluster("standing --json");
+    assert_eq!(run.code, Some(0), "{run:#?}");
+    run.mentions(&["`columns`", "The same holds for north, south, west"]);
+    let printed = serde_json::Deserializer::from_str(&run.stdout).into_iter::<serde_json::Value>();
+    let [first, list] = &Vec::from_iter(printed.map(Result::unwrap))[..] else {
+        panic!("{run:#?}")
+    };
+    let local =
+        Scratch::new().run("quorate example hospitals --json --drop cholesterol --secure-sum");
+    assert_eq!(
+        first["coefficients"],
+        local.result("converged")["coefficients"]
+    );
+    assert!(list[0]["columns"]["age"].is_object() && list[0]["columns"]["cholesterol"].is_null());
+    assert_eq!(list[1]["status"], "converged");
+}

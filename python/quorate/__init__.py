@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from . import cvxpy as cvxpy
     from . import dask as dask
     from ._blocks import Block
+    from ._cluster import Cluster
     from ._estimators import Classifier as Classifier
     from ._estimators import Regressor as Regressor
     from ._result import Result
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 # Names that need an optional package are left out, so that `import *` works without it.
 __all__ = [
     "Block",
+    "Cluster",
     "ConvergenceWarning",
     "QuorateError",
     "QuorateWarning",
@@ -54,6 +56,7 @@ __all__ = [
 _HOMES = {
     "Block": "_blocks",
     "Classifier": "_estimators",
+    "Cluster": "_cluster",
     "Regressor": "_estimators",
     "Result": "_result",
     **dict.fromkeys(

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from distributed.comm import get_address_host
 
 from . import _native, _sites
 from ._columns import Column, column, is_sparse, join, table_columns
@@ -54,22 +55,28 @@ def _interrupt(key: tuple[str, str]) -> list[_native.Run]:
     return list(nodes.runs.values())
 
 
-def _host(dask_worker: Any) -> str:
-    return f"[{dask_worker.ip}]" if ":" in dask_worker.ip else dask_worker.ip
+def _hosts(dask_worker: Any) -> tuple[str, str]:
+    """Where this Dask worker listens, and where others reach it. Behind NAT the two differ."""
+    own = dask_worker.listen_address
+    # Workers that share a process and have no sockets are reached at their machine's address.
+    hosts = (dask_worker.ip if own.startswith("inproc") else get_address_host(own), dask_worker.ip)
+    bound, advertised = (f"[{host}]" if ":" in host else host for host in hosts)
+    return bound or "0.0.0.0", advertised
 
 
 async def lead(
     run_id: str, secret: bytes, workers: int, port: int, job: Settings, dask_worker: Any
 ) -> str:
     """Starts the master, and gives its address."""
-    own = {"listen": f"{_host(dask_worker)}:{port}", "workers": workers, "insecure": True}
+    bound, advertised = _hosts(dask_worker)
+    own = {"listen": f"{bound}:{port}", "workers": workers}
     run = _native.lead(settings(own), "fit", job, secret)
     address = await asyncio.to_thread(run.address)
     if address is None:
         run.outcome()
         raise RunError("the master ended before it listened.")
     _renew((run_id, dask_worker.address)).runs["master"] = run
-    return address
+    return f"{advertised}:{address.rpartition(':')[2]}"
 
 
 def pair(X: Any, y: Any, encode: Callable[[Any], Any]) -> tuple[Any, Any]:
@@ -115,8 +122,9 @@ async def serve(
     except KeyError as key:
         raise PartitionMoved(f"{dask_worker.address} lost {key}") from None
     rows = await asyncio.to_thread(_rows, name, partitions)
-    own = {"master": master, "data": name, "name": name, "wait": 30, "insecure": True}
-    own["listen"] = f"{_host(dask_worker)}:0"
+    bound, advertised = _hosts(dask_worker)
+    own = {"master": master, "data": name, "name": name, "wait": 30}
+    own |= {"listen": f"{bound}:0", "advertise": f"{advertised}:0"}
     run = _native.serve(settings(own), rows, dask_worker.state.nthreads, secret)
     _renew((run_id, dask_worker.address)).runs["worker"] = run
 

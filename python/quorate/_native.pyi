@@ -9,6 +9,7 @@ from ._columns import Column
 
 __all__ = [
     "VERSION",
+    "Cluster",
     "Outcome",
     "Rows",
     "Run",
@@ -51,6 +52,23 @@ class Run:
     def interrupt(self) -> None: ...
     # An Outcome, or for a list of jobs each one's name and its Outcome or error.
     def outcome(self) -> Any: ...
+
+@final
+class Cluster:
+    def __new__(cls, own: _Settings) -> Cluster: ...
+    def address(self) -> str: ...
+    def start(
+        self,
+        verb: str,
+        name: str | None,
+        options: _Settings,
+        sites: Sequence[str] | None,
+        threads: int | None,
+    ) -> Run: ...
+    def start_file(
+        self, path: str, options: _Settings, sites: Sequence[str] | None, threads: int | None
+    ) -> Run: ...
+    def close(self) -> None: ...
 
 def launch(
     verb: str,

@@ -93,7 +93,7 @@ def run(job: FilePath, /, *, threads: int | None = None, **options: Any) -> Resu
     let_workers_start()
     path = os.path.abspath(_path(job))
     ending = finish(_native.run_file(path, settings(options), thread_count(threads)))
-    return _results(ending, lambda outcome, _: Result(outcome))
+    return results_of(ending, lambda outcome, _: Result(outcome))
 
 
 def work(
@@ -124,7 +124,7 @@ def work(
             # A block holds only its last answer, which need not be this job's.
             return Result(outcome, collect(outcome, job), {} if job else _points([data]))
 
-        return _results(finish(started, [data]), result)
+        return results_of(finish(started, [data]), result)
 
 
 def predict(result: Result | FilePath, site: Site, /, *, columns: Sequence[str] = ()) -> Table:
@@ -163,7 +163,7 @@ def _launch(
     return finish(started, (data for _, data in workers))
 
 
-def _results(ending: Any, result: Callable[[_native.Outcome, str], Result]) -> Result | Results:
+def results_of(ending: Any, result: Callable[[_native.Outcome, str], Result]) -> Result | Results:
     """`result` is given an outcome and its job's name, which is empty for a lone job."""
     if isinstance(ending, _native.Outcome):
         return announce(result(ending, ""))

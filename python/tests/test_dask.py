@@ -2,6 +2,9 @@
 
 import os
 import signal
+import socket
+import ssl
+import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +15,7 @@ import numpy as np
 import psutil
 import pytest
 import quorate
-from distributed import Client, LocalCluster, wait
+from distributed import Client, LocalCluster, Security, Worker, wait
 from quorate._running import settings
 from scipy import sparse
 from sklearn.pipeline import make_pipeline
@@ -195,3 +198,46 @@ def test_a_loss_that_cannot_be_made_good_is_an_error(retries, message, client, p
         kill(client, next(w for w, count in await_nodes(client, 3).items() if count == 1))
         with pytest.raises(quorate.WorkerLostError, match=message):
             fit.result(120)
+
+
+def test_links_are_encrypted_and_reach_a_worker_at_its_advertised_address(
+    patients, assert_pooled, tmp_path, monkeypatch
+):
+    key, certificate = str(tmp_path / "key"), str(tmp_path / "certificate")
+    command = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=dask"]
+    subprocess.run([*command, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    files = {
+        f"tls_{role}_{kind}": file
+        for role in ("client", "scheduler", "worker")
+        for kind, file in (("key", key), ("cert", certificate))
+    }
+    security = Security(require_encryption=True, tls_ca_file=certificate, **files)
+    own = {"security": security, "host": "127.0.0.1", "protocol": "tls", "dashboard_address": None}
+    with LocalCluster(n_workers=0, **own) as cluster, Client(cluster, security=security) as client:
+
+        async def behind_nat(host):
+            with socket.create_server(("", 0)) as probe:
+                port = probe.getsockname()[1]
+            own = {"host": "0.0.0.0", "port": port, "contact_address": f"tls://{host}:{port}"}
+            own |= {"protocol": "tls", "security": security, "nthreads": 1, "dashboard": False}
+            return await Worker(cluster.scheduler_address, **own)
+
+        workers = [cluster.sync(behind_nat, host) for host in ("127.0.8.1", "127.0.8.2")]
+        frame = scattered(client, [patients[:300], patients[300:]], (0, 1))
+        asked, serve = [], quorate._native.serve
+
+        def watched(options, *rest):
+            """Notes what a worker is told, and what the master answers to TLS with no certificate."""
+            own = {name: value[0] for name, value in options}
+            host, port = own["master"].split(":")
+            plain = socket.create_connection((host, int(port)))
+            with plain, pytest.raises(ssl.SSLCertVerificationError):
+                ssl.create_default_context().wrap_socket(plain, server_hostname=host)
+            asked.append((host, own["listen"], own["advertise"]))
+            return serve(options, *rest)
+
+        monkeypatch.setattr(quorate._native, "serve", watched)
+        assert_pooled(quorate.dask.fit(client, frame, **LOGISTIC, graph="ring"), patients)
+        assert sorted(asked) == [("127.0.8.1", "0.0.0.0:0", f"127.0.8.{k}:0") for k in (1, 2)]
+        for worker in workers:
+            cluster.sync(worker.close)

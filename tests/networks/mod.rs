@@ -11,5 +11,6 @@ mod restarts;
 mod schedulers;
 mod schedules;
 mod site_rules;
+mod standing;
 mod strangers;
 mod tls;

@@ -58,6 +58,11 @@ impl Running {
         }
     }
 
+    /// All that it has written to standard error so far.
+    pub fn said(&self) -> String {
+        text(&self.stderr)
+    }
+
     pub fn id(&self) -> u32 {
         self.child.id()
     }

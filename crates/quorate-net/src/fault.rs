@@ -4,6 +4,9 @@ use std::fmt;
 
 use quorate_core::FunctionError;
 
+/// The most workers that one message lists.
+const MOST_LISTED: usize = 200;
+
 /// What went wrong, for code that must tell faults apart. It does not cross the network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FaultKind {
@@ -11,6 +14,8 @@ pub enum FaultKind {
     Usage,
     /// A file or table cannot be used.
     Input,
+    /// A site's own rule forbids the job. This is the rule's key in a policy.
+    Rule(&'static str),
     /// A worker never joined its master, so the master has not heard of this.
     NotJoined,
     /// A peer left, or was out of reach for too long.
@@ -43,6 +48,44 @@ impl Fault {
             message: message.into(),
             private: None,
         }
+    }
+
+    /// A site's refusal under the rule with this key, which `message` names too.
+    pub fn refusal(rule: &'static str, message: impl Into<String>) -> Self {
+        Self::new(message).of_kind(FaultKind::Rule(rule))
+    }
+
+    /// Several workers' faults as one, which is laid at the first. Equal messages are given once.
+    pub fn together(faults: impl IntoIterator<Item = Self>) -> Option<Self> {
+        let mut groups: Vec<(Self, Vec<String>)> = Vec::new();
+        let mut unlisted = 0;
+        for (place, fault) in faults.into_iter().enumerate() {
+            match groups
+                .iter_mut()
+                .find(|(first, _)| first.message == fault.message)
+            {
+                _ if place >= MOST_LISTED => unlisted += 1,
+                Some((_, others)) => others.extend(fault.worker),
+                None => groups.push((fault, Vec::new())),
+            }
+        }
+        let mut lines = Vec::new();
+        for (fault, others) in &groups {
+            lines.push(match (&fault.worker, lines.is_empty()) {
+                (Some(worker), false) => format!("worker {worker}: {}", fault.message),
+                _ => fault.message.clone(),
+            });
+            lines.extend(
+                (!others.is_empty()).then(|| format!("The same holds for {}.", others.join(", "))),
+            );
+        }
+        lines.extend((unlisted > 0).then(|| format!("{unlisted} more workers failed.")));
+        let (first, _) = groups.into_iter().next()?;
+        Some(Self {
+            message: lines.join("\n"),
+            private: None,
+            ..first
+        })
     }
 
     /// A message that breaks the protocol.
@@ -100,5 +143,21 @@ impl From<Fault> for Halt {
 impl From<FunctionError> for Halt {
     fn from(error: FunctionError) -> Self {
         Self::Fault(error.into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn faults_together_name_every_worker_and_each_message_once() {
+        let faults = [("a", "no."), ("b", "never."), ("c", "no."), ("d", "no.")];
+        let all = Fault::together(faults.map(|(worker, message)| Fault::new(message).at(worker)));
+        assert_eq!(
+            all.unwrap().to_string(),
+            "worker a: no.\nThe same holds for c, d.\nworker b: never."
+        );
+        assert!(Fault::together([]).is_none());
     }
 }

@@ -21,3 +21,4 @@ pub mod topology;
 pub mod wire;
 
 pub use fault::{Fault, FaultKind, Halt};
+pub use masking::Notary;

@@ -2,6 +2,7 @@
 
 mod block;
 mod buffer;
+mod cluster;
 mod data;
 mod outcome;
 mod rows;
@@ -46,6 +47,8 @@ fn refuse(error: impl std::fmt::Display) -> PyErr {
 
 #[pymodule]
 mod _native {
+    #[pymodule_export]
+    use super::cluster::Cluster;
     #[pymodule_export]
     use super::outcome::{Outcome, predict};
     #[pymodule_export]

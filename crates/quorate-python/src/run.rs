@@ -24,7 +24,7 @@ struct State {
 }
 
 #[derive(Default)]
-struct Shared {
+pub(crate) struct Shared {
     state: Mutex<State>,
     changed: Condvar,
 }
@@ -52,7 +52,7 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    fn start(
+    pub(crate) fn start(
         host: Host,
         work: impl FnOnce(&Host, &Shared) -> Ending + Send + 'static,
     ) -> PyResult<Self> {
@@ -121,9 +121,9 @@ pub(crate) enum Keyword {
     Words(Vec<OsString>),
 }
 
-type Keywords = Vec<(String, Keyword)>;
+pub(crate) type Keywords = Vec<(String, Keyword)>;
 
-fn settings(keywords: Keywords) -> Settings {
+pub(crate) fn settings(keywords: Keywords) -> Settings {
     let setting = |(key, value)| match value {
         Keyword::Flag(on) => (key, Value::Flag(on)),
         Keyword::Words(words) => (key, Value::Words(words)),

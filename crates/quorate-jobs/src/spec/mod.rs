@@ -4,6 +4,7 @@ mod job;
 mod options;
 mod outcome;
 mod outputs;
+mod standing;
 mod verb;
 
 pub use job::Job;

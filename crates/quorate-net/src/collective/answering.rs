@@ -26,6 +26,9 @@ impl Node<'_> {
         let tallies = self.answer_as_worker(responder, asks).await;
         self.busy_seconds += self.mailbox.link.seconds() - started;
         self.responder = Some(responder);
+        if let Err(Halt::Fault(fault)) = &tallies {
+            self.gate.rules.note_fault(fault);
+        }
         tallies.map(Some).map_err(|halt| self.own_halt(halt))
     }
 
@@ -52,11 +55,13 @@ impl Node<'_> {
         ask: &Ask,
         task: &Task,
     ) -> Result<Tally, Halt> {
-        let position = &self.mailbox.position;
+        let (position, notary) = (&self.mailbox.position, self.gate.rules.notary());
         match (task, &mut self.gate.masks, &mut self.checkpointer) {
-            (Task::OfferKey(_), Some(masks), _) => return Ok(masks.offer_key(&position.name)?),
+            (Task::OfferKey(_), Some(masks), _) => {
+                return Ok(masks.offer_key(&position.name, notary)?);
+            }
             (Task::NarrowMaxima(query), Some(masks), _) => return Ok(masks.narrow(query)?),
-            (Task::ShareKeys(query), Some(masks), _) => masks.share_keys(query)?,
+            (Task::ShareKeys(query), Some(masks), _) => masks.share_keys(query, notary)?,
             (Task::Recall(query), _, own) => {
                 let holds =
                     |&mark| f64::from(own.as_ref().is_some_and(|own| own.holds(mark, position)));

@@ -13,6 +13,7 @@ mod mailbox;
 mod neighbourhood;
 mod node;
 mod routing;
+mod rules;
 mod secure;
 mod sums;
 
@@ -22,6 +23,7 @@ pub use journal::Resume;
 pub use lockstep::{Lane, Runner};
 pub use mailbox::withdraw;
 pub use neighbourhood::Neighbourhood;
-pub use node::{Coordinator, MOST_ITEMIZED, Responder, run_node};
+pub use node::{Coordinator, MOST_ITEMIZED, Responder, run_node, run_site};
 pub use routing::Sparsity;
+pub use rules::SiteRules;
 pub use sums::Sums;

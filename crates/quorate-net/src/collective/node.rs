@@ -8,7 +8,8 @@ use futures::FutureExt;
 use super::gate::Gate;
 use super::mailbox::{Mailbox, encode};
 use super::routing::Routes;
-use super::{Collective, Neighbourhood};
+use super::rules::NoRules;
+use super::{Collective, Neighbourhood, SiteRules};
 use crate::checkpoint::{Checkpointer, Store};
 use crate::link::Link;
 use crate::masking::{Masks, check_masked};
@@ -74,6 +75,28 @@ pub async fn run_node(
     coordinator: &dyn Coordinator,
     on_progress: &mut dyn FnMut(Progress),
 ) -> Result<String, Fault> {
+    run_site(
+        link,
+        position,
+        store,
+        responder,
+        &NoRules,
+        coordinator,
+        on_progress,
+    )
+    .await
+}
+
+/// Like [`run_node`], for a site that has `rules` of its own.
+pub async fn run_site(
+    link: &mut dyn Link,
+    position: Position,
+    store: Option<&dyn Store>,
+    responder: Option<&mut dyn Responder>,
+    rules: &dyn SiteRules,
+    coordinator: &dyn Coordinator,
+    on_progress: &mut dyn FnMut(Progress),
+) -> Result<String, Fault> {
     let watches = responder.is_none() && position.children.is_empty();
     let node = Node {
         bytes_below: vec![0; position.peers.len()],
@@ -85,6 +108,7 @@ pub async fn run_node(
         wakings: 0,
         gate: Gate {
             masks: coordinator.masks_sums().then(Masks::default),
+            rules,
         },
         checkpointer: store.filter(|_| !watches).map(Checkpointer::new),
         is_asked_to_save: false,
@@ -124,7 +148,7 @@ pub(super) struct Node<'a> {
     pub(super) busy_seconds: f64,
     /// How many unasked steps this node has taken.
     pub(super) wakings: u64,
-    pub(super) gate: Gate,
+    pub(super) gate: Gate<'a>,
     pub(super) checkpointer: Option<Checkpointer<'a>>,
     /// Whether a node below is about to leave.
     pub(super) is_asked_to_save: bool,

@@ -26,7 +26,12 @@ impl Collective<'_> {
         let keys: Option<Vec<_>> = offers.iter().map(key).collect();
         let keys = keys.filter(|keys| keys.len() == self.workers());
         let keys = keys.ok_or_else(|| Fault::protocol("a key is not valid"))?;
-        ShareKeys { keys }.write(&mut self.preface);
+        let signature = |offer: &Fact| offer.words.get(2).cloned().unwrap_or_default();
+        let mut signatures = Vec::from_iter(offers.iter().map(signature));
+        if signatures.iter().all(String::is_empty) {
+            signatures.clear();
+        }
+        ShareKeys { keys, signatures }.write(&mut self.preface);
         Ok(())
     }
 

@@ -19,6 +19,15 @@ const PARTNERS_EACH_SIDE: usize = 4;
 /// The most maxima that one round narrows.
 pub(crate) const MOST_SLOTS: usize = 4096;
 
+/// Ties keys to workers' certificates, so that whoever passes them on cannot swap them.
+pub trait Notary {
+    /// This worker's signature of its public `key`.
+    fn sign(&self, key: &[u8]) -> Result<String, Fault>;
+
+    /// Refuses the partners' keys unless each is signed by another worker. A missing signature is empty.
+    fn verify(&self, partners: &[(&[u8], &str)]) -> Result<(), Fault>;
+}
+
 /// One worker's secrets.
 #[derive(Default)]
 pub(crate) struct Masks {
@@ -41,21 +50,34 @@ fn randomize(bytes: &mut [u8]) -> Result<(), Fault> {
 }
 
 impl Masks {
-    pub(crate) fn offer_key(&mut self, name: &str) -> Result<Tally, Fault> {
+    pub(crate) fn offer_key(
+        &mut self,
+        name: &str,
+        notary: Option<&dyn Notary>,
+    ) -> Result<Tally, Fault> {
         let mut seed = [0; 32];
         randomize(&mut seed)?;
         let public = PublicKey::from(&*self.secret.insert(seed.into()));
-        let words = vec![
+        let mut words = vec![
             name.into(),
             blake3::Hash::from(public.to_bytes()).to_string(),
         ];
+        words.extend(
+            notary
+                .map(|notary| notary.sign(public.as_bytes()))
+                .transpose()?,
+        );
         Ok(Tally {
             facts: vec![Fact { words }],
             ..Tally::default()
         })
     }
 
-    pub(crate) fn share_keys(&mut self, ShareKeys { keys }: &ShareKeys) -> Result<(), Fault> {
+    pub(crate) fn share_keys(
+        &mut self,
+        ShareKeys { keys, signatures }: &ShareKeys,
+        notary: Option<&dyn Notary>,
+    ) -> Result<(), Fault> {
         let invalid = || Fault::protocol("the keys for secure sums are not valid");
         let secret = self.secret.take().ok_or_else(invalid)?;
         let own = keys
@@ -79,6 +101,15 @@ impl Masks {
         };
         let near =
             (0..keys.len()).filter(|&other| (1..=PARTNERS_EACH_SIDE).contains(&distance(other)));
+        let signed = |other: usize| {
+            (
+                &*keys[other],
+                signatures.get(other).map_or("", String::as_str),
+            )
+        };
+        notary
+            .map(|notary| notary.verify(&Vec::from_iter(near.clone().map(signed))))
+            .transpose()?;
         self.partners = near
             .map(partner)
             .collect::<Option<_>>()

@@ -43,6 +43,22 @@ pub enum Disclosure {
 }
 
 impl Disclosure {
+    /// How the audit log and the manual call it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Nothing => "nothing",
+            Self::Housekeeping => "housekeeping",
+            Self::Schema => "schema",
+            Self::Moments => "moments",
+            Self::Derivatives => "derivatives",
+            Self::Iterates => "iterates",
+            Self::Residuals => "residuals",
+            Self::Structure => "structure",
+            Self::Answer => "answer",
+            Self::SiteFit => "site-fit",
+        }
+    }
+
     /// Whether such a reply may hold facts or indices, which secure sums cannot hide.
     pub fn has_words(self) -> bool {
         matches!(

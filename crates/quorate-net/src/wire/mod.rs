@@ -40,6 +40,11 @@ impl Ask {
 }
 
 impl Tally {
+    /// How many of its numbers are masked.
+    pub fn masked_numbers(&self) -> usize {
+        self.masked.len() / words::WORD
+    }
+
     /// Adds a checked tally to one that is not packed. [`Tally::drop_repeats`] follows the last.
     pub fn merge(&mut self, other: Self) {
         other.add_to(&mut self.sums);

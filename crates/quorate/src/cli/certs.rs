@@ -31,6 +31,10 @@ struct CertsOptions {
     #[arg(long, value_name = "FILE", requires = "names", conflicts_with = "host")]
     sign: Option<PathBuf>,
 
+    /// At the authority: add each NAME's certificate to revoked.crl, which nodes that have it obey
+    #[arg(long, requires = "names", conflicts_with_all = ["host", "request", "sign", "days"])]
+    revoke: bool,
+
     /// How long the certificates last
     #[arg(long, value_name = "N", default_value_t = 365, value_parser = clap::value_parser!(u32).range(1..=3650))]
     days: u32,
@@ -56,15 +60,17 @@ pub(super) fn run(matches: &ArgMatches) -> Result<ExitCode, Stop> {
         return Err(Stop::usage("--sign takes one NAME"));
     }
     let mut folder = Folder::create(&options.folder, options.days)?;
+    if (options.sign.is_some() || options.revoke) && !folder.has_authority() {
+        return Err(Stop::usage(format!(
+            "{} holds no authority. Make one first, with --host HOST",
+            options.folder.display()
+        )));
+    }
     if options.request {
         names.iter().try_for_each(|name| folder.request(name))?;
+    } else if options.revoke {
+        folder.revoke(names)?;
     } else if let Some(request) = &options.sign {
-        if !folder.has_authority() {
-            return Err(Stop::usage(format!(
-                "{} holds no authority. Make one first, with --host HOST",
-                options.folder.display()
-            )));
-        }
         folder.sign(request, &names[0])?;
     } else {
         if !hosts.is_empty() || !folder.has_authority() {

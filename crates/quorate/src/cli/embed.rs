@@ -6,13 +6,13 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Args, Command, FromArgMatches};
 pub use quorate_formats::table::memory;
 pub use quorate_jobs::{Cell, Held, Job, Report, Sheet, Source, predict_from};
 pub use quorate_net::wire::Progress;
 pub use quorate_net::{Fault, FaultKind};
 
 use super::job_file::{self, Reader};
+pub use super::kept_cluster::{KeptCluster, Order};
 use super::master::MasterOptions;
 use super::plan::Spec;
 pub use super::results::Outcome;
@@ -97,18 +97,23 @@ pub fn lead(
     on_listening: impl FnOnce(SocketAddr) + Send,
 ) -> Result<Outcomes, Fault> {
     compute(host, || {
-        let program = MasterOptions::augment_args(Command::new("quorate-master"));
-        let own = program
-            .no_binary_name(true)
-            .try_get_matches_from(own.arguments())?;
+        let own = MasterOptions::read(own)?;
         let plan = Spec { verb, settings }.resolve(Vec::new(), None)?;
-        Ok(master::run(
-            MasterOptions::from_arg_matches(&own)?,
-            plan.into(),
-            host,
-            on_listening,
-        )?)
+        Ok(master::run(own, plan.into(), host, on_listening)?)
     })
+}
+
+impl KeptCluster {
+    /// Runs `order` with these `sites`, or with all. An interrupt of `host` leaves the cluster as it was.
+    pub fn run(
+        &self,
+        order: Order,
+        settings: Settings,
+        sites: Option<Vec<String>>,
+        host: &Host,
+    ) -> Result<Outcomes, Fault> {
+        compute(host, || self.carry_out(order, settings, sites, host))
+    }
 }
 
 /// Runs `quorate-worker`. With `held` data, the option `data` only names it.

@@ -4,6 +4,7 @@ mod certs;
 pub mod embed;
 mod example;
 mod job_file;
+mod kept_cluster;
 pub mod launcher;
 mod local;
 pub mod master;

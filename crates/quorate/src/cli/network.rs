@@ -46,11 +46,17 @@ impl NetworkOptions {
     }
 
     pub(super) fn security(&self, holder: &Holder, host: &Host) -> Result<Security, Fault> {
-        let tls = self.tls.as_ref().map(|folder| Tls::load(folder, holder));
+        let from_secret = || host.secret.map(|secret| Tls::from_secret(&secret, holder));
+        let tls = self
+            .tls
+            .as_ref()
+            .map(|folder| Tls::load(folder, holder))
+            .or_else(from_secret);
         Ok(Security {
             tls: tls.transpose()?,
             insecure: self.insecure,
             secret: host.secret,
+            proxy: None,
         })
     }
 }

@@ -19,9 +19,10 @@ use super::network::NetworkOptions;
 use super::plan::{Jobs, prepare};
 use super::results::{Ended, ListResults, Results};
 use super::{Stop, exit, named, rank, usage_fault};
+use crate::grpc::{Proxy, Security};
 use crate::node::{Host, JobName, use_threads};
 use crate::output::{Output, OutputOptions, log};
-use crate::site::{Solved, WorkerSetup};
+use crate::site::{Rules, Solved, WorkerSetup};
 use crate::tls::{Holder, workers_in};
 
 /// Hold one site's data, and take part in a run without sending its rows
@@ -40,6 +41,10 @@ struct WorkerOptions {
     #[arg(long, value_parser = NonEmptyStringValueParser::new())]
     name: Option<String>,
 
+    /// Stay up, and take one job after another from the master at that address
+    #[arg(long, conflicts_with = "job")]
+    serve: bool,
+
     /// Threads for reading and computing [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
@@ -48,15 +53,13 @@ struct WorkerOptions {
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     wait: Option<f64>,
 
-    /// Refuse a job, a level or a label that rests on fewer than N of this site's rows
-    #[arg(
-        long,
-        value_name = "N",
-        default_value_t = 0,
-        hide_default_value = true,
-        help_heading = "This site's say"
-    )]
-    min_rows: usize,
+    /// This site's rules: verbs, columns, min-rows, coefficients-per-row, secure-sum, disclose
+    #[arg(long, value_name = "FILE", help_heading = "This site's say")]
+    policy: Option<PathBuf>,
+
+    /// Refuse a job, a level or a label that rests on fewer than N of this site's rows [default: none; with --serve, 5]
+    #[arg(long, value_name = "N", help_heading = "This site's say")]
+    min_rows: Option<usize>,
 
     /// Allow what is withheld by default; repeat it for each kind
     #[arg(
@@ -67,15 +70,33 @@ struct WorkerOptions {
     )]
     disclose: Vec<Consent>,
 
-    /// Append the kind and size of all that this worker sends to FILE
+    /// Append to FILE who asked for what, each refusal, and the kind and size of all that is sent
     #[arg(long, value_name = "FILE", help_heading = "This site's say")]
     audit: Option<PathBuf>,
+
+    /// Reach the master by HTTP CONNECT through this proxy; the environment selects none
+    #[arg(
+        long,
+        value_name = "http://HOST:PORT",
+        conflicts_with = "job",
+        help_heading = "Network"
+    )]
+    proxy: Option<String>,
+
+    /// A file that holds USER:PASSWORD for --proxy
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "proxy",
+        help_heading = "Network"
+    )]
+    proxy_login: Option<PathBuf>,
 
     /// Where to listen for neighbours [default: a free port, facing the master]
     #[arg(long, value_name = "ADDR", help_heading = "On a graph")]
     listen: Option<String>,
 
-    /// The address that the master gives to neighbours [default: that of --listen]
+    /// The address that the master gives to neighbours; port 0 stands for the one bound [default: that of --listen]
     #[arg(
         long,
         value_name = "ADDR",
@@ -161,7 +182,7 @@ pub(super) fn run(
     (writer.worker, writer.inputs) = (Some(source.name.clone()), vec![options.data.clone()]);
     source.drafts = Some(writer.drafts.clone());
     let mut output = Output::open(&options.output, host.is_guest())?;
-    source.min_rows = options.min_rows;
+
     source.consents = options.disclose;
     source.checkpoint.clone_from(&network.checkpoint);
     source.out.clone_from(&options.output.out);
@@ -180,8 +201,21 @@ pub(super) fn run(
         .threads
         .map(|threads| use_threads(threads.into()))
         .transpose()?;
+    let rules = Rules {
+        policy: options.policy,
+        min_rows: options.min_rows,
+        is_standing: options.serve,
+    };
+    rules.check()?;
+    let proxy = options
+        .proxy
+        .map(|url| Proxy::new(&url, options.proxy_login.as_deref()));
     let setup = WorkerSetup {
-        security: network.security(&Holder::Worker(source.name.clone()), host)?,
+        security: Security {
+            proxy: proxy.transpose()?,
+            ..network.security(&Holder::Worker(source.name.clone()), host)?
+        },
+        rules,
         source,
         listen: options.listen,
         advertise: options.advertise,
@@ -193,6 +227,21 @@ pub(super) fn run(
         owner_is_master: host.secret.is_some(),
         host: host.clone(),
     };
+    if options.serve {
+        let master = options.master.unwrap_or_default();
+        let Err(fault) = setup.stand(&master, &mut |title, folder, ending| {
+            let output = OutputOptions {
+                out: folder.map(Path::to_owned),
+                ..options.output.clone()
+            };
+            if let Err(fault) =
+                ending.and_then(|(job, report)| give_out(title, &output, job, report, host))
+            {
+                tracing::error!("{title}: {fault}");
+            }
+        });
+        return Err(fault.into());
+    }
     let mut list = ListResults::new(&options.output, host);
     let on_ending = &mut |name, ending: Result<Solved, Fault>| {
         let ended = ending.and_then(|solved| read(solved, list.output_for(&name)?));
@@ -225,6 +274,23 @@ pub(super) fn run(
         Err(fault) => list.note(&fault.to_string()),
     }
     Ok(Results::List(list))
+}
+
+/// Shows and stores a result of a standing site, which keeps none in memory.
+fn give_out(
+    title: &str,
+    options: &OutputOptions,
+    job: &Job,
+    report: &Report,
+    host: &Host,
+) -> Result<(), Fault> {
+    let output = Output::open(options, host.is_guest())?;
+    match host.is_guest() {
+        true => output.keep(job, report).map(drop)?,
+        false => output.finish(job, report, Some(title).filter(|_| !options.json))?,
+    }
+    tracing::info!("{title} has ended");
+    Ok(())
 }
 
 fn read(Solved { job, result, trace }: Solved, mut output: Output) -> Result<Ended, Fault> {

@@ -19,7 +19,7 @@ use super::master::{Master, MasterSetup, require_descriptors};
 use crate::grpc::Security;
 use crate::node::Host;
 use crate::output::log;
-use crate::site::WorkerSetup;
+use crate::site::{Rules, WorkerSetup};
 use crate::tls;
 use crate::tls::{Holder, Tls};
 
@@ -50,6 +50,7 @@ fn security(tls: Option<&Path>, holder: &Holder, secret: [u8; 32]) -> Result<Sec
         tls: tls.map(|folder| Tls::load(folder, holder)).transpose()?,
         insecure: false,
         secret: Some(secret),
+        proxy: None,
     })
 }
 
@@ -70,6 +71,7 @@ pub(crate) fn with_workers<T>(
     let setup = MasterSetup {
         address: "127.0.0.1:0",
         workers: sources.len(),
+        sites: &[],
         security: own,
         worker_timeout,
         checkpoint: sources.first().and_then(|source| source.checkpoint.clone()),
@@ -210,6 +212,7 @@ fn run_worker(config: WorkerConfig, host: Host) -> Result<(), Fault> {
         worker_timeout: None,
         security: security(config.tls.as_deref(), &holder, config.secret)?,
         audit: None,
+        rules: Rules::default(),
         owner_is_master: true,
         host,
     };

@@ -1,5 +1,7 @@
 //! A master with its workers: processes over gRPC, threads, or the simulator.
 
+mod assignments;
+mod hub_link;
 pub(crate) mod in_process;
 pub(crate) mod launcher;
 pub(crate) mod master;

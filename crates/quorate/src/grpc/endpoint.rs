@@ -1,5 +1,6 @@
 //! A node's sessions on real sockets, from its first dial to its last goodbye.
 
+use std::collections::HashSet;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,12 +12,14 @@ use bytes::Bytes;
 use futures::executor::block_on;
 use quorate_net::Fault;
 use quorate_net::link::sessions::Port;
+use quorate_net::topology::MASTER;
 use tokio::sync::Notify;
 
 use super::connection::Incoming;
 use super::packets::packet::Kind;
 use super::peer_table::PeerTable;
 use super::{Audit, Reactor, Security};
+use crate::tls::Tls;
 
 /// How long a node that has ended stays for peers that have not heard yet.
 const LINGER_AFTER_SUCCESS: Duration = Duration::from_secs(60);
@@ -31,6 +34,8 @@ pub(super) struct Shared {
     pub(super) fingerprint: Bytes,
     pub(super) security: Security,
     table: Mutex<PeerTable>,
+    /// The refusals that standing sites have had. They dial again and again, but each is logged once.
+    pub(super) refusals: Mutex<HashSet<blake3::Hash>>,
     /// Wakes the node's thread.
     changed: Notify,
 }
@@ -75,13 +80,24 @@ impl Shared {
         self.update(|table| table.readers -= 1);
     }
 
-    /// Gives up on peers that have been lost for too long.
+    /// Gives up on peers that have been lost for too long, and on a job that is interrupted.
     async fn keep_time(self: Arc<Self>) {
         loop {
             tokio::time::sleep(Duration::from_millis(100)).await;
             self.update(|table| {
+                if let Some((_, reason)) = table
+                    .interrupt
+                    .take_if(|(flag, _)| flag.load(Ordering::Relaxed))
+                {
+                    table.abandoned = Some(reason);
+                    table.sessions.supersede();
+                    table.flush();
+                }
                 if let Some(patience) = table.patience {
-                    let now = table.now();
+                    let (now, patience) = (
+                        table.now(),
+                        patience.min(table.time_limit.unwrap_or(patience)),
+                    );
                     (0..table.peers.len())
                         .for_each(|port| table.sessions.expire(port, now, patience));
                 }
@@ -117,6 +133,7 @@ impl Endpoint {
             fingerprint,
             security,
             table: Mutex::new(PeerTable::new(audit)),
+            refusals: Mutex::default(),
             changed: Notify::new(),
         });
         let reactor = Reactor::start()?;
@@ -140,6 +157,27 @@ impl Endpoint {
                 }
             }
         });
+    }
+
+    /// Once `flag` is set, ends the present job, and keeps the sessions for the next.
+    pub(crate) fn interrupt_job_on(&self, flag: Arc<AtomicBool>, reason: &'static str) {
+        self.shared.peer_table().interrupt = Some((flag, reason));
+    }
+
+    pub(crate) fn tls(&self) -> Option<&Tls> {
+        self.shared.security.tls.as_ref()
+    }
+
+    /// Writes to the audit log, if there is one.
+    pub(crate) fn audit(&self, write: impl FnOnce(&mut Audit)) {
+        self.shared.peer_table().audit.as_mut().map(write);
+    }
+
+    /// The master's address, and under TLS the serial number of its certificate.
+    pub(crate) fn master(&self) -> Option<(String, Option<String>)> {
+        let table = self.shared.peer_table();
+        let master = &table.peers[table.port_of(MASTER)?];
+        Some((master.address.as_ref()?.to_string(), master.serial.clone()))
     }
 
     /// Blocks until `check` gives something.
@@ -178,6 +216,7 @@ impl Endpoint {
                 Some(ending) => return ending,
                 // Such a worker cannot tell a restart from the next job.
                 None if self.shared.peer_table().awaits_jobs() => {}
+                None if self.shared.peer_table().abandoned.is_some() => {}
                 None => tracing::info!("a process has restarted, so the run begins a new attempt"),
             }
         }
@@ -215,11 +254,11 @@ impl PeerTable {
         if std::mem::replace(&mut self.leaving, true) {
             return;
         }
-        self.patience = self.patience.map(|limit| limit.min(LINGER_FOR_LOST));
+        self.patience = Some(self.patience.unwrap_or(f64::MAX).min(LINGER_FOR_LOST));
         for port in 0..self.peers.len() {
             if !self.sessions.ports()[port].has_ended() {
                 self.may_send(port, |audit, to| {
-                    audit.record(to, "goodbye", farewell.len())
+                    audit.record_of_job(to, "goodbye", farewell.len())
                 });
             }
         }

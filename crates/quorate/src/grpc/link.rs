@@ -1,6 +1,7 @@
 //! One attempt's view of an [`Endpoint`], as a [`Link`].
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -44,6 +45,10 @@ impl<'a> GrpcLink<'a> {
         }
     }
 
+    pub(crate) fn endpoint(&self) -> &'a Endpoint {
+        self.endpoint
+    }
+
     /// For one job of a list with no master. It must be followed by [`GrpcLink::end_job`].
     pub(crate) fn for_one_job(endpoint: &'a Endpoint, peers: &[String]) -> Self {
         Self {
@@ -78,6 +83,18 @@ impl<'a> GrpcLink<'a> {
         endpoint.until(drain).await
     }
 
+    /// Waits, for at most `limit`, until each connected peer has answered the last frame to it.
+    pub(crate) fn await_answers(&self, limit: Duration) {
+        self.endpoint.wait_at_most(limit, |table| {
+            let mut ports = self
+                .outward
+                .iter()
+                .map(|&port| &table.sessions.ports()[port]);
+            table.sessions.is_superseded()
+                || !ports.any(|port| port.is_connected() && port.is_awaited())
+        });
+    }
+
     /// Has these deliveries received again, before any others.
     pub(crate) fn put_back(&mut self, deliveries: VecDeque<Delivery>) {
         self.put_back = deliveries;
@@ -87,7 +104,7 @@ impl<'a> GrpcLink<'a> {
     pub(crate) fn send_opening(&mut self, port: usize, kind: &str, message: &impl prost::Message) {
         let bytes = Bytes::from(message.encode_to_vec());
         self.post(port, bytes, |audit, to, bytes| {
-            audit.record(to, kind, bytes.len())
+            audit.record_of_job(to, kind, bytes.len())
         });
     }
 

@@ -22,13 +22,14 @@ use std::time::Duration;
 
 pub(crate) use audit::Audit;
 pub(crate) use client::dial::socket_addresses;
+pub(crate) use client::proxy::Proxy;
 pub(crate) use endpoint::Endpoint;
 pub(crate) use link::GrpcLink;
 use reactor::Reactor;
-pub(crate) use server::rendezvous::Member;
+pub(crate) use server::rendezvous::{Assign, Member};
 pub(crate) use server::status::{inspect, waiting_for};
 
-/// How a node proves who it is, and whom it lets in.
+/// How a node proves who it is, whom it lets in, and how it gets out.
 #[derive(Clone, Default)]
 pub(crate) struct Security {
     pub(crate) tls: Option<crate::tls::Tls>,
@@ -36,6 +37,8 @@ pub(crate) struct Security {
     pub(crate) insecure: bool,
     /// What the launcher's processes know, and other users' do not.
     pub(crate) secret: Option<[u8; 32]>,
+    /// What a worker reaches its master through.
+    pub(crate) proxy: Option<Proxy>,
 }
 
 /// How long to keep dialling an address that has never answered. `None` is for ever.

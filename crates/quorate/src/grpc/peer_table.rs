@@ -1,6 +1,9 @@
 //! What a node's thread and its streams' tasks share: the sessions, and who is behind each.
 
+use std::collections::BTreeSet;
 use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use bytes::Bytes;
@@ -22,6 +25,8 @@ pub(super) struct Peer {
     pub(super) fingerprint: Option<Bytes>,
     /// Where to dial it, if this side dials.
     pub(super) address: Option<Address>,
+    /// The serial number of its certificate, if this side dials.
+    pub(super) serial: Option<String>,
     /// What it told this master in the present attempt.
     pub(super) ready: Option<Ready>,
     /// Whether it has been sent the present attempt's assignment.
@@ -52,6 +57,12 @@ pub(super) struct PeerTable {
     pub(super) hashed_job: Option<blake3::Hash>,
     /// How many workers a master needs. `None` on a worker.
     pub(super) capacity: Option<usize>,
+    /// The only workers that a master lets in. If there are none, it lets in any.
+    pub(super) invited: BTreeSet<String>,
+    /// The workers that a master's present job is for, unless it is for all.
+    pub(super) chosen: Option<BTreeSet<String>>,
+    /// Whether this is a worker that stays up for other masters.
+    pub(super) is_standing: bool,
     /// Whether the peers are final: a master has started, or a worker knows all its neighbours.
     pub(super) complete: bool,
     /// Whether a master has sent this attempt's starts.
@@ -61,6 +72,10 @@ pub(super) struct PeerTable {
     pub(super) leaving: bool,
     /// Why this node's owner has called the run off.
     pub(super) abandoned: Option<&'static str>,
+    /// Once it is set, the present job alone is called off, for this reason.
+    pub(super) interrupt: Option<(Arc<AtomicBool>, &'static str)>,
+    /// The present job's time limit, which no wait for a lost peer passes.
+    pub(super) time_limit: Option<f64>,
     /// How many seconds a lost peer is waited for. `None` is for ever.
     pub(super) patience: Option<f64>,
     pub(super) round: u64,
@@ -84,6 +99,11 @@ impl PeerTable {
             terms: Welcome::default(),
             hashed_job: None,
             capacity: None,
+            invited: BTreeSet::new(),
+            chosen: None,
+            is_standing: false,
+            interrupt: None,
+            time_limit: None,
             complete: false,
             running: false,
             on_graph: false,
@@ -129,6 +149,12 @@ impl PeerTable {
     /// Whether this is a master whose workers may still come and go freely.
     pub(super) fn is_gathering(&self) -> bool {
         self.capacity.is_some() && !self.complete
+    }
+
+    pub(super) fn is_chosen(&self, name: &str) -> bool {
+        self.chosen
+            .as_ref()
+            .is_none_or(|chosen| chosen.contains(name))
     }
 
     /// Whether this is a worker whose master assigns job after job.

@@ -110,7 +110,7 @@ impl Endpoint {
         let mut dialer = Dialer::new(&self.shared, false, patience);
         loop {
             match dialer.call(address, callee, None).await {
-                Ok((welcome, ..)) => return Ok(welcome.name),
+                Ok(opened) => return Ok(opened.welcome.name),
                 Err(failure) => drop(dialer.retry_or_fail(address, failure).map_err(Fault::new)?),
             }
             dialer.back_off().await;

@@ -18,7 +18,8 @@ const INTERRUPTED: &str = "the run was interrupted.";
 pub struct Host {
     /// Set if the run is a guest in another program: how many threads may compute.
     threads: Option<usize>,
-    /// Only nodes with the same secret are let in. They are one user's, and see each other's errors.
+    /// Only nodes with the same secret are let in, and it keys their TLS. They are one user's, and
+    /// see each other's errors.
     pub(crate) secret: Option<[u8; 32]>,
     interrupted: Arc<AtomicBool>,
 }
@@ -85,6 +86,11 @@ impl Host {
         if self.is_guest() {
             endpoint.abandon_on(Arc::clone(&self.interrupted), INTERRUPTED);
         }
+    }
+
+    /// Has an interrupt end the next job of `endpoint`, and no more.
+    pub(crate) fn watch_job(&self, endpoint: &Endpoint) {
+        endpoint.interrupt_job_on(Arc::clone(&self.interrupted), INTERRUPTED);
     }
 
     /// Has an interrupt break `link`.

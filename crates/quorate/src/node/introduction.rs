@@ -96,7 +96,6 @@ mod tests {
             name: name.clone(),
             address: format!("{name}:1"),
             takes_branch,
-            refusal: None,
         }));
         let graph = Graph::family("grid", nodes).unwrap();
         let positions = Placement::new(&names, Some(&graph)).positions.into_iter();

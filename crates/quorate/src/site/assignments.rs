@@ -6,6 +6,7 @@ use quorate_net::Fault;
 use quorate_net::collective::withdraw;
 
 use super::dataset::Dataset;
+use super::rules::{JobRules, record_request};
 use super::worker::{
     OnEnding, Solved, WorkerSetup, await_start, expect, link_to_master, lost_master, play,
 };
@@ -21,16 +22,7 @@ pub(super) fn serve(
     dataset: &Dataset,
     on_ending: OnEnding,
 ) -> Result<(), Fault> {
-    let mut worker = Assignee {
-        setup,
-        endpoint,
-        master,
-        dataset,
-        ready: Ready {
-            takes_branch: true,
-            ..Ready::default()
-        },
-    };
+    let mut worker = Assignee::new(setup, endpoint, master);
     let mut current: Option<Current> = None;
     endpoint.run_attempts(async |_| {
         let mut assignment: Assignment = expect(endpoint, "assignment").await?;
@@ -48,7 +40,20 @@ pub(super) fn serve(
         }
         let is_first_attempt = current.is_none();
         let job = current.insert(Current::new(assignment)?);
-        job.seen = Some(worker.take_part(job, is_first_attempt).await);
+        let Assignment {
+            name,
+            decentralized,
+            ..
+        } = &job.assignment;
+        record_request(endpoint, Some(name), &job.assignment.job);
+        let prepared = worker
+            .listen(*decentralized)
+            .and_then(|()| job.prepare(setup, endpoint, dataset));
+        job.seen = Some(
+            worker
+                .take_part(prepared, *decentralized, is_first_attempt)
+                .await,
+        );
         Err(lost_master(endpoint.idle().await))
     })
 }
@@ -63,79 +68,95 @@ struct Current {
 
 impl Current {
     fn new(assignment: Assignment) -> Result<Self, Fault> {
-        let name = JobName::new(&assignment.name);
         Ok(Self {
-            name: name.map_err(|_| Fault::protocol("a job's name cannot name a folder"))?,
+            name: job_name(&assignment.name)?,
             assignment,
             seen: None,
         })
     }
 
-    /// The master's word decides, since only it knows which attempt was the last.
+    fn prepare<'e>(
+        &self,
+        setup: &WorkerSetup,
+        endpoint: &'e Endpoint,
+        dataset: &Dataset,
+    ) -> Result<Prepared<'e>, Fault> {
+        let job = Job::from_json(&self.assignment.job)?;
+        let mut source = dataset.source_for(Some(&self.name));
+        let rules = setup.admit(endpoint, &job, &mut source)?;
+        let saves = dataset.checkpoints(&source, &job)?;
+        let site = dataset.open(&job, &source)?;
+        Ok(Prepared {
+            job,
+            saves,
+            site,
+            rules,
+        })
+    }
+
     fn conclude(self, words: Vec<assignment::Ending>, on_ending: OnEnding) {
-        let word = words
-            .into_iter()
-            .find(|word| word.number == self.assignment.number);
-        let result = match (word, self.seen) {
-            (Some(word), _) if !word.result.is_empty() => Ok(word.result),
-            (_, Some(Err(fault))) => Err(fault),
-            (Some(word), _) => Err(Fault {
-                worker: Some(word.worker).filter(|name| !name.is_empty()),
-                ..Fault::new(word.error)
-            }),
-            (None, Some(Ok(result))) => Ok(result),
-            (None, None) => Err(Fault::new("the master went on to another job.")),
-        };
+        let result = ending_by_word(self.assignment.number, words, self.seen);
         let ending = result
             .and_then(|result| Ok(Solved::new(Job::from_json(&self.assignment.job)?, result)));
         on_ending(self.name, ending);
     }
 }
 
-struct Assignee<'a> {
+pub(super) fn job_name(name: &str) -> Result<JobName, Fault> {
+    JobName::new(name).map_err(|_| Fault::protocol("a job's name cannot name a folder"))
+}
+
+/// How the job with this `number` ended. The master's word decides, since only it knows which attempt was the last.
+pub(super) fn ending_by_word(
+    number: u64,
+    words: Vec<assignment::Ending>,
+    seen: Option<Result<String, Fault>>,
+) -> Result<String, Fault> {
+    match (words.into_iter().find(|word| word.number == number), seen) {
+        (Some(word), _) if !word.result.is_empty() => Ok(word.result),
+        (_, Some(Err(fault))) => Err(fault),
+        (Some(word), _) => Err(Fault {
+            worker: Some(word.worker).filter(|name| !name.is_empty()),
+            ..Fault::new(word.error)
+        }),
+        (None, Some(Ok(result))) => Ok(result),
+        (None, None) => Err(Fault::new("the master went on to another job.")),
+    }
+}
+
+/// All that one attempt at a job needs.
+pub(super) struct Prepared<'a> {
+    pub(super) job: Job,
+    pub(super) saves: Option<Checkpoints>,
+    pub(super) site: Box<dyn Site>,
+    pub(super) rules: JobRules<'a>,
+}
+
+/// A worker that can refuse a job, and stay.
+pub(super) struct Assignee<'a> {
     setup: &'a WorkerSetup,
     endpoint: &'a Endpoint,
     master: &'a str,
-    dataset: &'a Dataset,
     /// Its address is set by the first job on a graph, and serves the later ones.
     ready: Ready,
 }
 
-impl Assignee<'_> {
-    /// One attempt at a job. The master hears of any fault.
-    async fn take_part(
-        &mut self,
-        current: &Current,
-        is_first_attempt: bool,
-    ) -> Result<String, Fault> {
-        let (setup, endpoint) = (self.setup, self.endpoint);
-        let own = |fault: Fault| fault.at(&setup.source.name);
-        let prepared = self.prepare(current).map_err(own);
-        let (job, saves, site) = prepared.inspect_err(|fault| {
-            let refusal = Ready {
-                refusal: Some(setup.words_for_master(fault)),
-                ..self.ready.clone()
-            };
-            link_to_master(endpoint).send_opening(0, "ready", &refusal);
-        })?;
-        let start = await_start(endpoint, &self.ready).await;
-        self.ready.rejoining = true;
-        let decentralized = current.assignment.decentralized;
-        let position = start
-            .and_then(|start| {
-                setup.take_position(endpoint, &start, decentralized, is_first_attempt)
-            })
-            .map_err(own)
-            .inspect_err(|fault| withdraw(&mut link_to_master(endpoint), 1, fault))?;
-        let mut link = GrpcLink::new(endpoint, &position.peers);
-        play(&mut link, position, saves.as_ref(), site, &job, &mut |_| {}).await
+impl<'a> Assignee<'a> {
+    pub(super) fn new(setup: &'a WorkerSetup, endpoint: &'a Endpoint, master: &'a str) -> Self {
+        Self {
+            setup,
+            endpoint,
+            master,
+            ready: Ready {
+                takes_branch: true,
+                ..Ready::default()
+            },
+        }
     }
 
-    fn prepare(&mut self, current: &Current) -> Result<Prepared, Fault> {
-        let job = Job::from_json(&current.assignment.job)?;
-        let source = self.dataset.source_for(Some(&current.name));
-        let saves = self.dataset.checkpoints(&source, &job)?;
-        if current.assignment.decentralized {
+    /// Gets ready for neighbours, if the job has any.
+    pub(super) fn listen(&mut self, decentralized: bool) -> Result<(), Fault> {
+        if decentralized {
             self.endpoint.expect_neighbours();
             if self.ready.address.is_empty() {
                 self.ready.address = self
@@ -143,9 +164,50 @@ impl Assignee<'_> {
                     .listen_for_neighbours(self.endpoint, self.master)?;
             }
         }
-        let site = self.dataset.open(&job, &source)?;
-        Ok((job, saves, site))
+        Ok(())
+    }
+
+    /// One attempt at a job. The master hears of any fault.
+    pub(super) async fn take_part(
+        &mut self,
+        prepared: Result<Prepared<'_>, Fault>,
+        decentralized: bool,
+        is_first_attempt: bool,
+    ) -> Result<String, Fault> {
+        let (setup, endpoint) = (self.setup, self.endpoint);
+        let own = |fault: Fault| fault.at(&setup.source.name);
+        let Prepared {
+            job,
+            saves,
+            site,
+            rules,
+        } = prepared.map_err(own).inspect_err(|fault| {
+            let refusal = Ready {
+                refusal: Some(setup.words_for_master(fault)),
+                ..self.ready.clone()
+            };
+            endpoint.audit(|audit| audit.note_fault(fault));
+            link_to_master(endpoint).send_opening(0, "ready", &refusal);
+        })?;
+        let start = await_start(endpoint, &self.ready).await;
+        self.ready.rejoining = true;
+        let position = start
+            .and_then(|start| {
+                setup
+                    .take_position(endpoint, &start, decentralized, is_first_attempt)
+                    .map_err(own)
+            })
+            .inspect_err(|fault| withdraw(&mut link_to_master(endpoint), 1, &own(fault.clone())))?;
+        let mut link = GrpcLink::new(endpoint, &position.peers);
+        play(
+            &mut link,
+            position,
+            saves.as_ref(),
+            site,
+            &rules,
+            &job,
+            &mut |_| {},
+        )
+        .await
     }
 }
-
-type Prepared = (Job, Option<Checkpoints>, Box<dyn Site>);

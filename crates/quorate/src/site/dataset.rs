@@ -1,5 +1,6 @@
 //! A worker's data, which outlives the designs that jobs and attempts build from it.
 
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::SystemTime;
 
@@ -14,8 +15,8 @@ use crate::node::{Checkpoints, JobName};
 
 type Hash = [u8; 32];
 
-/// A file's size and time of change.
-type Stamp = Option<(u64, SystemTime)>;
+/// A file's size and time of change. A copy can keep both, so on Unix its inode and the inode's time follow.
+type Stamp = Option<(u64, SystemTime, (u64, i64, i64))>;
 
 /// The most bytes that are kept on the chance of a list. A lone job has no use for them.
 const LARGEST_READ_AHEAD: u64 = 64 << 20;
@@ -29,7 +30,14 @@ pub(crate) struct Dataset {
 
 fn stamp_of(source: &Source) -> Stamp {
     let file = source.path.metadata().ok()?;
-    Some((file.len(), file.modified().ok()?))
+    #[cfg(unix)]
+    let inode = {
+        use std::os::unix::fs::MetadataExt;
+        (file.ino(), file.ctime(), file.ctime_nsec())
+    };
+    #[cfg(not(unix))]
+    let inode = Default::default();
+    Some((file.len(), file.modified().ok()?, inode))
 }
 
 fn has_changed(source: &Source) -> Fault {
@@ -60,7 +68,7 @@ impl Dataset {
     pub(super) fn read_ahead(&mut self) {
         if self
             .stamp
-            .is_some_and(|(size, _)| size <= LARGEST_READ_AHEAD)
+            .is_some_and(|(size, ..)| size <= LARGEST_READ_AHEAD)
         {
             self.source.keep(true);
         }
@@ -78,6 +86,31 @@ impl Dataset {
             // If each worker of a file that is cut kept all of it, memory would hold it once for each.
             self.source.keep(self.source.part == Part::Whole);
         }
+    }
+
+    /// Reads the file if it is new or has changed, and lets `source` share what is kept of it.
+    pub(super) fn refresh(&mut self, source: &mut Source) {
+        self.settle(true);
+        source.kept.clone_from(&self.source.kept);
+    }
+
+    /// A folder in `root` for checkpoints, which no other job, data or worker has.
+    pub(super) fn own_folder(
+        &self,
+        root: Option<&Path>,
+        job: &Job,
+    ) -> Result<Option<PathBuf>, Fault> {
+        let Some(root) = root else { return Ok(None) };
+        let owner = [
+            &self.fingerprint()?,
+            job.identity().as_bytes(),
+            self.source.name.as_bytes(),
+        ]
+        .concat();
+        Ok(Some(root.join(format!(
+            "job-{:.16}",
+            blake3::hash(&owner).to_hex()
+        ))))
     }
 
     /// The data as the job `name` sees it, with folders of its own. A lone job has no name.

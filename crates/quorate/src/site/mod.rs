@@ -2,12 +2,17 @@
 
 mod assignments;
 mod dataset;
+mod folders;
 mod peers;
+mod policy;
+mod rules;
+mod standing;
 mod worker;
 
 use quorate_net::Fault;
 
 pub(crate) use dataset::Dataset;
+pub(crate) use rules::Rules;
 use worker::OnEnding;
 pub(crate) use worker::{Solved, WorkerSetup};
 

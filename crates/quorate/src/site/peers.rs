@@ -6,9 +6,12 @@ use quorate_net::Fault;
 use quorate_net::collective::{discover, withdraw};
 
 use super::dataset::{Dataset, Design};
+use super::rules::{JobRules, record_request};
 use super::worker::{OnEnding, Solved, WorkerSetup, play};
 use crate::grpc::{DEFAULT_WORKER_TIMEOUT, Endpoint, GrpcLink};
 use crate::node::{Checkpoints, JobName, OnProgress};
+
+type Built<'a> = (&'a JobRules<'a>, Option<&'a Checkpoints>, Box<dyn Site>);
 
 impl WorkerSetup {
     /// Runs `job` with the workers at `neighbours`.
@@ -21,11 +24,20 @@ impl WorkerSetup {
         let dataset = Dataset::new(self.source.clone());
         let (endpoint, identity) = self.open(&dataset)?;
         let saves = dataset.checkpoints(&self.source, job)?;
-        let mut design = Design::new(&self.source, job, identity);
+        let mut source = self.source.clone();
+        record_request(&endpoint, None, &job.to_json());
+        let rules = self.admit(&endpoint, job, &mut source);
+        let mut design = Design::new(&source, job, identity);
         let share = |ending| self.share_result(&endpoint, job, ending);
         let result = self.meet(&endpoint, job.to_json(), neighbours, share, async |names| {
             let mut link = GrpcLink::new(&endpoint, names);
-            let build = || Ok((saves.as_ref(), design.take()?));
+            let build = || {
+                Ok((
+                    rules.as_ref().map_err(Fault::clone)?,
+                    saves.as_ref(),
+                    design.take()?,
+                ))
+            };
             self.take_part(&mut link, names, job, build, &mut *on_progress)
                 .await
         })?;
@@ -77,12 +89,15 @@ impl WorkerSetup {
         name: &JobName,
         job: &Job,
     ) -> Result<Solved, Fault> {
-        let (source, mut trace) = (dataset.source_for(Some(name)), Vec::new());
+        let (mut source, mut trace) = (dataset.source_for(Some(name)), Vec::new());
+        record_request(link.endpoint(), Some(&name.to_string()), &job.to_json());
+        let rules = self.admit(link.endpoint(), job, &mut source);
         let saves = dataset
             .checkpoints(&source, job)
             .map_err(|fault| fault.at(&source.name));
         let build = || {
             Ok((
+                rules.as_ref().map_err(Fault::clone)?,
                 saves.as_ref().map_err(Fault::clone)?.as_ref(),
                 dataset.open(job, &source)?,
             ))
@@ -118,14 +133,15 @@ impl WorkerSetup {
         link: &mut GrpcLink<'_>,
         names: &[String],
         job: &Job,
-        build: impl FnOnce() -> Result<(Option<&'a Checkpoints>, Box<dyn Site>), Fault>,
+        build: impl FnOnce() -> Result<Built<'a>, Fault>,
         on_progress: OnProgress<'_>,
     ) -> Result<String, Fault> {
         let found = discover(link, &self.source.name, names).await;
-        let found = found.and_then(|found| Ok((found, build()?)));
-        let (found, (saves, site)) =
+        let note = |fault: &Fault| link.endpoint().audit(|audit| audit.note_fault(fault));
+        let found = found.and_then(|found| Ok((found, build().inspect_err(note)?)));
+        let (found, (rules, saves, site)) =
             found.inspect_err(|fault| withdraw(link, names.len(), fault))?;
         link.put_back(found.early);
-        play(link, found.position, saves, site, job, on_progress).await
+        play(link, found.position, saves, site, rules, job, on_progress).await
     }
 }

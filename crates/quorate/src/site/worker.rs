@@ -7,7 +7,7 @@ use std::time::Duration;
 use prost::Message;
 use quorate_admm::worker::{Site, Worker};
 use quorate_jobs::{Job, Source};
-use quorate_net::collective::run_node;
+use quorate_net::collective::run_site;
 use quorate_net::link::Link;
 use quorate_net::link::sessions::farewell;
 use quorate_net::topology::{MASTER, Placement, Position};
@@ -15,6 +15,7 @@ use quorate_net::wire::Progress;
 use quorate_net::{Fault, FaultKind};
 
 use super::dataset::{Dataset, Design, public_fingerprint};
+use super::rules::{JobRules, Rules, record_request};
 use crate::grpc::packets::{Ready, Start, Welcome};
 use crate::grpc::{Audit, Endpoint, GrpcLink, Patience, Security, socket_addresses};
 use crate::node::{Checkpoints, Host, JobName, OnProgress, introduction};
@@ -32,6 +33,7 @@ pub(crate) struct WorkerSetup {
     pub(crate) worker_timeout: Option<f64>,
     pub(crate) security: Security,
     pub(crate) audit: Option<PathBuf>,
+    pub(crate) rules: Rules,
     /// Whether the master is the data's owner, as the launcher is, and may see a faulty cell.
     pub(crate) owner_is_master: bool,
     pub(crate) host: Host,
@@ -76,6 +78,18 @@ impl WorkerSetup {
         Ok((endpoint, identity))
     }
 
+    /// Refuses `job` by this site's rules, or restricts the `source` that it will read.
+    pub(super) fn admit<'e>(
+        &self,
+        endpoint: &'e Endpoint,
+        job: &Job,
+        source: &mut Source,
+    ) -> Result<JobRules<'e>, Fault> {
+        self.rules
+            .admit(job, source, endpoint)
+            .map_err(|fault| fault.at(&self.source.name))
+    }
+
     pub(super) fn run_lone_job(
         &self,
         endpoint: &Endpoint,
@@ -84,7 +98,9 @@ impl WorkerSetup {
         dataset: &Dataset,
         identity: Option<[u8; 32]>,
     ) -> Result<Solved, Fault> {
-        let job = Job::from_json(&terms.job)?;
+        record_request(endpoint, None, &terms.job);
+        let (job, mut source) = (Job::from_json(&terms.job)?, self.source.clone());
+        let rules = self.admit(endpoint, &job, &mut source)?;
         let saves = dataset.checkpoints(&self.source, &job)?;
         let mut ready = Ready {
             takes_branch: true,
@@ -93,7 +109,7 @@ impl WorkerSetup {
         if terms.decentralized {
             ready.address = self.listen_for_neighbours(endpoint, master)?;
         }
-        let mut design = Design::new(&self.source, &job, identity);
+        let mut design = Design::new(&source, &job, identity);
         let ending = endpoint.run_attempts(async |attempt| {
             design.prepare()?;
             let start = await_start(endpoint, &ready).await?;
@@ -106,6 +122,7 @@ impl WorkerSetup {
                 position,
                 saves.as_ref(),
                 design.take()?,
+                &rules,
                 &job,
                 &mut |_| {},
             )
@@ -144,7 +161,12 @@ impl WorkerSetup {
         if bound.ip().is_unspecified() && self.advertise.is_none() {
             bound.set_ip(own_ip()?);
         }
-        let address = self.advertise.clone().unwrap_or_else(|| bound.to_string());
+        let address = match &self.advertise {
+            Some(address) => address
+                .strip_suffix(":0")
+                .map_or(address.clone(), |host| format!("{host}:{}", bound.port())),
+            None => bound.to_string(),
+        };
         tracing::info!("neighbours reach this worker at {address}");
         Ok(address)
     }
@@ -181,6 +203,7 @@ impl WorkerSetup {
     ) -> Result<T, Fault> {
         let words = match &ending {
             Err(fault) if (fault.worker.as_ref()).is_none_or(|name| *name == self.source.name) => {
+                endpoint.audit(|audit| audit.note_fault(fault));
                 self.words_for_master(fault)
             }
             ending => farewell(ending),
@@ -218,15 +241,17 @@ pub(super) async fn play(
     position: Position,
     saves: Option<&Checkpoints>,
     site: Box<dyn Site>,
+    rules: &JobRules<'_>,
     job: &Job,
     on_progress: OnProgress<'_>,
 ) -> Result<String, Fault> {
     let mut worker = Worker::new(site);
-    run_node(
+    run_site(
         link,
         position,
         saves.map(Checkpoints::as_store),
         Some(&mut worker),
+        rules,
         job,
         on_progress,
     )

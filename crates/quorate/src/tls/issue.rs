@@ -1,6 +1,6 @@
 //! Makes the files of a `--tls` folder. No key is ever overwritten.
 
-use std::fmt::Display;
+use std::error::Error;
 use std::fs::OpenOptions;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -13,16 +13,20 @@ use rcgen::{
 };
 use time::{Duration, OffsetDateTime};
 
-use super::{AUTHORITY, Holder, WORKER_HOST, file};
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer};
 
-const AUTHORITY_DAYS: i64 = 3650;
+use super::credentials::Identity;
+use super::revocation::{self, Revoked};
+use super::{AUTHORITY, Holder, MASTER_HOST, WORKER_HOST, at, file};
+
+const AUTHORITY_DAYS: u32 = 3650;
 
 /// A master is always valid on its own machine, where `quorate` and `quorate status` dial it.
 const LOOPBACK: [&str; 3] = ["localhost", "127.0.0.1", "::1"];
 
-fn at(path: &Path, error: impl Display) -> Fault {
-    Fault::new(format!("{}: {error}.", path.display()))
-}
+/// What comes before the 32 bytes of an Ed25519 key in PKCS #8 (RFC 8410, section 7).
+const ED25519_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 
 /// A folder that is being filled.
 pub(crate) struct Folder {
@@ -107,6 +111,51 @@ impl Folder {
         )
     }
 
+    /// Adds the certificates of these workers, or of the master, to the folder's revocation list.
+    pub(crate) fn revoke(&mut self, names: &[String]) -> Result<(), Fault> {
+        let mut revoked = self.revoked()?;
+        for name in names {
+            let mut path = file(&self.path, &worker(name)?.stem(), "pem");
+            if *name == Holder::Master.stem() && !path.exists() {
+                path = file(&self.path, name, "pem");
+            }
+            let certificate = CertificateDer::from_pem_file(&path);
+            let certificate = certificate.map_err(|error| {
+                at(
+                    &path,
+                    format!("{error}. Check the name, or put the certificate to revoke there"),
+                )
+            })?;
+            revoked
+                .add(&certificate)
+                .map_err(|error| at(&path, error))?;
+        }
+        self.authority()?;
+        // An authority of the first release has no leave to sign lists, which nodes do not ask for.
+        let key = self.key(AUTHORITY)?;
+        let (authority, path) = (
+            Issuer::new(authority_params(&key), key),
+            revocation::path(&self.path),
+        );
+        let list = revoked
+            .signed_by(&authority)
+            .map_err(|error| at(&path, error))?;
+        // Running nodes read it, so it must never be half written.
+        let draft = path.with_extension("draft");
+        let written = std::fs::write(&draft, list).and_then(|()| std::fs::rename(&draft, &path));
+        written.map_err(|error| at(&path, error))?;
+        self.written.push(path);
+        Ok(())
+    }
+
+    fn revoked(&self) -> Result<Revoked, Fault> {
+        let path = file(&self.path, AUTHORITY, "pem");
+        let authority = CertificateDer::from_pem_file(&path).map_err(|error| at(&path, error))?;
+        Ok(Revoked::of(
+            revocation::read(&self.path, &[authority])?.as_ref(),
+        ))
+    }
+
     /// The folder's authority, which is made if it has none.
     fn authority(&mut self) -> Result<Issuer<'static, KeyPair>, Fault> {
         let [path, key] = ["pem", "key"].map(|extension| file(&self.path, AUTHORITY, extension));
@@ -116,14 +165,9 @@ impl Folder {
         }
         let key = self.key(AUTHORITY)?;
         if !path.exists() {
-            let mut params = valid_for(AUTHORITY_DAYS);
-            // Authorities with one name would make a foreign certificate look like a forged one.
-            let id = blake3::hash(key.public_key_raw()).to_hex();
-            let name = format!("Quorate authority {}", &id[..12]);
-            params.distinguished_name.push(DnType::CommonName, name);
-            params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
-            params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
-            let certificate = params.self_signed(&key).map_err(|error| at(&path, error))?;
+            let certificate = authority_params(&key)
+                .self_signed(&key)
+                .map_err(|error| at(&path, error))?;
             self.write(&path, &certificate.pem())?;
         }
         let text = std::fs::read_to_string(&path).map_err(|error| at(&path, error))?;
@@ -156,18 +200,17 @@ impl Folder {
         key: &impl PublicKeyData,
     ) -> Result<(), Fault> {
         let path = file(&self.path, &holder.stem(), "pem");
-        let hosts = CertificateParams::new(hosts).map_err(|error| at(&path, error))?;
-        let mut params = valid_for(self.days.into());
-        params.subject_alt_names = hosts.subject_alt_names;
-        params.distinguished_name = subject(holder);
-        params.use_authority_key_identifier_extension = true;
-        params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
-        params.extended_key_usages = vec![
-            ExtendedKeyUsagePurpose::ServerAuth,
-            ExtendedKeyUsagePurpose::ClientAuth,
-        ];
-        let certificate = params.signed_by(key, authority);
-        self.write(&path, &certificate.map_err(|error| at(&path, error))?.pem())
+        let certificate = node_params(holder, hosts, self.days)
+            .and_then(|params| params.signed_by(key, authority));
+        let certificate = certificate.map_err(|error| at(&path, error))?;
+        if self.revoked()?.holds(certificate.der()) {
+            let key = format!("{}.key", holder.stem());
+            return Err(at(
+                &path,
+                format!("its key is revoked. Delete {key} where it is kept, and make a new one"),
+            ));
+        }
+        self.write(&path, &certificate.pem())
     }
 
     fn write(&mut self, path: &Path, text: &str) -> Result<(), Fault> {
@@ -175,6 +218,54 @@ impl Folder {
         self.written.push(path.to_owned());
         Ok(())
     }
+}
+
+/// A certificate from an authority that each node makes for itself, from the secret that all share.
+pub(super) fn from_secret(secret: &[u8; 32], holder: &Holder) -> Result<Identity, Box<dyn Error>> {
+    let seed = blake3::derive_key("quorate authority of a run", secret);
+    let signer = KeyPair::try_from([ED25519_PREFIX, &seed].concat())?;
+    let (params, key) = (authority_params(&signer), KeyPair::generate()?);
+    let authority = params.self_signed(&signer)?;
+    let host = if *holder == Holder::Master {
+        MASTER_HOST
+    } else {
+        WORKER_HOST
+    };
+    let own = node_params(holder, vec![host.into()], AUTHORITY_DAYS)?
+        .signed_by(&key, &Issuer::new(params, signer))?;
+    Ok(Identity {
+        authorities: vec![authority.into()],
+        chain: vec![own.into()],
+        key: PrivatePkcs8KeyDer::from(key.serialize_der()).into(),
+    })
+}
+
+fn authority_params(key: &KeyPair) -> CertificateParams {
+    let mut params = valid_for(AUTHORITY_DAYS);
+    // Authorities with one name would make a foreign certificate look like a forged one.
+    let id = blake3::hash(key.public_key_raw()).to_hex();
+    let name = format!("Quorate authority {}", &id[..12]);
+    params.distinguished_name.push(DnType::CommonName, name);
+    params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+    params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
+    params
+}
+
+fn node_params(
+    holder: &Holder,
+    hosts: Vec<String>,
+    days: u32,
+) -> Result<CertificateParams, rcgen::Error> {
+    let mut params = valid_for(days);
+    params.subject_alt_names = CertificateParams::new(hosts)?.subject_alt_names;
+    params.distinguished_name = subject(holder);
+    params.use_authority_key_identifier_extension = true;
+    params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
+    params.extended_key_usages = vec![
+        ExtendedKeyUsagePurpose::ServerAuth,
+        ExtendedKeyUsagePurpose::ClientAuth,
+    ];
+    Ok(params)
 }
 
 fn is_host(host: &str) -> bool {
@@ -205,9 +296,9 @@ fn subject(holder: &Holder) -> DistinguishedName {
 }
 
 /// Starts a day early, since sites' clocks differ.
-fn valid_for(days: i64) -> CertificateParams {
+fn valid_for(days: u32) -> CertificateParams {
     let (mut params, now) = (CertificateParams::default(), OffsetDateTime::now_utc());
     params.not_before = now - Duration::days(1);
-    params.not_after = now + Duration::days(days);
+    params.not_after = now + Duration::days(days.into());
     params
 }

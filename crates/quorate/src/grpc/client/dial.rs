@@ -17,14 +17,15 @@ use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::metadata::MetadataValue;
 use tonic::transport::{Channel, Endpoint};
 
+use super::proxy::Proxy;
 use crate::grpc::connection::{Incoming, Outgoing, root_cause, tune};
 use crate::grpc::packets::link_client::LinkClient;
 use crate::grpc::packets::packet::Kind;
 use crate::grpc::packets::{Hello, Welcome};
 use crate::grpc::{
-    HTTP2_FRAME, KEEP_ALIVE_EVERY, KEEP_ALIVE_TIMEOUT, LARGEST_JOB, TAKES_JOBS, WINDOW,
+    HTTP2_FRAME, KEEP_ALIVE_EVERY, KEEP_ALIVE_TIMEOUT, LARGEST_JOB, Security, TAKES_JOBS, WINDOW,
 };
-use crate::tls::{Holder, Tls, WORKER_HOST};
+use crate::tls::{Holder, Tls, WORKER_HOST, serial_of_peer};
 
 /// How long one of a name's addresses is tried alone (RFC 8305).
 const HEAD_START: Duration = Duration::from_millis(250);
@@ -37,6 +38,21 @@ pub(in crate::grpc) enum DialError {
     Untrusted(String),
     /// The other side gave this reason.
     Refused(String),
+}
+
+/// The certificate that the other side showed.
+pub(in crate::grpc) struct Shown {
+    holder: Holder,
+    serial: String,
+}
+
+/// A stream whose first packets have been exchanged.
+pub(in crate::grpc) struct Opened {
+    pub(in crate::grpc) welcome: Welcome,
+    pub(in crate::grpc) outgoing: Outgoing,
+    pub(in crate::grpc) incoming: Incoming,
+    /// Under TLS, the serial number of the other side's certificate.
+    pub(in crate::grpc) serial: Option<String>,
 }
 
 /// A checked `HOST:PORT`.
@@ -85,32 +101,55 @@ impl Address {
             .ok_or_else(|| Fault::new(format!("{text} is not an address. Write it as HOST:PORT.")))
     }
 
+    pub(super) async fn open_socket(&self) -> io::Result<TcpStream> {
+        let addresses = tokio::net::lookup_host((&*self.host, self.port)).await?;
+        let socket = first_to_connect(addresses.map(TcpStream::connect)).await?;
+        tune(&socket)?;
+        // Dialling a free local port for long enough ends in a socket that is joined to itself.
+        match socket.local_addr().ok() == socket.peer_addr().ok() {
+            true => Err(io::Error::other("nothing listens there")),
+            false => Ok(socket),
+        }
+    }
+
     /// Connects to a master or a worker. Under TLS, also tells whose certificate it showed.
     pub(in crate::grpc) async fn connect(
         &self,
         tls: Option<&Tls>,
+        proxy: Option<&Proxy>,
         to_master: bool,
-    ) -> Result<(Channel, Option<Holder>), DialError> {
+    ) -> Result<(Channel, Option<Shown>), DialError> {
         if self.text.starts_with("https://") && tls.is_none() {
             let what = "the address asks for TLS, and without --tls nothing would be encrypted. Give --tls DIR.";
             return Err(DialError::Untrusted(what.into()));
         }
-        let addresses = tokio::net::lookup_host((&*self.host, self.port)).await;
-        let socket = first_to_connect(addresses.map_err(classify)?.map(TcpStream::connect))
-            .await
-            .map_err(classify)?;
-        tune(&socket).map_err(classify)?;
-        // Dialling a free local port for long enough ends in a socket that is joined to itself.
-        if socket.local_addr().ok() == socket.peer_addr().ok() {
-            return Err(DialError::Unreachable("nothing listens there".into()));
-        }
+        let socket = match proxy {
+            Some(proxy) if self.host.contains(':') => {
+                proxy
+                    .tunnel(&format!("[{}]:{}", self.host, self.port))
+                    .await?
+            }
+            Some(proxy) => {
+                proxy
+                    .tunnel(&format!("{}:{}", self.host, self.port))
+                    .await?
+            }
+            None => self.open_socket().await.map_err(classify)?,
+        };
         let Some(tls) = tls else {
             return Ok((self.speak_http2(socket).await?, None));
         };
-        let host = if to_master { &self.host } else { WORKER_HOST };
+        let host = if to_master {
+            tls.master_host(&self.host)
+        } else {
+            WORKER_HOST
+        };
         let host = ServerName::try_from(host.to_owned())
             .map_err(|error| DialError::Untrusted(format!("{error}.")))?;
-        let mut stream = tls
+        let handshakes = tls
+            .handshakes()
+            .map_err(|fault| DialError::Untrusted(fault.message))?;
+        let mut stream = handshakes
             .connector
             .connect(host, socket)
             .await
@@ -124,7 +163,10 @@ impl Address {
             let what = "its certificate is for another role. Check the address.";
             return Err(DialError::Untrusted(what.into()));
         }
-        Ok((self.speak_http2(stream).await?, holder))
+        let shown = holder
+            .zip(serial_of_peer(stream.get_ref().1))
+            .map(|(holder, serial)| Shown { holder, serial });
+        Ok((self.speak_http2(stream).await?, shown))
     }
 
     async fn speak_http2(
@@ -146,11 +188,15 @@ impl Address {
     /// Opens a stream, and exchanges its first packets.
     pub(in crate::grpc) async fn greet(
         &self,
-        tls: Option<&Tls>,
+        security: &Security,
         to_master: bool,
         hello: impl FnOnce() -> Result<Hello, DialError>,
-    ) -> Result<(Welcome, Outgoing, Incoming), DialError> {
-        let (channel, holder) = self.connect(tls, to_master).await?;
+    ) -> Result<Opened, DialError> {
+        let proxy = security.proxy.as_ref().filter(|_| to_master);
+        let (channel, shown) = self
+            .connect(security.tls.as_ref(), proxy, to_master)
+            .await?;
+        let (holder, serial) = shown.map(|shown| (shown.holder, shown.serial)).unzip();
         let (sender, queue) = unbounded_channel();
         let outgoing = Outgoing(sender);
         outgoing.send(Kind::Hello(hello()?));
@@ -173,7 +219,12 @@ impl Address {
                     "it calls itself {claimed}, but its certificate is for {name}."
                 )))
             }
-            (Kind::Welcome(welcome), _) => Ok((welcome, outgoing, incoming)),
+            (Kind::Welcome(welcome), _) => Ok(Opened {
+                welcome,
+                outgoing,
+                incoming,
+                serial,
+            }),
             (Kind::Refusal(refusal), _) => Err(DialError::Refused(refusal.reason)),
             _ => Err(DialError::Untrusted(
                 Fault::protocol("it sent no welcome").message,
@@ -212,7 +263,9 @@ fn classify(error: io::Error) -> DialError {
         TlsError::AlertReceived(AlertDescription::CertificateExpired) => {
             "it refused this node's certificate, which has expired or is not valid yet. Renew it, or check the clocks.".into()
         }
-        TlsError::AlertReceived(alert) => {
+        TlsError::AlertReceived(AlertDescription::CertificateRevoked) => "it refused this node's certificate, which is revoked. Make a new key, and have it signed.".into(),
+TlsError::InvalidCertificate(CertificateError::Revoked) => "its certificate is revoked.".into(),
+TlsError::AlertReceived(alert) => {
             format!("it refused this node's certificate ({alert:?}). {same_authority}")
         }
         TlsError::InvalidCertificate(CertificateError::UnknownIssuer) => {

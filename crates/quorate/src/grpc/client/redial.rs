@@ -8,8 +8,7 @@ use prost::Message;
 use quorate_net::topology::MASTER;
 use quorate_net::{Fault, FaultKind};
 
-use super::dial::{Address, DialError};
-use crate::grpc::connection::{Incoming, Outgoing};
+use super::dial::{Address, DialError, Opened};
 use crate::grpc::endpoint::Shared;
 use crate::grpc::packets::{Hello, Welcome};
 use crate::grpc::peer_table::PeerTable;
@@ -17,6 +16,10 @@ use crate::grpc::{DEFAULT_WORKER_TIMEOUT, Endpoint, HANDSHAKE_TIMEOUT, Patience,
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+
+/// A standing site that has dialled in vain for this long does so less often.
+const QUIET_AFTER: Duration = Duration::from_secs(60);
+const QUIET_PAUSE: Duration = Duration::from_secs(3);
 
 const WRONG_NEIGHBOUR: &str =
     "that address leads to another worker. Check each worker's --advertise.";
@@ -58,7 +61,7 @@ impl Dialer {
         address: &Address,
         callee: &str,
         port: Option<usize>,
-    ) -> Result<(Welcome, Outgoing, Incoming), DialError> {
+    ) -> Result<Opened, DialError> {
         let shared = &self.shared;
         let hello = || {
             let mut table = shared.peer_table();
@@ -74,6 +77,7 @@ impl Dialer {
                 callee: callee.into(),
                 greeting: port.map(|port| table.sessions.greeting(port)),
                 secret: Bytes::from_iter(shared.security.secret.into_iter().flatten()),
+                is_standing: self.to_master && table.is_standing,
             };
             if let Some(audit) = &mut table.audit {
                 let logged = audit.record(&self.whom(address), "hello", hello.encoded_len());
@@ -84,7 +88,7 @@ impl Dialer {
         let limit = self.patience.map_or(HANDSHAKE_TIMEOUT, |patience| {
             patience.clamp(Duration::from_secs(1), HANDSHAKE_TIMEOUT)
         });
-        let greeting = address.greet(shared.security.tls.as_ref(), self.to_master, hello);
+        let greeting = address.greet(&shared.security, self.to_master, hello);
         let answer = tokio::time::timeout(limit, greeting).await;
         answer.unwrap_or_else(|_| Err(DialError::Unreachable("no answer".into())))
     }
@@ -118,7 +122,8 @@ impl Dialer {
 
     pub(in crate::grpc) async fn back_off(&mut self) {
         tokio::time::sleep(self.pause).await;
-        self.pause = (2 * self.pause).min(LONGEST_PAUSE);
+        let is_quiet = self.started.elapsed() > QUIET_AFTER && self.shared.peer_table().is_standing;
+        self.pause = (2 * self.pause).min(if is_quiet { QUIET_PAUSE } else { LONGEST_PAUSE });
     }
 
     /// Serves `port` until its session ends.
@@ -136,9 +141,7 @@ impl Dialer {
         while let Some((address, name, has_met)) = target() {
             let outcome = match self.call(&address, &name, Some(port)).await {
                 _ if token(&shared.peer_table()) != own_token => return,
-                Ok((welcome, outgoing, incoming)) => {
-                    self.talk(port, welcome, outgoing, incoming).await
-                }
+                Ok(opened) => self.talk(port, opened).await,
                 Err(failure) => Err(failure),
             };
             let verdict = outcome.err().map(|failure| match failure {
@@ -159,13 +162,13 @@ impl Dialer {
     }
 
     /// Reads a new stream until it breaks, unless the welcome is not the right one.
-    async fn talk(
-        &mut self,
-        port: usize,
-        mut welcome: Welcome,
-        outgoing: Outgoing,
-        incoming: Incoming,
-    ) -> Result<(), DialError> {
+    async fn talk(&mut self, port: usize, opened: Opened) -> Result<(), DialError> {
+        let Opened {
+            mut welcome,
+            outgoing,
+            incoming,
+            serial,
+        } = opened;
         let attached = self.shared.update(|table| {
             let name = table.peers[port].name.clone();
             let Some(greeting) = welcome.greeting.take().filter(|_| welcome.name == name) else {
@@ -182,12 +185,13 @@ impl Dialer {
                 table.end(port, reason.into());
                 return Err(DialError::Untrusted(reason.into()));
             }
+            table.peers[port].serial = serial;
             Ok(table.attach(port, &greeting, outgoing, None))
         });
         match attached {
             Ok(stream) => {
                 self.shared.read(port, stream, incoming).await;
-                (self.pause, self.patience) = (FIRST_PAUSE, None);
+                (self.pause, self.patience, self.started) = (FIRST_PAUSE, None, Instant::now());
             }
             Err(_) => incoming.drain().await,
         }
@@ -207,6 +211,11 @@ impl PeerTable {
 }
 
 impl Endpoint {
+    /// Has this worker tell its master that it stays up for other masters.
+    pub(crate) fn stand(&self) {
+        self.shared.peer_table().is_standing = true;
+    }
+
     /// Dials the master until it answers, and gives its terms. `timeout` overrides the master's.
     pub(crate) fn join_master(
         &self,

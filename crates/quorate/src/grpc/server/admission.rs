@@ -13,6 +13,8 @@ pub(super) enum Admission {
     /// Decide again shortly.
     Wait,
     Refuse(String),
+    /// Refuse a standing site that only has to dial again. Nothing is amiss.
+    Defer(&'static str),
 }
 
 /// A second process under one name is either a mistake, or a restart whose old connection has not
@@ -24,6 +26,12 @@ impl PeerTable {
     /// `host` is this node's name.
     pub(super) fn decide(&mut self, host: &str, hello: &Hello, clash: &mut NameClash) -> Admission {
         let (name, port) = (&hello.name, self.port_of(&hello.name));
+        if !self.invited.is_empty() && !self.invited.contains(name) {
+            return Admission::Refuse("it is not among this run's --sites.".into());
+        }
+        if let Some(admission) = self.decide_standing(hello, port) {
+            return admission;
+        }
         if self.capacity.is_none() {
             if hello.job_hash != self.job_hash() {
                 return Admission::Refuse(
@@ -61,6 +69,31 @@ impl PeerTable {
         match self.check_data(port, &hello.fingerprint) {
             Ok(()) => Admission::Admit(port),
             Err(reason) => Admission::Refuse(reason),
+        }
+    }
+
+    /// A standing site has a fresh session with each master. One that was given up on can return between two jobs.
+    fn decide_standing(&mut self, hello: &Hello, port: Option<usize>) -> Option<Admission> {
+        let greeting = hello
+            .greeting
+            .as_ref()
+            .filter(|_| hello.is_standing && self.capacity.is_some())?;
+        let knows_us =
+            port.is_some_and(|port| self.sessions.greeting(port).token == greeting.known);
+        let ended = port.filter(|&port| self.sessions.ports()[port].has_ended());
+        if greeting.known != 0 && !knows_us {
+            return Some(Admission::Defer("it is another master than before."));
+        }
+        match ended {
+            _ if greeting.known != 0 => None,
+            _ if self.leaving => Some(Admission::Defer("the run has ended.")),
+            Some(_) if self.is_gathering() => None,
+            Some(_) if !self.terms.assigns_jobs => {
+                Some(Admission::Defer("its part in the run has ended."))
+            }
+            Some(_) if self.running && self.is_chosen(&hello.name) => Some(Admission::Wait),
+            Some(port) => Some(self.assign_port(port, hello)),
+            None => None,
         }
     }
 

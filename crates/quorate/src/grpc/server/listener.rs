@@ -111,7 +111,11 @@ async fn serve(socket: TcpStream, from: SocketAddr, mut service: LinkService, he
     let Some(tls) = tls.filter(|_| first == [TLS_HANDSHAKE]) else {
         return speak_http2(socket, service, health).await;
     };
-    match tls.acceptor.accept(socket).await {
+    let handshakes = match tls.handshakes() {
+        Ok(handshakes) => handshakes,
+        Err(fault) => return tracing::warn!("refused a caller from {}: {fault}", from.ip()),
+    };
+    match handshakes.acceptor.accept(socket).await {
         Ok(stream) => {
             service.holder = Holder::of_peer(stream.get_ref().1);
             speak_http2(stream, service, health).await

@@ -1,18 +1,23 @@
 //! Each attempt of a master begins by waiting until all its workers have joined and read their data.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use prost::Message;
 use quorate_net::link::Delivery;
+use quorate_net::link::sessions::Port;
 use quorate_net::topology::natural_order;
 use quorate_net::{Fault, FaultKind};
 
 use super::status::report_waits;
-use crate::grpc::packets::{Assignment, Ready, Welcome};
-use crate::grpc::peer_table::PeerTable;
+use crate::grpc::packets::{Ready, Welcome};
+use crate::grpc::peer_table::{Peer, PeerTable};
 use crate::grpc::{Endpoint, LARGEST_JOB};
+
+/// Gives the assignment for the worker of this name.
+pub(crate) type Assign<'a> = &'a dyn Fn(&str) -> Bytes;
 
 /// A worker that is ready to start.
 pub(crate) struct Member {
@@ -21,13 +26,16 @@ pub(crate) struct Member {
     pub(crate) address: String,
     /// Whether its own part of a graph is enough for it.
     pub(crate) takes_branch: bool,
-    /// Why it cannot take part in the job that it was assigned.
-    pub(crate) refusal: Option<String>,
 }
 
 impl Endpoint {
-    /// Makes this node the master of `capacity` workers.
-    pub(crate) fn host(&self, capacity: usize, terms: Welcome) -> Result<(), Fault> {
+    /// Makes this node the master of `capacity` workers. If any are `invited`, no others are let in.
+    pub(crate) fn host(
+        &self,
+        capacity: usize,
+        invited: &[String],
+        terms: Welcome,
+    ) -> Result<(), Fault> {
         if terms.job.len() > LARGEST_JOB {
             let limit = LARGEST_JOB >> 20;
             return Err(Fault::new(format!(
@@ -36,6 +44,7 @@ impl Endpoint {
         }
         let mut table = self.shared.peer_table();
         (table.capacity, table.terms) = (Some(capacity), terms);
+        table.invited = invited.iter().cloned().collect();
         self.reactor.spawn(report_waits(Arc::clone(&self.shared)));
         Ok(())
     }
@@ -65,51 +74,103 @@ impl Endpoint {
         self.shared.peer_table().round = round;
     }
 
-    /// Leaves the last job behind, with all its frames that are under way.
-    pub(crate) fn end_job(&self) {
+    /// Leaves the last job behind, with all its frames that are under way. The next is for the
+    /// `chosen` workers, or for all.
+    pub(crate) fn begin_job(&self, chosen: Option<BTreeSet<String>>, time_limit: Option<f64>) {
         self.shared.update(|table| {
-            table.round = 0;
+            (table.round, table.chosen, table.time_limit) = (0, chosen, time_limit);
             table.sessions.supersede();
             table.flush();
         });
     }
 
-    /// Sends an assignment that needs no answer, in an attempt of its own.
-    pub(crate) fn announce(&self, assignment: &Assignment) {
-        self.end_job();
+    /// Sends what is queued, and waits for nobody until the next job.
+    pub(crate) fn rest(&self) {
+        self.shared.update(|table| {
+            (table.chosen, table.time_limit) = (Some(BTreeSet::new()), None);
+            (table.interrupt, table.abandoned) = (None, None);
+        });
+        self.reactor.wait(tokio::task::yield_now());
+    }
+
+    /// Sends assignments that need no answer, in an attempt of their own.
+    pub(crate) fn announce(&self, assign: Assign) {
+        self.begin_job(Some(BTreeSet::new()), None);
         self.shared.update(|table| {
             table.sessions.begin();
             table.reset_readiness();
-            table.assign(&assignment.encode_to_vec().into());
+            table.assign(assign);
         });
     }
 
-    /// The workers in order. One that leaves before the first start frees its place.
-    pub(crate) async fn gather(
-        &self,
-        assignment: Option<&Assignment>,
-    ) -> Result<Vec<Member>, Fault> {
+    /// Begins an attempt, in which no worker is ready yet.
+    pub(crate) fn call_together(&self, on_graph: bool) {
         self.shared.update(|table| {
             table.reset_readiness();
-            table.on_graph = assignment.map_or(table.terms.decentralized, |job| job.decentralized);
+            table.on_graph = on_graph;
         });
-        let assignment = assignment.map(|message| Bytes::from(message.encode_to_vec()));
+    }
+
+    /// If the job's workers are all there, assigns it and gives their names in order. They may then be
+    /// called before [`Endpoint::gather`] has heard from them.
+    pub(crate) fn assign_at_once(&self, assign: Assign) -> Option<Vec<String>> {
+        let mut table = self.shared.peer_table();
+        let can_start = table.complete && table.obstacle(&mut None).is_none();
+        if !(can_start && table.members().all(|(port, _)| port.is_connected())) {
+            return None;
+        }
+        table.assign(assign);
+        table.running = true;
+        let mut names = Vec::from_iter(table.members().map(|(_, peer)| peer.name.clone()));
+        names.sort_by(|a, b| natural_order(a, b));
+        Some(names)
+    }
+
+    /// The job's workers in order, or all their refusals. One that leaves before the first start frees its place.
+    pub(crate) async fn gather(&self, assign: Option<Assign<'_>>) -> Result<Vec<Member>, Fault> {
         let mut deadline = None;
         self.until(|table| {
-            if let Some(assignment) = &assignment {
-                table.assign(assignment);
+            if let Some(assign) = assign.filter(|_| table.abandoned.is_none()) {
+                table.assign(assign);
             }
             table.read_readiness();
-            match table.obstacle(&mut deadline) {
-                Some(fault) => Some(Err(fault)),
-                None => table.start().map(Ok),
-            }
+            table
+                .obstacle(&mut deadline)
+                .map(Err)
+                .or_else(|| table.start())
         })
         .await
     }
 }
 
 impl PeerTable {
+    /// The workers of the present job.
+    fn members(&self) -> impl Iterator<Item = (&Port, &Peer)> {
+        let all = self.sessions.ports().iter().zip(&self.peers);
+        all.filter(|(_, peer)| self.is_chosen(&peer.name))
+    }
+
+    /// One fault for all that have left or refuse.
+    fn refusals(&self) -> Option<Fault> {
+        let refusal = |(port, peer): (&Port, &Peer)| {
+            let refused = peer
+                .ready
+                .as_ref()
+                .and_then(|ready| ready.refusal.as_ref())
+                .map(Fault::new);
+            let left = || Some(Fault::new(port.ending()?).of_kind(FaultKind::LostPeer));
+            Some(refused.or_else(left)?.at(&peer.name))
+        };
+        let mut faults = Vec::from_iter(self.members().filter_map(refusal));
+        faults.sort_by(|a, b| {
+            natural_order(
+                a.worker.as_deref().unwrap_or_default(),
+                b.worker.as_deref().unwrap_or_default(),
+            )
+        });
+        Fault::together(faults)
+    }
+
     fn reset_readiness(&mut self) {
         let now = self.now();
         self.running = false;
@@ -119,17 +180,23 @@ impl PeerTable {
     }
 
     /// Sends the assignment to those that lack it, which before the start are those that just joined.
-    fn assign(&mut self, assignment: &Bytes) {
+    fn assign(&mut self, assign: Assign) {
         for (port, peer) in self.peers.iter_mut().enumerate() {
             if !std::mem::replace(&mut peer.is_assigned, true) {
-                self.sessions.send(port, assignment.clone());
+                self.sessions.send(port, assign(&peer.name));
             }
         }
         self.flush();
     }
 
     fn read_readiness(&mut self) {
-        while let Some(Delivery { port, frame }) = self.sessions.take(|_| true) {
+        loop {
+            // In a job that has started, what follows a worker's readiness is a reply.
+            let is_wanted =
+                |delivery: &Delivery| !self.running || self.peers[delivery.port].ready.is_none();
+            let Some(Delivery { port, frame }) = self.sessions.take(is_wanted) else {
+                return;
+            };
             let peer = &mut self.peers[port];
             match frame.map(Ready::decode) {
                 Ok(Ok(ready)) if peer.ready.is_none() => peer.ready = Some(ready),
@@ -150,14 +217,20 @@ impl PeerTable {
         }
         let (capacity, present) = (self.capacity?, self.present());
         if self.complete || present >= capacity {
-            let mut ports = self.sessions.ports().iter().zip(&self.peers);
-            return ports.find_map(|(port, peer)| {
-                Some(
-                    Fault::new(port.ending()?)
-                        .of_kind(FaultKind::LostPeer)
-                        .at(&peer.name),
-                )
-            });
+            let mut chosen = self.chosen.iter().flatten();
+            if let Some(name) = chosen.find(|name| self.port_of(name).is_none()) {
+                let what =
+                    format!("no site is named {name}. Choose among the sites that have joined.");
+                return Some(Fault::new(what).of_kind(FaultKind::Usage));
+            }
+            // Before the first start, those that are still reading may have more to add.
+            let all_spoke = || {
+                self.members()
+                    .all(|(port, peer)| port.has_ended() || peer.ready.is_some())
+            };
+            let is_hopeless =
+                self.members().any(|(port, _)| port.has_ended()) && (self.complete || all_spoke());
+            return is_hopeless.then(|| self.refusals())?;
         }
         // A master that has restarted learns from its workers that the run had begun.
         let timeout = self.terms.worker_timeout;
@@ -174,23 +247,23 @@ impl PeerTable {
         })
     }
 
-    fn start(&mut self) -> Option<Vec<Member>> {
-        if self.present() < self.capacity? || self.peers.iter().any(|peer| peer.ready.is_none()) {
+    fn start(&mut self) -> Option<Result<Vec<Member>, Fault>> {
+        let is_ready = |(port, peer): (&Port, &Peer)| port.is_connected() && peer.ready.is_some();
+        if !(self.complete || self.present() >= self.capacity?) || !self.members().all(is_ready) {
             return None;
         }
         (self.complete, self.running) = (true, true);
         self.patience = Some(self.terms.worker_timeout);
-        let members = self.peers.iter_mut().map(|peer| {
-            let ready = peer.ready.take().unwrap_or_default();
-            Member {
+        let member = |(_, peer): (_, &Peer)| {
+            let ready = peer.ready.as_ref()?;
+            Some(Member {
                 name: peer.name.clone(),
-                address: ready.address,
+                address: ready.address.clone(),
                 takes_branch: ready.takes_branch,
-                refusal: ready.refusal,
-            }
-        });
-        let mut members = Vec::from_iter(members);
+            })
+        };
+        let mut members = Vec::from_iter(self.members().filter_map(member));
         members.sort_by(|a, b| natural_order(&a.name, &b.name));
-        Some(members)
+        Some(self.refusals().map_or(Ok(members), Err))
     }
 }

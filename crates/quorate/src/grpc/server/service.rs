@@ -1,7 +1,7 @@
 //! The gRPC service on one connection. It checks who a caller is before the run hears of it.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, PoisonError};
 use std::time::Duration;
 
 use futures::stream::{BoxStream, StreamExt};
@@ -21,6 +21,9 @@ use crate::tls::Holder;
 
 const LONGEST_NAME: usize = 1024;
 const LONGEST_FINGERPRINT: usize = 64;
+
+/// The most refusals that are remembered, so as to be logged once.
+const MOST_REMEMBERED: usize = 10_000;
 
 pub(super) struct LinkService {
     pub(super) shared: Arc<Shared>,
@@ -88,7 +91,7 @@ impl LinkService {
         if let Err(reason) =
             (self.check_caller(hello)).and_then(|()| self.check_fitness(takes_jobs))
         {
-            return refuse(hello, outgoing, reason);
+            return self.refuse(hello, outgoing, reason);
         }
         let mut outgoing = Some(outgoing);
         loop {
@@ -115,7 +118,11 @@ impl LinkService {
                     return Some(None);
                 }
                 Some(match (verdict, &hello.greeting) {
-                    (Admission::Refuse(reason), _) => refuse(hello, outgoing, reason),
+                    (Admission::Refuse(reason), _) => self.refuse(hello, outgoing, reason),
+                    (Admission::Defer(reason), _) => {
+                        outgoing.refuse(reason.into());
+                        None
+                    }
                     (Admission::Admit(port), Some(greeting)) => {
                         Some((port, table.attach(port, greeting, outgoing, Some(welcome))))
                     }
@@ -131,17 +138,27 @@ impl LinkService {
             }
         }
     }
-}
 
-/// Gives the reason on both sides.
-fn refuse(hello: &Hello, outgoing: Outgoing, reason: String) -> Option<(usize, u64)> {
-    let name = &hello.name[..hello.name.floor_char_boundary(LONGEST_NAME)];
-    // A worker that has its result may still have a dial under way.
-    if !reason.ends_with(FINISHED) {
-        tracing::warn!("refused worker {name}: {reason}");
+    /// Gives the reason on both sides.
+    fn refuse(&self, hello: &Hello, outgoing: Outgoing, reason: String) -> Option<(usize, u64)> {
+        let name = &hello.name[..hello.name.floor_char_boundary(LONGEST_NAME)];
+        let mut known = self
+            .shared
+            .refusals
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        if known.len() == MOST_REMEMBERED {
+            known.clear();
+        }
+        let is_repeat = hello.is_standing
+            && !known.insert(blake3::hash(format!("{name}\0{reason}").as_bytes()));
+        // A worker that has its result may still have a dial under way.
+        if !is_repeat && !reason.ends_with(FINISHED) {
+            tracing::warn!("refused worker {name}: {reason}");
+        }
+        outgoing.refuse(reason);
+        None
     }
-    outgoing.refuse(reason);
-    None
 }
 
 #[tonic::async_trait]

@@ -42,6 +42,7 @@ impl PeerTable {
         let (state, since, reason) = match port.contact() {
             Contact::Ended(reason) => ("ended", None, &**reason),
             Contact::Lost { since, reason } => ("lost", Some(*since), &**reason),
+            Contact::Connected if !self.is_chosen(&peer.name) => ("idle", None, ""),
             Contact::Connected => match (self.running, &peer.ready) {
                 (false, None) => ("reading", Some(peer.asked), ""),
                 (false, Some(_)) => ("ready", None, ""),
@@ -95,7 +96,7 @@ pub(in crate::grpc) async fn report_waits(shared: Arc<Shared>) {
 pub(crate) fn inspect(address: &str, tls: Option<&Tls>) -> Result<Standing, Fault> {
     let address = Address::parse(address)?;
     let ask = async {
-        let connected = address.connect(tls, true).await;
+        let connected = address.connect(tls, None, true).await;
         let (channel, _) = connected.map_err(
             |(DialError::Unreachable(reason)
              | DialError::Untrusted(reason)
