@@ -46,7 +46,8 @@ def test_jobs_of_every_shape_share_one_connection(site, start, tmp_path, patient
         cold = sites.fit(**LOGISTIC)
         assert sites.fit(**LOGISTIC, warm=True).rounds < cold.rounds
     lines = [json.loads(line) for line in (tmp_path / "c.log").read_text().splitlines()]
-    assert [line["kind"] for line in lines[:-1]].count("hello") == 1
+    last_job = max(k for k, line in enumerate(lines) if "job" in line)
+    assert [line["kind"] for line in lines[:last_job]].count("hello") == 1
     assert [line["name"] for line in lines if "job" in line] == ["fit"] * 4 + ["pca", "fit", "fit"]
     assert (tmp_path / "a" / "000005-two" / "result.json").exists()
     with pytest.raises(quorate.UsageError, match="closed"):
@@ -78,19 +79,20 @@ def test_one_error_has_every_refusal_and_the_next_job_runs(site, tmp_path, patie
 def test_a_site_that_is_away_costs_only_the_jobs_meanwhile(site, tmp_path, patients, assert_pooled):
     with quorate.Cluster("127.0.0.1:0", 3) as sites:
         *_, last = (site(sites, name) for name in NAMES)
-        assert_pooled(sites.fit(**LOGISTIC), patients)
+        assert_pooled(sites.fit(**LOGISTIC, graph="ring"), patients)
         last.kill()
         patients[400:550].to_csv(tmp_path / "c.csv", index=False)
         last = site(sites, "c")
         assert_pooled(sites.fit(**LOGISTIC), patients[:550])
+        assert_pooled(sites.fit(**LOGISTIC, graph="ring"), patients[:550])
 
         last.kill()
         last.wait()
         with pytest.raises(quorate.RunError, match="worker c: no connection"):
             sites.fit(**LOGISTIC, time_limit=0.5)
-        assert_pooled(sites.fit(**LOGISTIC, sites="a,b"), patients[:400])
+        assert_pooled(sites.fit(**LOGISTIC, sites="a,b", graph="path"), patients[:400])
         assert "joined" in site(sites, "c").stderr.readline()
-        assert_pooled(sites.fit(**LOGISTIC), patients[:550])
+        assert_pooled(sites.fit(**LOGISTIC, graph="ring"), patients[:550])
 
 
 def test_ctrl_c_ends_the_job_and_keeps_the_cluster(site, tmp_path, patients, assert_pooled, caplog):

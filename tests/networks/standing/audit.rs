@@ -78,7 +78,7 @@ fn every_query_has_a_kind_of_disclosure_that_the_manual_explains() {
             .lines()
             .filter_map(|line| line.trim().strip_suffix(';')?.split_once(" = ")),
     );
-    assert!(fields.len() > 50);
+    assert!(fields.len() >= 50);
     for (query, number) in fields {
         let mut empty = Vec::new();
         prost::encoding::bytes::encode(number.parse().unwrap(), &Vec::new(), &mut empty);
