@@ -26,4 +26,4 @@ pub use neighbourhood::Neighbourhood;
 pub use node::{Coordinator, MOST_ITEMIZED, Responder, run_node, run_site};
 pub use routing::Sparsity;
 pub use rules::SiteRules;
-pub use sums::Sums;
+pub use sums::{Relay, Sums};
