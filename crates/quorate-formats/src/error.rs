@@ -52,8 +52,11 @@ struct Details {
     line: Option<u64>,
     /// For a table in memory, from 0.
     row: Option<usize>,
-    column: Option<String>,
+    /// Its number and its name.
+    column: Option<(usize, String)>,
     cell: Option<String>,
+    /// What else is wrong with the file. It quotes no cell either.
+    remark: Option<String>,
     /// Never quotes the file's data: `cell` alone does, so that it can be left out.
     fault: Box<dyn Error + Send + Sync>,
 }
@@ -65,6 +68,7 @@ impl FileError {
             line: None,
             row: None,
             column: None,
+            remark: None,
             cell: None,
             fault: Box::new(fault),
         }))
@@ -81,7 +85,7 @@ impl FileError {
     }
 
     pub(crate) fn in_column(mut self, number: usize, name: &str) -> Self {
-        self.0.column = Some(column_label(number, name));
+        self.0.column = Some((number, name.into()));
         self
     }
 
@@ -93,24 +97,44 @@ impl FileError {
         self
     }
 
-    /// The message with no cell's content and no directory, fit to leave the site.
-    pub fn redacted(&self) -> String {
-        self.message(file_name(&self.0.file), None)
+    /// Adds a line to the message of a cell's fault.
+    pub(crate) fn remarking(mut self, remark: impl FnOnce() -> Option<String>) -> Self {
+        self.0.remark = self.0.cell.as_ref().and_then(|_| remark());
+        self
     }
 
-    fn message(&self, file: &Path, cell: Option<&str>) -> String {
+    /// The message with no cell's content and no directory, fit to leave the site.
+    pub fn redacted(&self) -> String {
+        self.redacted_to(|_| true)
+    }
+
+    /// The same, with a column's name only if it `is_shown`.
+    pub fn redacted_to(&self, is_shown: impl Fn(&str) -> bool) -> String {
+        self.message(file_name(&self.0.file), None, is_shown)
+    }
+
+    fn message(&self, file: &Path, cell: Option<&str>, is_shown: impl Fn(&str) -> bool) -> String {
         let mut place = vec![file.display().to_string()];
         place.extend(self.0.line.map(|line| format!("line {line}")));
         place.extend(self.0.row.map(|row| format!("row {row}")));
-        place.extend(self.0.column.clone());
+        place.extend(
+            self.0.column.as_ref().map(|(number, name)| {
+                column_label(*number, if is_shown(name) { name } else { "" })
+            }),
+        );
         place.extend(cell.map(|cell| format!("{cell:?}")));
-        format!("{}: {}", place.join(", "), self.0.fault)
+        let remark = self
+            .0
+            .remark
+            .as_ref()
+            .map_or(String::new(), |remark| format!("\n{remark}"));
+        format!("{}: {}{remark}", place.join(", "), self.0.fault)
     }
 }
 
 impl fmt::Display for FileError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message(&self.0.file, self.0.cell.as_deref()))
+        f.write_str(&self.message(&self.0.file, self.0.cell.as_deref(), |_| true))
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
+use std::time::SystemTime;
 
 use crate::FileError;
 
@@ -39,19 +40,23 @@ pub(crate) fn read_error(path: &Path, error: io::Error) -> FileError {
     FileError::new(path, fault)
 }
 
+/// A file's size and time of change, if it is there.
+pub(crate) type Stamp = Option<(u64, Option<SystemTime>)>;
+
+pub(crate) fn stamp(path: &Path) -> Stamp {
+    fs::metadata(path)
+        .ok()
+        .map(|file| (file.len(), file.modified().ok()))
+}
+
 /// What `read` gives, unless the file was written to meanwhile: it could then be half old and half new.
 pub(crate) fn unchanged<T>(
     path: &Path,
     read: impl FnOnce() -> Result<T, FileError>,
 ) -> Result<T, FileError> {
-    let stamp = || {
-        fs::metadata(path)
-            .ok()
-            .map(|file| (file.len(), file.modified().ok()))
-    };
-    let before = stamp();
+    let before = stamp(path);
     let outcome = read();
-    match stamp() == before {
+    match stamp(path) == before {
         true => outcome,
         false => Err(FileError::new(path, ReadError::Changed)),
     }

@@ -9,12 +9,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use bytes::Bytes;
 
 use crate::FileError;
-use crate::file::{open_regular, read_error, unchanged};
+use crate::file::{Stamp, open_regular, read_error, stamp, unchanged};
+
+type Live = BTreeMap<PathBuf, (Weak<Bytes>, Stamp)>;
 
 /// Readers open a file by its path, many times and from any thread, so they look it up here.
-static LIVE: Mutex<BTreeMap<PathBuf, Weak<Bytes>>> = Mutex::new(BTreeMap::new());
+static LIVE: Mutex<Live> = Mutex::new(BTreeMap::new());
 
-fn live() -> MutexGuard<'static, BTreeMap<PathBuf, Weak<Bytes>>> {
+fn live() -> MutexGuard<'static, Live> {
     LIVE.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -22,22 +24,24 @@ fn live() -> MutexGuard<'static, BTreeMap<PathBuf, Weak<Bytes>>> {
 pub struct Snapshot(Arc<Bytes>);
 
 impl Snapshot {
-    /// Reads `path`, or shares the snapshot that it has already.
+    /// Reads `path`, or shares the snapshot that it has had since it last changed.
     pub fn take(path: &Path) -> Result<Self, FileError> {
-        if let Some(snapshot) = Self::find(path) {
+        let now = stamp(path);
+        let is_current = live().get(path).is_some_and(|(_, then)| *then == now);
+        if let Some(snapshot) = Self::find(path).filter(|_| is_current) {
             return Ok(snapshot);
         }
         let mut bytes = Vec::new();
         let read = unchanged(path, || Ok(open_regular(path)?.read_to_end(&mut bytes)))?;
         read.map_err(|error| read_error(path, error))?;
         let (bytes, mut live) = (Arc::new(Bytes::from(bytes)), live());
-        live.retain(|_, other| other.strong_count() > 0);
-        live.insert(path.to_owned(), Arc::downgrade(&bytes));
+        live.retain(|_, (other, _)| other.strong_count() > 0);
+        live.insert(path.to_owned(), (Arc::downgrade(&bytes), now));
         Ok(Self(bytes))
     }
 
     fn find(path: &Path) -> Option<Self> {
-        live().get(path)?.upgrade().map(Self)
+        live().get(path)?.0.upgrade().map(Self)
     }
 
     /// The file as it was stored, compressed or not.

@@ -282,10 +282,12 @@ fn one_message_has_every_workers_fault_whether_or_not_they_stand() {
         let mut cluster = Cluster::new("");
         cluster.study.sites[0][4].insert("a".into(), "secret".into());
         cluster.study.sites[2][9].insert("b".into(), "secret".into());
+        cluster.study.sites[2][60].insert("c".into(), "inf".into());
         cluster.study.write(&cluster.scratch);
         let _workers = [1, 2, 3].map(|site| cluster.worker(site, options));
         let finished = cluster.job(FIT);
         finished.fails_with(&["worker s1: s1.csv, line 6", "worker s3: s3.csv, line 11"]);
+        finished.mentions(&["In all, 2 cells are not plain numbers. They are in: b, c."]);
         assert!(!finished.stderr.contains("secret"));
     }
     // These come to light only once the sites have compared their columns.

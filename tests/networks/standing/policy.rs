@@ -11,7 +11,7 @@ fn with_policy(cluster: &Cluster, rules: &str) -> [Running; 3] {
         .scratch
         .write("policy.toml", format!("format = 1\n{rules}"));
     [
-        cluster.site(1, "--policy policy.toml --audit log"),
+        cluster.site(1, "--policy policy.toml --audit log1"),
         cluster.site(2, ""),
         cluster.site(3, ""),
     ]
@@ -22,7 +22,7 @@ fn with_policy(cluster: &Cluster, rules: &str) -> [Running; 3] {
 fn assert_refused(cluster: &Cluster, job: &str, rule: &str) -> Finished {
     let finished = cluster.job(job);
     finished.fails_with(&["worker s1", rule]);
-    let entries = audit_entries(&cluster.scratch, "log");
+    let entries = audit_entries(&cluster.scratch, "log1");
     let first = entries
         .iter()
         .rposition(|entry| entry["job"].is_object())
@@ -92,6 +92,131 @@ fn a_standing_site_has_a_floor_of_five_unless_one_is_set() {
 }
 
 #[test]
+fn columns_cannot_be_used_in_any_way_and_are_never_named() {
+    let mut cluster = Cluster::new("");
+    cluster
+        .study
+        .set("hiv", |_, row| u8::from(row["kind"] == "x"));
+    cluster.study.write(&cluster.scratch);
+    cluster.scratch.write(
+        "policy.toml",
+        "format = 1\ncolumns = ['A', 'b', 'kind', 'y']",
+    );
+    let _sites = cluster.sites("--policy policy.toml --audit log{site}");
+    let job = |job: &str| cluster.job(job);
+    for used in [
+        "fit --target hiv",
+        "fit --target y --weight hiv",
+        "fit --target y --offset HIV",
+        "fit --target y --categorical hiv",
+        "fit --target y --loss cox --time hiv",
+        "fit --formula 'y ~ a + I(hiv > 0)'",
+        "fit --formula 'y ~ a' --where 'hiv == 1'",
+        "fit --formula 'y ~ a' --cluster hiv",
+        "fit --formula 'y ~ a + (1 | hiv)'",
+        "describe --by hiv",
+        "describe --formula '~ hiv'",
+        "fit --target y --columns b,c,d,a,kind,y",
+        "solve",
+    ] {
+        assert_refused(&cluster, used, "columns");
+    }
+    // Nothing tells a column that is withheld from one that is not there.
+    for template in [
+        "fit --target {}",
+        "fit --target y --drop {}",
+        "fit --formula 'y ~ . - {}'",
+    ] {
+        let [withheld, absent] = ["hiv", "hix"].map(|name| {
+            let finished = job(&template.replace("{}", name));
+            finished
+                .stderr
+                .split_once("error: ")
+                .unwrap()
+                .1
+                .replace(name, "")
+        });
+        assert_eq!(withheld, absent);
+    }
+    let expected = cluster
+        .scratch
+        .run(&format!(
+            "quorate {FIT} --drop c,hiv s1.csv s2.csv s3.csv --json"
+        ))
+        .result("converged");
+    assert_eq!(
+        job(FIT).result("converged")["coefficients"],
+        expected["coefficients"]
+    );
+    let described = job("describe");
+    assert_eq!(
+        described.result("converged")["columns"]
+            .as_object()
+            .unwrap()
+            .len(),
+        4
+    );
+
+    let rows = cluster.scratch.read("s1.csv");
+    cluster.scratch.write("s1.csv", format!("{rows}1,2,3\n"));
+    let short = job(FIT);
+    short.fails_with(&["line 62, column 4: the row is short"]);
+    assert!(!format!("{described:?} {short:?}").contains("hiv"));
+    cluster.scratch.write("s1.csv", "1 1:2\n".repeat(9));
+    assert_refused(&cluster, "fit", "columns");
+}
+
+#[test]
+fn coefficients_per_row() {
+    let cluster = Cluster::new("");
+    let _sites = with_policy(&cluster, "coefficients-per-row = 0.1");
+    for job in [
+        "fit --formula 'y ~ a * kind + b'",
+        "fit --formula 'y ~ rcs(a, 4) + rcs(b, 4)'",
+        "fit --target y --where 'a > 0'",
+        "fit --target kind --loss multinomial",
+    ] {
+        assert_refused(&cluster, job, "coefficients-per-row");
+    }
+    cluster.assert_runs(FIT);
+    // Only the other sites' levels make this one too large.
+    cluster
+        .job("fit --formula 'y ~ a + b + c + kind + site()'")
+        .fails_with(&["worker s1", "coefficients-per-row"]);
+    let entries = audit_entries(&cluster.scratch, "log1");
+    let last = entries
+        .iter()
+        .rfind(|entry| entry["rule"].is_string())
+        .unwrap();
+    assert!(
+        last["kind"] == "failure" && last["sent"]["derivatives"].is_null(),
+        "{last}"
+    );
+}
+
+#[test]
+fn disclose_event_times() {
+    let mut cluster = Cluster::new("");
+    cluster
+        .study
+        .set("time", |_, row| row["c"].len() + row["a"].len());
+    cluster.study.write(&cluster.scratch);
+    cluster.scratch.write("policy.toml", "format = 1");
+    let _sites = [
+        (1, "--policy policy.toml --audit log1"),
+        (2, "--disclose event-times"),
+        (3, "--disclose event-times"),
+    ]
+    .map(|(site, options)| cluster.site(site, options));
+    let job = "fit --loss cox --formula 'Surv(time, y) ~ a' --baseline common";
+    assert_refused(&cluster, job, "disclose");
+    cluster
+        .scratch
+        .write("policy.toml", "format = 1\ndisclose = ['event-times']");
+    cluster.assert_runs(job);
+}
+
+#[test]
 fn secure_sum() {
     let cluster = Cluster::new("");
     let _sites = with_policy(&cluster, "secure-sum = true");
@@ -113,7 +238,7 @@ fn disclose_structure() {
         .scratch
         .write("policy.toml", "format = 1\nsecure-sum = true");
     let _sites = [
-        (1, "--policy policy.toml --audit log"),
+        (1, "--policy policy.toml --audit log1"),
         (2, "--disclose structure"),
         (3, "--disclose structure"),
     ]
@@ -145,7 +270,7 @@ fn a_policy_holds_without_serve_and_without_a_master() {
         .write("policy.toml", "format = 1\nverbs = ['pca']");
     let options = |site| {
         if site == 1 {
-            "--policy policy.toml --audit log"
+            "--policy policy.toml --audit log1"
         } else {
             ""
         }
@@ -158,7 +283,7 @@ fn a_policy_holds_without_serve_and_without_a_master() {
     for peer in [1, 2, 3].map(|site| cluster.peer(site, &listen, &reach, options(site))) {
         peer.wait().fails_with(&["`verbs`"]);
     }
-    let entries = audit_entries(&cluster.scratch, "log");
+    let entries = audit_entries(&cluster.scratch, "log1");
     assert_eq!(
         entries
             .iter()

@@ -188,7 +188,8 @@ impl Responder for Worker<'_> {
 
     fn consents(&self, disclosure: Disclosure) -> Result<(), Fault> {
         let refusal = || match disclosure {
-            Disclosure::Structure => Fault::new(
+            Disclosure::Structure => Fault::refusal(
+                "disclose",
                 "it has not agreed to show its sparse block. Start it with --disclose structure, or use --method auto.",
             ),
             _ => Fault::protocol("a task came that this job does not call for"),

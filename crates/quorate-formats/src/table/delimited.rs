@@ -32,8 +32,9 @@ pub(super) fn read(header: &Header, request: &Request, part: &Part) -> Result<Ta
         layout.search_for_mark()?;
         outcome = read_rows(&layout, filter.as_ref(), part);
     }
-    let mut parsed =
-        outcome.map_err(|(Failure::Ambiguous(error) | Failure::Other(error))| error)?;
+    let mut parsed = outcome.map_err(|(Failure::Ambiguous(error) | Failure::Other(error))| {
+        error.remarking(|| count_faulty(&layout))
+    })?;
     let mut notes = notes(&layout, &parsed);
     let respell = |((column, kind), written): ((usize, Kind), Levels)| {
         let name = &header.names[column];
@@ -93,6 +94,26 @@ fn read_rows(layout: &Layout, filter: Option<&Filter>, part: &Part) -> Result<Pa
     all.numbers.shrink_to_fit();
     all.levels = columns.into_iter().map(Coded::sort).collect();
     Ok(all)
+}
+
+/// Tells of all the cells that are no numbers, so that one run is enough to find them.
+fn count_faulty(layout: &Layout) -> Option<String> {
+    let Survey { tallies, .. } = Survey::take(
+        layout.header,
+        layout.number_columns().collect(),
+        Reach::WholeFile,
+    )
+    .ok()?;
+    let (count, columns) = (
+        tallies.iter().map(Tally::faulty).sum::<usize>(),
+        (0..tallies.len()).filter(|&column| tallies[column].faulty() > 0),
+    );
+    (count > 1).then(|| {
+        format!(
+            "In all, {count} cells are not plain numbers. They are in: {}.",
+            layout.header.list(columns)
+        )
+    })
 }
 
 /// Catches a column of numbers whose head is mostly text.

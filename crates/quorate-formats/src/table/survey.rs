@@ -24,6 +24,8 @@ pub(super) struct Tally {
     values: usize,
     numbers: usize,
     texts: usize,
+    /// Those of the numbers that are infinite or decorated.
+    unusable: usize,
     /// Numbers that need a decimal point, and those that need a decimal comma.
     points: usize,
     commas: usize,
@@ -54,9 +56,15 @@ impl Tally {
             Reading::Marked(Mark::Comma, _) => self.commas += count,
             Reading::Ambiguous if cell.contains(&b'.') => self.ambiguous_points += count,
             Reading::Ambiguous => self.ambiguous_commas += count,
+            Reading::NotFinite | Reading::Decorated => self.unusable += count,
             _ => {}
         }
         reading
+    }
+
+    /// How many of the values a column of numbers cannot have.
+    pub fn faulty(&self) -> usize {
+        self.values - self.numbers + self.unusable
     }
 
     fn is_enough(&self) -> bool {

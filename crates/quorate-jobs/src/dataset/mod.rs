@@ -1,5 +1,6 @@
 //! A worker's data, as it is before any job shapes it.
 
+mod allowed;
 mod data;
 mod source;
 

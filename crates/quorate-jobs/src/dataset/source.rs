@@ -12,6 +12,8 @@ use quorate_net::topology::natural_order;
 use quorate_net::{Fault, FaultKind};
 use serde::{Deserialize, Serialize};
 
+use super::allowed::Allowed;
+
 /// Data that a worker has in memory, in place of a file.
 #[derive(Clone)]
 pub enum Held {
@@ -48,8 +50,8 @@ impl Kept {
     fn rows(
         &self,
         request: &Request,
-        parse: impl FnOnce() -> Result<Rows, Fault>,
-    ) -> Result<Rows, Fault> {
+        parse: impl FnOnce() -> Result<Rows, FileError>,
+    ) -> Result<Rows, FileError> {
         let mut parsed = self.parsed.lock().unwrap_or_else(PoisonError::into_inner);
         let reusable = parsed.take().filter(|(asked, _)| asked == request);
         let rows = reusable.map_or_else(parse, |(_, rows)| Ok(rows))?;
@@ -101,6 +103,12 @@ pub struct Source {
     pub checkpoint: Option<PathBuf>,
     /// The fewest rows on which anything that it sends may rest.
     pub min_rows: usize,
+    /// The only columns that may be read, if its policy lists any.
+    #[serde(skip)]
+    pub columns: Option<Vec<String>>,
+    /// The most coefficients that a model may have for each of its rows.
+    #[serde(skip)]
+    pub coefficients_per_row: Option<f64>,
     /// What it discloses beyond sums.
     pub consents: Vec<Consent>,
     /// Whether it leaves its name and its own counts out of what it says of its rows.
@@ -138,6 +146,8 @@ impl Source {
             seed: 0,
             checkpoint: None,
             min_rows: 0,
+            columns: None,
+            coefficients_per_row: None,
             consents: Vec::new(),
             held: None,
             kept: None,
@@ -196,15 +206,22 @@ impl Source {
 
     /// Its rows, from the file or from memory.
     pub(crate) fn read(&self, request: &Request) -> Result<Rows, Fault> {
-        match self.memory() {
-            Some(memory) => memory.read(request).map_err(file_fault),
-            None if self.held.is_some() => Err(Fault::new(
+        if self.held.is_some() && self.memory().is_none() {
+            return Err(Fault::new(
                 "this verb needs rows of data, but the worker has none.",
-            )),
-            None => {
-                let parse = || table::read(&self.path, request, &self.part).map_err(file_fault);
-                (self.kept.as_ref()).map_or_else(parse, |kept| kept.rows(request, parse))
+            ));
+        }
+        let read = |request: &Request| {
+            let parse = || table::read(&self.path, request, &self.part);
+            match (self.memory(), &self.kept) {
+                (Some(memory), _) => memory.read(request),
+                (None, Some(kept)) => kept.rows(request, parse),
+                (None, None) => parse(),
             }
+        };
+        match &self.columns {
+            Some(names) => Allowed::new(names).read(request, read),
+            None => read(request).map_err(file_fault),
         }
     }
 
@@ -246,7 +263,26 @@ impl Source {
             format!("{what} rests on fewer rows than this site's --min-rows {floor} allows.");
         Err(Fault {
             private: Some(format!("{message} It has {count}.")),
-            ..Fault::new(message)
+            ..Fault::refusal("min-rows", message)
+        })
+    }
+
+    /// Refuses a model that has too many coefficients for the site's `rows`. Only the site sees how many those are.
+    pub(crate) fn require_rows_for(&self, coefficients: usize, rows: usize) -> Result<(), Fault> {
+        let Some(ratio) = self
+            .coefficients_per_row
+            .filter(|ratio| rows > 0 && coefficients as f64 > ratio * rows as f64)
+        else {
+            return Ok(());
+        };
+        let message = format!(
+            "the model has more coefficients than its policy's `coefficients-per-row` of {ratio} allows. Use fewer terms, or more rows."
+        );
+        Err(Fault {
+            private: Some(format!(
+                "{message} It has at least {coefficients}, for {rows} rows."
+            )),
+            ..Fault::refusal("coefficients-per-row", message)
         })
     }
 

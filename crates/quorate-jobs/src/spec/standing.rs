@@ -16,6 +16,7 @@ impl Job {
             AnyVerb::Grid(_) => "grid",
             AnyVerb::Pca(_) => "pca",
             AnyVerb::Minimize(_) => "minimize",
+            AnyVerb::Describe(_) => "describe",
         }
     }
 

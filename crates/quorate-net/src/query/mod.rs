@@ -55,6 +55,8 @@ impl Disclosure {
             Self::Housekeeping => "housekeeping",
             Self::Schema => "schema",
             Self::Moments => "moments",
+            Self::Counts => "counts",
+            Self::EventTimes => "event-times",
             Self::Derivatives => "derivatives",
             Self::Iterates => "iterates",
             Self::Residuals => "residuals",

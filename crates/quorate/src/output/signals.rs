@@ -39,6 +39,16 @@ pub(crate) fn remove_on_exit(folder: &Path, drafts: &str) {
     }
 }
 
+/// The same for a whole temporary folder, whose name no other has.
+pub(crate) fn remove_folder_on_exit(folder: &Path) {
+    if let Some((root, name)) = folder
+        .parent()
+        .zip(folder.file_name().and_then(|name| name.to_str()))
+    {
+        remove_on_exit(root, name);
+    }
+}
+
 /// From now on SIGTERM only sets [`has_sigterm`]. False if signals are left alone.
 pub(crate) fn defer_sigterm() -> bool {
     DEFERS_SIGTERM.store(true, SeqCst);

@@ -8,6 +8,7 @@ use quorate_net::Fault;
 use tempfile::TempDir;
 
 use crate::node::JobName;
+use crate::output::signals;
 
 pub(super) struct JobFolders {
     root: Option<PathBuf>,
@@ -55,7 +56,9 @@ impl JobFolders {
     /// A new folder for `job`, unless it has nothing to keep.
     pub(super) fn create(&mut self, name: &JobName, job: &Job) -> Result<Option<PathBuf>, Fault> {
         if self.root.is_none() && job.has_private_tables() {
-            self.spare = spare().ok();
+            self.spare = spare()
+                .ok()
+                .inspect(|spare| signals::remove_folder_on_exit(spare.path()));
             self.root = self.spare.as_ref().map(|spare| spare.path().to_owned());
         }
         let Some(root) = self

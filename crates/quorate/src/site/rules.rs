@@ -66,7 +66,8 @@ impl Rules {
         refuse(&policy, job, source)?;
         let default = (self.is_standing && ON_TABLES.contains(&verb)).then_some(STANDING_FLOOR);
         source.min_rows = self.min_rows.max(policy.min_rows).or(default).unwrap_or(0);
-        //COLUMNS
+        source.columns = policy.columns;
+        source.coefficients_per_row = policy.coefficients_per_row;
         let notary = endpoint
             .tls()
             .filter(|_| job.options.secure_sum)

@@ -105,7 +105,7 @@ impl<'a> Floor<'a> {
                     private: Some(format!(
                         "{message} The rarest is {level:?}, in {count} of the rows."
                     )),
-                    ..Fault::new(message)
+                    ..Fault::refusal("min-rows", message)
                 }
             })
     }

@@ -32,6 +32,8 @@ pub(super) struct Frame {
     pub(super) of_site: Vec<String>,
     /// The variables of each term that has several, sorted.
     pub(super) interactions: Vec<Vec<String>>,
+    /// How many features a formula's terms give here. Other sites' levels can only add to them.
+    term_features: Option<usize>,
     pub(super) extras: Extras,
     pub(super) census: Counts,
     pub(super) remarks: Vec<Remark>,
@@ -110,12 +112,30 @@ impl Frame {
             variables: locals(&table),
             table,
             target: None,
+            term_features: None,
             declared,
             of_site,
             interactions,
             extras,
             census,
             remarks,
+        }
+    }
+
+    /// The fewest features that the agreed design can have.
+    pub(super) fn least_features(&self) -> usize {
+        self.term_features.unwrap_or_else(|| {
+            self.variables
+                .values()
+                .map(|&local| self.width(local))
+                .sum()
+        })
+    }
+
+    fn width(&self, local: Local) -> usize {
+        match local {
+            Local::Number(_) => 1,
+            Local::Levels(k) => self.table.level_columns[k].levels.len().saturating_sub(1),
         }
     }
 
@@ -340,6 +360,19 @@ impl Frame {
             keys.sort();
             frame.interactions.push(keys);
         }
+        let width = |&k: &usize| match &terms.variables[k].coding {
+            Coding::Spline(knots) => knots.len() - 1,
+            Coding::SplineAtQuantiles(knots) => knots - 1,
+            _ => frame
+                .variables
+                .get(&name_key(&terms.variables[k].name))
+                .map_or(0, |&local| frame.width(local)),
+        };
+        let features = terms
+            .terms
+            .iter()
+            .map(|term| term.iter().map(width).fold(1, usize::saturating_mul));
+        frame.term_features = Some(features.fold(0, usize::saturating_add));
         let found = selection.found_texts(derivation.expressions(), source.min_rows);
         let remarks = found
             .into_iter()

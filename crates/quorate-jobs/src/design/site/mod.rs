@@ -47,6 +47,18 @@ fn most_labels(wanted: &Columns) -> usize {
     }
 }
 
+/// How many coefficients a model has at least.
+fn coefficients(wanted: &Columns, features: usize, labels: usize) -> usize {
+    let equations = if wanted.target_kind() == TargetKind::Classes {
+        labels.max(2) - 1
+    } else {
+        1
+    };
+    features
+        .saturating_add(wanted.intercept.into())
+        .saturating_mul(equations)
+}
+
 /// What each row has beside its features. A list is empty if no option asks for it.
 #[derive(Default)]
 struct Extras {
@@ -107,6 +119,7 @@ pub(crate) struct DesignSite {
     /// The answer to the first round.
     description: Description,
     census: Counts,
+    weighted_rows: usize,
     /// The values of the variables whose quantiles were asked for.
     sorted: HashMap<String, Sorted>,
     event_times: Option<Vec<Vec<f64>>>,
@@ -132,19 +145,22 @@ impl DesignSite {
         let (mut notes, mut extras, mut census) =
             (Vec::new(), Extras::default(), Counts::default());
         if wanted.pools_times() && !source.consents.contains(&Consent::EventTimes) {
-            return Err(Fault::new(
+            return Err(Fault::refusal(
+                "disclose",
                 "it has not agreed to show when its events happened. It needs --disclose event-times, or event-times under `disclose` in its policy.",
             ));
         }
         let mut remarks = Vec::from_iter(
             (!wanted.data.missing.is_empty()).then(|| Remark::Marks { site: site.into() }),
         );
+        let mut least_features = 0;
         let raw: Option<Box<dyn RawRows>> = match source.read(&wanted.request())? {
             Rows::Empty => source.require_rows(0, "the job").map(|()| None)?,
             Rows::Table(table) => {
                 description.facts.0 = named_columns(&wanted, &table);
                 let mut frame = Frame::new(&wanted, source, table)?;
                 floor::enforce_on_table(&wanted, source, &frame)?;
+                least_features = frame.least_features();
                 remarks.extend(remarks::on_table(
                     &frame.table,
                     &[&frame.declared[..], &frame.of_site].concat(),
@@ -204,6 +220,17 @@ impl DesignSite {
                 "this loss needs {needed}, but the target has over {most} values. Check --target and --loss."
             )));
         }
+        let weighted_rows = (0..description.rows as usize)
+            .filter(|&row| extras.weight(row) > 0.0)
+            .count();
+        source.require_rows_for(
+            coefficients(
+                &wanted,
+                least_features.max(description.indices.0.len()),
+                labels.len(),
+            ),
+            weighted_rows,
+        )?;
         notes.extend(
             raw.is_none()
                 .then(|| format!("worker {site} has no usable rows.")),
@@ -224,6 +251,7 @@ impl DesignSite {
         Ok(Self {
             wanted,
             source: source.clone(),
+            weighted_rows,
             census,
             sorted: HashMap::new(),
             event_times: None,
@@ -277,6 +305,10 @@ impl DesignSite {
         if self.features > MOST_FEATURES {
             return Err(Fault::protocol("the agreed features are too many"));
         }
+        self.source.require_rows_for(
+            coefficients(&self.wanted, self.features, layout.labels.len()),
+            self.weighted_rows,
+        )?;
         let mut columns = Vec::new();
         if let Some(raw) = &mut self.raw {
             (self.targets, columns) = raw.measure(layout, &self.extras)?;
