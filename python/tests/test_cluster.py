@@ -3,12 +3,15 @@
 import json
 import logging
 import os
+import re
 import signal
 import threading
 import time
+from pathlib import Path
 
 import pytest
 import quorate
+from quorate import Cluster
 
 LOGISTIC = {"target": "ill", "loss": "logistic"}
 NAMES = ["a", "b", "c"]
@@ -36,7 +39,7 @@ def eventually(check):
 
 def test_jobs_of_every_shape_share_one_connection(site, start, tmp_path, patients, assert_pooled):
     assert start("quorate", "certs", "tls", *NAMES, cwd=tmp_path).wait(60) == 0
-    with quorate.Cluster(listen="127.0.0.1:0", workers=3, tls=tmp_path / "tls") as sites:
+    with Cluster(listen="127.0.0.1:0", workers=3, tls=tmp_path / "tls") as sites:
         for name in NAMES:
             site(sites, name, "--tls", "tls", "--audit", f"{name}.log", "--out", name)
         for options in [{}, {"secure_sum": True}, {"graph": "ring"}, {"min_arrivals": 2}]:
@@ -56,7 +59,7 @@ def test_jobs_of_every_shape_share_one_connection(site, start, tmp_path, patient
 
 def test_one_error_has_every_refusal_and_the_next_job_runs(site, tmp_path, patients, assert_pooled):
     (tmp_path / "policy.toml").write_text("format = 1\nverbs = ['fit']")
-    with quorate.Cluster("127.0.0.1:0", sites=NAMES) as sites:
+    with Cluster("127.0.0.1:0", sites=NAMES) as sites:
         for name in "ac":
             site(sites, name, "--policy", "policy.toml")
         site(sites, "b")
@@ -77,7 +80,7 @@ def test_one_error_has_every_refusal_and_the_next_job_runs(site, tmp_path, patie
 
 
 def test_a_site_that_is_away_costs_only_the_jobs_meanwhile(site, tmp_path, patients, assert_pooled):
-    with quorate.Cluster("127.0.0.1:0", 3) as sites:
+    with Cluster("127.0.0.1:0", 3) as sites:
         *_, last = (site(sites, name) for name in NAMES)
         assert_pooled(sites.fit(**LOGISTIC, graph="ring"), patients)
         last.kill()
@@ -103,7 +106,7 @@ def test_ctrl_c_ends_the_job_and_keeps_the_cluster(site, tmp_path, patients, ass
         eventually(lambda: log.exists() and log.read_text().count('"reply"') > 20)
         os.kill(os.getpid(), signal.SIGINT)
 
-    with quorate.Cluster("127.0.0.1:0", 2) as sites:
+    with Cluster("127.0.0.1:0", 2) as sites:
         site(sites, "a", "--audit", log)
         site(sites, "b")
         threading.Thread(target=interrupt).start()
@@ -116,7 +119,7 @@ def test_ctrl_c_ends_the_job_and_keeps_the_cluster(site, tmp_path, patients, ass
 def test_homes_plan_again_from_their_own_last_plans(site, start, tmp_path):
     assert start("quorate", "example", "batteries", cwd=tmp_path).wait(120) == 0
     models, homes = tmp_path / "quorate-example-batteries", ["ash", "elm", "oak"]
-    with quorate.Cluster("127.0.0.1:0", sites=homes) as sites:
+    with Cluster("127.0.0.1:0", sites=homes) as sites:
         for home in homes:
             (tmp_path / f"{home}.lp").write_bytes((models / "noon" / f"{home}.lp").read_bytes())
             site(sites, home, "--disclose", "structure", data=f"{home}.lp")
@@ -129,3 +132,33 @@ def test_homes_plan_again_from_their_own_last_plans(site, start, tmp_path):
     assert (cold.objective, cold.rounds) == (alone.objective, alone.rounds)
     assert warm.objective == pytest.approx(alone.objective, rel=1e-5)
     assert warm.rounds < cold.rounds
+
+
+def test_the_guides_python_runs(site, start, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "guide" / "standing-sites.md").read_text()
+    study, loop = re.findall(r"^```py\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+    (tmp_path / "paper.toml").write_text(re.search(r"# paper.toml.*?(?=```)", page, re.DOTALL)[0])
+    hospitals = ["east", "north", "south", "west"]
+    for command in (
+        ["example", "hospitals"],
+        ["example", "batteries"],
+        ["certs", "tls", *hospitals],
+    ):
+        assert start("quorate", *command, cwd=tmp_path).wait(120) == 0
+    monkeypatch.chdir(tmp_path)
+
+    def with_hospitals(listen, **options):
+        cluster = Cluster("127.0.0.1:0", **options)
+        for name in hospitals:
+            site(cluster, name, "--tls", "tls", data=f"quorate-example-hospitals/{name}.csv")
+        return cluster
+
+    monkeypatch.setattr(quorate, "Cluster", with_hospitals, raising=False)
+    names = {}
+    exec(study + loop, names)  # noqa: S102
+    assert names["table"].rows == names["model"].rows == 1100
+    assert [result.solved for result in names["paper"].values()] == [True] * 6
+    with Cluster("127.0.0.1:0", 3) as homes:
+        for model in tmp_path.glob("quorate-example-batteries/noon/*.lp"):
+            site(homes, model.stem, "--disclose", "structure", data=model)
+        assert names["plan_again"](homes) and names["plan_again"](homes)

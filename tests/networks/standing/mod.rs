@@ -1,6 +1,7 @@
 //! Sites that are started once with `--serve`, and take job after job.
 
 mod audit;
+mod guide;
 mod policy;
 mod reach;
 

@@ -60,12 +60,12 @@ fn min_rows_and_a_changed_policy() {
     let cluster = Cluster::new("");
     let _sites = with_policy(&cluster, "min-rows = 40");
     assert_refused(&cluster, FIT, "min-rows");
-    cluster.assert_runs("fit --target a --drop kind,y");
+    cluster.assert_runs("fit --target c --drop kind,y");
     cluster
         .scratch
         .write("policy.toml", "format = 1\nmin-rose = 4");
     assert!(
-        !assert_refused(&cluster, FIT, "format")
+        !assert_refused(&cluster, FIT, "policy")
             .stderr
             .contains("min-rose")
     );
@@ -83,7 +83,7 @@ fn a_standing_site_has_a_floor_of_five_unless_one_is_set() {
         .for_each(|row| drop(row.insert("kind".into(), "rare".into())));
     cluster.study.write(&cluster.scratch);
     let _sites = with_policy(&cluster, "");
-    let job = "fit --target a";
+    let job = "fit --target c";
     assert_refused(&cluster, job, "min-rows").mentions(&["min-rows 5"]);
     cluster
         .scratch

@@ -189,7 +189,7 @@ impl Job {
             )
         {
             let what = "this site has --min-rows, so it takes part only in `fit`, `describe`, `pca` and `schedule`, which count rows.";
-            return Err(Fault::new(what).at(&source.name));
+            return Err(Fault::refusal("min-rows", what).at(&source.name));
         }
         let source = Source {
             // A tree is there to spare its root what grows with the number of sites.

@@ -57,7 +57,7 @@ impl Rules {
         let policy = self.read_policy().map_err(|fault| Fault {
             private: Some(fault.message),
             ..Fault::refusal(
-                "format",
+                "policy",
                 "its policy cannot be read, so it takes no job until its owner has mended that.",
             )
         })?;
