@@ -18,13 +18,22 @@ from typing import Any
 import generated
 import psutil
 import quorate
-from harness import DATA, QUORATE, print_table, seconds_of
+from harness import DATA, QUORATE, WORK, print_table, seconds_of
 from proxy import Proxy
 
 ROUND_TRIP = 0.05
 HEART = sorted((DATA.parent / "inputs" / "heart").glob("*.csv"))
 OF_HEART = {"target": "disease", "loss": "logistic"}
+OF_A9A = {"loss": "logistic", "l1": 1e-4, "l2": 1e-4}
 OF_GENERATED = {"target": "y", "loss": "logistic"}
+
+
+def a9a_sites() -> list[Path]:
+    lines = (DATA / "a9a" / "a9a").read_bytes().splitlines(keepends=True)
+    files = [WORK / f"a9a-{k}" for k in range(8)]
+    for k, file in enumerate(files):
+        file.write_bytes(b"".join(lines[k::8]))
+    return files
 
 
 def delayed(address: str) -> str:
@@ -127,6 +136,7 @@ def main() -> None:
         second_fit(files, runs),
         slow_link(runs),
         protection(f"{options.rows:,} x 100", files, OF_GENERATED, runs),
+        protection("a9a on 8 sites", a9a_sites(), OF_A9A, 3 * runs),
         protection("heart over 50 ms", HEART, OF_HEART, runs, is_slow=True),
         protection("heart on loopback", HEART, OF_HEART, 20 * runs),
         *long_life(options.jobs, options.idle),

@@ -1,6 +1,7 @@
 //! A list reads each file once, as the kernel sees it.
 
 use std::mem::MaybeUninit;
+use std::net::TcpListener;
 
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 
@@ -88,4 +89,28 @@ fn a_lone_job_with_checkpoints_hashes_its_file_once() {
         })
     };
     assert_eq!(count("--checkpoint saves"), count(""));
+}
+
+#[test]
+fn a_standing_site_reads_its_file_once_for_several_masters() {
+    let scratch = with_jobs(THREE_JOBS);
+    let address = TcpListener::bind("127.0.7.9:0")
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    let expected = separately(&scratch, &THREE_RUNS, FILES);
+    let run = || {
+        let serve = |file| {
+            scratch.start(&format!(
+                "quorate-worker --serve --master {address} --data {file}"
+            ))
+        };
+        let _sites = Vec::from_iter(FILES.split(' ').map(serve));
+        for _ in 0..2 {
+            let command =
+                format!("quorate-master --listen {address} --workers 3 run job.toml --json");
+            assert_eq!(listed(&scratch.run(&command), 0), expected);
+        }
+    };
+    assert_eq!(openings(&scratch, run), [1, 1, 1]);
 }
