@@ -4,6 +4,7 @@
 //! the jobs' folders outlive them.
 
 use std::convert::Infallible;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -77,6 +78,15 @@ impl WorkerSetup {
     }
 }
 
+/// A job comes from the network, and no flaw that it hits may take the site down.
+fn contained<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
+        Err(Fault::new(
+            "an internal error stopped the job. Please report it.",
+        ))
+    })
+}
+
 struct StandingSite<'a, 'b> {
     setup: &'a WorkerSetup,
     dataset: Dataset,
@@ -147,7 +157,7 @@ impl StandingSite<'_, '_> {
             record_request(endpoint, job.name(), &job.assignment.job);
             let prepared = worker
                 .listen(decentralized)
-                .and_then(|()| self.prepare(endpoint, job));
+                .and_then(|()| contained(|| self.prepare(endpoint, job)));
             let is_refused = prepared.is_err();
             let ending = worker
                 .take_part(prepared, decentralized, is_first_attempt)
