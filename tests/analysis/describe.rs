@@ -102,5 +102,9 @@ fn a_cell_below_the_floor_cannot_be_read_or_found_as_a_difference() {
         ),
         (&json!(null), &json!(20))
     );
-    master.mentions(&["grade (7)", "too few rows at some level of arm"]);
+    master.mentions(&[
+        "grade (7)",
+        "quartiles may lie too near",
+        "too few rows at some level of arm",
+    ]);
 }

@@ -58,6 +58,33 @@ fn the_log_says_who_asked_for_what_and_how_much_of_each_kind_left() {
     }
 }
 
+#[test]
+fn a_rotated_log_has_the_next_jobs_whole_and_each_ends_as_it_did() {
+    let cluster = Cluster::new("");
+    let _sites = cluster.sites("--audit log{site}");
+    eventually("the log", || {
+        std::fs::remove_file(cluster.scratch.path("log1")).ok()
+    });
+    cluster.scratch.write(
+        "list.toml",
+        "verb = 'fit'\ntarget = 'y'\nper-site = true\n[[jobs]]\nname = 'a'\n[[jobs]]\nname = 'b'",
+    );
+    assert_eq!(cluster.job("run list.toml").code, Some(0));
+    eventually("both jobs' last lines", || {
+        (cluster.scratch.read("log1").matches("\"sent\"").count() == 2).then_some(())
+    });
+    for last in audit_entries(&cluster.scratch, "log1")
+        .iter()
+        .filter(|entry| entry["sent"].is_object())
+    {
+        assert!(
+            last["kind"] == "ended" || last["kind"] == "finish",
+            "{last}"
+        );
+        assert_eq!(last["sent"]["site-fit"]["plain"], 2, "{last}");
+    }
+}
+
 /// It reads the queries from `proto/`, so that a new one is walked unasked.
 #[test]
 fn every_query_has_a_kind_of_disclosure_that_the_manual_explains() {

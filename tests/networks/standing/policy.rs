@@ -162,6 +162,18 @@ fn columns_cannot_be_used_in_any_way_and_are_never_named() {
     let short = job(FIT);
     short.fails_with(&["line 62, column 4: the row is short"]);
     assert!(!format!("{described:?} {short:?}").contains("hiv"));
+    cluster.scratch.write(
+        "s1.csv",
+        format!(
+            "kind,hiv,a,b,y\n{}\"x,SECRET,1,2,3\nx\",0,1,2,3\n",
+            "x,0,1,2,3\n".repeat(9)
+        ),
+    );
+    assert!(
+        !assert_refused(&cluster, "describe", "columns")
+            .stderr
+            .contains("SECRET")
+    );
     cluster.scratch.write("s1.csv", "1 1:2\n".repeat(9));
     assert_refused(&cluster, "fit", "columns");
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use quorate_formats::FileError;
-use quorate_formats::table::{Request, Rows, name_key};
+use quorate_formats::table::{LevelColumn, Request, Rows, Table, name_key};
 use quorate_net::Fault;
 
 use super::file_fault;
@@ -43,7 +43,7 @@ impl<'a> Allowed<'a> {
             }
         })?;
         match &mut rows {
-            Rows::Table(table) => table.header.retain(|name| self.has(name)),
+            Rows::Table(table) => self.restrict(table, request)?,
             Rows::Sparse(_) => {
                 return Err(refusal(
                     "cannot be applied to sparse rows, which have no names.",
@@ -52,6 +52,36 @@ impl<'a> Allowed<'a> {
             Rows::Empty => {}
         }
         Ok(rows)
+    }
+
+    fn restrict(&self, table: &mut Table, request: &Request) -> Result<(), Fault> {
+        // Stray quotes make one cell of all that lies between them, other columns included.
+        let spans_lines = |column: &&LevelColumn| {
+            column
+                .levels
+                .iter()
+                .any(|level| level.contains(['\n', '\r']))
+        };
+        if let Some(column) = table.level_columns.iter().find(spans_lines) {
+            let fault = refusal(&format!(
+                "cannot be applied, since a cell of {} has a line break, and may hold other columns. The site must remove it, or any stray quotes.",
+                column.name
+            ));
+            return Err(Fault {
+                private: Some(format!("{} {}", fault.message, table.notes.join(" "))),
+                ..fault
+            });
+        }
+        table.header.retain(|name| self.has(name));
+        let present = HashSet::<String>::from_iter(table.header.iter().map(|name| name_key(name)));
+        let absent = self
+            .names
+            .iter()
+            .filter(|name| !request.named_only && !present.contains(&name_key(name)));
+        table.notes.extend(absent.map(|name| {
+            format!("The site's policy lists the column {name}, which the file lacks.")
+        }));
+        Ok(())
     }
 
     fn narrow(&self, request: &Request) -> Result<Request, Fault> {

@@ -259,8 +259,9 @@ impl Source {
         if count >= floor {
             return Ok(());
         }
-        let message =
-            format!("{what} rests on fewer rows than this site's --min-rows {floor} allows.");
+        let message = format!(
+            "{what} rests on fewer rows than this site's floor allows: --min-rows {floor}, by that option, a policy or the default."
+        );
         Err(Fault {
             private: Some(format!("{message} It has {count}.")),
             ..Fault::refusal("min-rows", message)

@@ -154,7 +154,7 @@ impl<'a> Heard<'a> {
                 .find(|name| !self.named.contains(&name_key(name)))
             {
                 return Err(format!(
-                    "{option} names the column {name}, which no site has. Check its spelling."
+                    "{option} names the column {name}, which no site has or allows. Check its spelling."
                 ));
             }
         }

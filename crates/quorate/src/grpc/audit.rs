@@ -7,7 +7,7 @@ use std::fmt;
 use std::fmt::Write as _;
 use std::fs::{File, OpenOptions};
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 use prost::Message;
@@ -33,7 +33,9 @@ struct Amount {
 type Amounts = BTreeMap<String, Amount>;
 
 pub(crate) struct Audit {
-    file: File,
+    path: PathBuf,
+    /// It is opened again for each connection and each job, so that the log can be rotated.
+    file: Option<File>,
     /// What the job's next line says beside its message.
     notes: Map<String, Value>,
     /// What this site has put into its next reply, and into all of this job's.
@@ -46,10 +48,10 @@ pub(crate) struct Audit {
 impl Audit {
     /// Appends, so that a restart loses nothing.
     pub(crate) fn open(path: &Path) -> Result<Self, Fault> {
-        let opened = OpenOptions::new().create(true).append(true).open(path);
         let failed = |error| Fault::new(format!("{}: {error}. Check --audit.", path.display()));
         Ok(Self {
-            file: opened.map_err(failed)?,
+            path: path.into(),
+            file: Some(append_to(path).map_err(failed)?),
             notes: Map::new(),
             unsent: Amounts::new(),
             total: Amounts::new(),
@@ -59,8 +61,8 @@ impl Audit {
 
     /// `job` is the text that came, whether or not it can be read.
     pub(crate) fn begin_job(&mut self, asked_by: Value, name: Option<&str>, job: &str) {
-        self.abandon_job();
-        self.has_job = true;
+        self.end_job(false);
+        (self.has_job, self.file) = (true, None);
         self.notes.insert("asked_by".into(), asked_by);
         self.notes
             .extend(name.map(|name| ("name".into(), name.into())));
@@ -86,7 +88,16 @@ impl Audit {
 
     /// Counts a tally that is this site's own.
     pub(crate) fn note_release(&mut self, disclosure: Disclosure, tally: &Tally) {
-        let plain = tally.sums.len() + tally.maxima.len() + parcelled(tally);
+        // These two kinds spell numbers out.
+        let spelled = tally
+            .facts
+            .iter()
+            .flat_map(|fact| fact.words.iter().skip(2))
+            .filter(|word| {
+                matches!(disclosure, Disclosure::SiteFit | Disclosure::EventTimes)
+                    && word.parse::<f64>().is_ok()
+            });
+        let plain = tally.sums.len() + tally.maxima.len() + parcelled(tally) + spelled.count();
         let words = tally.facts.len() + tally.indices.len();
         add(
             &mut self.unsent,
@@ -100,15 +111,16 @@ impl Audit {
     }
 
     /// Gives a last line to a job that no message has ended.
-    pub(crate) fn abandon_job(&mut self) {
+    pub(crate) fn end_job(&mut self, has_result: bool) {
         if self.has_job {
             // Nothing leaves with it, and the next message finds out whether the file can be written.
-            let _ = self.record_of_job("nobody", "abandoned", 0);
+            let _ = self.record_of_job("nobody", if has_result { "ended" } else { "abandoned" }, 0);
         }
     }
 
     /// For a message that opens a connection.
     pub(super) fn record(&mut self, to: &str, kind: &str, bytes: usize) -> Result<(), String> {
+        self.file = None;
         self.write(entry(to, kind, bytes))
     }
 
@@ -167,7 +179,7 @@ impl Audit {
     }
 
     fn with_notes(&mut self, mut entry: Value) -> Value {
-        let is_last = ["finish", "failure", "goodbye", "abandoned"]
+        let is_last = ["finish", "failure", "goodbye", "ended", "abandoned"]
             .iter()
             .any(|kind| entry["kind"] == *kind)
             || ["refusal", "error"]
@@ -184,13 +196,22 @@ impl Audit {
     }
 
     fn write(&mut self, entry: Value) -> Result<(), String> {
-        let written = self.file.write_all(format!("{entry}\n").as_bytes());
+        let file = self.file.take().map_or_else(|| append_to(&self.path), Ok);
+        let written = file.and_then(|file| {
+            self.file
+                .insert(file)
+                .write_all(format!("{entry}\n").as_bytes())
+        });
         written.map_err(|error| {
             format!(
                 "this worker cannot write its --audit file ({error}), so it sends nothing more."
             )
         })
     }
+}
+
+fn append_to(path: &Path) -> std::io::Result<File> {
+    OpenOptions::new().create(true).append(true).open(path)
 }
 
 fn entry(to: &str, kind: &str, bytes: usize) -> Value {

@@ -220,7 +220,7 @@ impl StandingSite<'_, '_> {
     }
 
     fn conclude(&mut self, endpoint: &Endpoint, open: OpenJob, ending: Result<String, Fault>) {
-        endpoint.audit(Audit::abandon_job);
+        endpoint.audit(|audit| audit.end_job(ending.is_ok()));
         let (title, out) = (open.title(), open.out.as_deref());
         match (
             ending.and_then(|result| Report::from_json(&result)),

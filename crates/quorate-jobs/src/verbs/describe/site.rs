@@ -23,6 +23,9 @@ use crate::design::{
 };
 use crate::formula::{Levels, Scope, Values};
 
+/// Quartiles from fewer joined groups than this are rough.
+const ROUGH_BELOW: usize = 8;
+
 /// What may be shown of one column, in one group.
 #[derive(Default)]
 struct Shown {
@@ -299,6 +302,16 @@ impl TableSite {
         };
         let by_group = Vec::from_iter(self.groups.iter().map(show));
         let missing = by_group.iter().map(|shown| shown.missing).sum();
+        let is_rough = |(shown, (_, rows)): (&Shown, &(String, Vec<usize>))| {
+            (1..floor.saturating_mul(ROUGH_BELOW))
+                .contains(&(rows.len() - shown.missing - shown.withheld))
+        };
+        if matches!(values, Values::Numbers(_))
+            && floor > 1
+            && by_group.iter().zip(&self.groups).any(is_rough)
+        {
+            self.say(Statement::Warning { text: "some quartiles may lie too near their means, because a site has few rows in a group and joins neighbouring values up to its floor." });
+        }
         let has_values = missing < self.groups.iter().map(|(_, rows)| rows.len()).sum();
         let is_text = has_values.then_some(matches!(values, Values::Levels(_)));
         // The empty level only says that there is such a column.

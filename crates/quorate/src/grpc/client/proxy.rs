@@ -1,6 +1,6 @@
 //! `--proxy`: a tunnel to the master by HTTP CONNECT (RFC 9110, section 9.3.6).
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -18,8 +18,8 @@ const MOST_HEADERS: usize = 100;
 #[derive(Clone)]
 pub(crate) struct Proxy {
     address: Address,
-    /// `USER:PASSWORD`, in Base64.
-    login: Option<String>,
+    /// The file is read for each try, so that a new password needs no restart.
+    login: Option<PathBuf>,
 }
 
 impl Proxy {
@@ -40,7 +40,9 @@ impl Proxy {
                     "--proxy {url} is not of the form http://HOST:PORT."
                 ))
             })?,
-            login: login.map(read_login).transpose()?,
+            login: login
+                .map(|path| read_login(path).map(|_| path.into()))
+                .transpose()?,
         })
     }
 
@@ -51,8 +53,11 @@ impl Proxy {
         let mut socket = proxy.open_socket().await.map_err(broken)?;
         let login = self
             .login
-            .as_ref()
-            .map(|login| format!("Proxy-Authorization: Basic {login}\r\n"));
+            .as_deref()
+            .map(read_login)
+            .transpose()
+            .map_err(|fault| DialError::Untrusted(fault.message))?;
+        let login = login.map(|login| format!("Proxy-Authorization: Basic {login}\r\n"));
         let request = format!(
             "CONNECT {target} HTTP/1.1\r\nHost: {target}\r\n{}\r\n",
             login.unwrap_or_default()
@@ -81,6 +86,7 @@ impl Proxy {
     }
 }
 
+/// `USER:PASSWORD`, in Base64.
 fn read_login(path: &Path) -> Result<String, Fault> {
     let unusable = |what: String| Fault::new(what).of_kind(FaultKind::Input);
     let text =
