@@ -131,15 +131,15 @@ fn a_signal_leaves_the_last_run_and_no_draft() {
         .run("quorate fit sites.csv --split-by site --target y --out answer --json")
         .result("converged");
     let before = contents(&scratch, "answer");
-    for signal in ["TERM", "HUP"] {
-        let mut master = scratch
-            .start("quorate-master --listen 127.0.0.1:0 --workers 1 fit --target y --out answer");
-        master.says("listening on ");
-        let sent = std::process::Command::new("sh")
-            .args(["-c", &format!("kill -{signal} {}", master.id())])
-            .status();
-        assert!(sent.unwrap().success());
-        assert_ne!(master.wait().code, Some(0));
-        assert!(contents(&scratch, "answer") == before, "{signal}");
-    }
+    // A test may inherit SIGHUP and SIGINT as ignored.
+
+    let mut master = scratch
+        .start("quorate-master --listen 127.0.0.1:0 --workers 1 fit --target y --out answer");
+    master.says("listening on ");
+    let sent = std::process::Command::new("sh")
+        .args(["-c", &format!("kill -TERM {}", master.id())])
+        .status();
+    assert!(sent.unwrap().success());
+    assert_ne!(master.wait().code, Some(0));
+    assert!(contents(&scratch, "answer") == before);
 }
