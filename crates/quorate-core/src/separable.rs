@@ -1,7 +1,10 @@
 //! The shared regularizer h(x) = Σₖ hₖ(xₖ): an elastic net with a slope and bounds.
 
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
 /// hₖ(x) = l1·|x| + (l2/2)·x² + linear·x on lower ≤ x ≤ upper.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 pub struct Term {
     /// The weight of |x|.
     pub l1: f64,
@@ -15,6 +18,23 @@ pub struct Term {
     pub upper: f64,
 }
 
+impl Serialize for Term {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(self, serializer)
+    }
+}
+
+/// A stored term with no range would make its prox panic.
+impl<'de> Deserialize<'de> for Term {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let term = Self::deserialize(deserializer)?;
+        let is_sound = term.l1 >= 0.0 && term.lower <= term.upper;
+        is_sound
+            .then_some(term)
+            .ok_or_else(|| serde::de::Error::custom("a term has no range"))
+    }
+}
+
 /// A stretch of the line on which a [`Term`] is a plain quadratic.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Piece {
@@ -23,8 +43,6 @@ pub(crate) struct Piece {
     /// The term's derivative on this piece, at the point that was asked about.
     pub(crate) slope: f64,
 }
-
-use serde::{Deserialize, Serialize};
 
 impl Term {
     /// No penalty and no bounds.
@@ -179,6 +197,26 @@ mod tests {
                 assert!(cost(best) <= cost(x) + 1e-12, "{term:?} at {x}");
             }
         }
+    }
+
+    #[test]
+    fn a_stored_term_with_no_range_is_refused() {
+        let stored = |term: Term| crate::saved::decode::<Term>(&crate::saved::encode(&term));
+        assert_eq!(stored(Term::ZERO), Some(Term::ZERO));
+        assert_eq!(
+            stored(Term {
+                upper: f64::NAN,
+                ..Term::FREE
+            }),
+            None
+        );
+        assert_eq!(
+            stored(Term {
+                l1: -1.0,
+                ..Term::FREE
+            }),
+            None
+        );
     }
 
     #[test]
