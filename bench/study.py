@@ -36,7 +36,7 @@ def gusto() -> pd.DataFrame:
     rows = pd.concat([pd.read_csv(DATA / "trials" / "gusto.csv")] * REPEATS, ignore_index=True)
     hazard = 2e-4 * np.exp(0.05 * (rows.age - 60) - 0.2 * (rows.tx == "tPA"))
     days = np.ceil(np.random.default_rng(0).exponential(1 / hazard))
-    return rows.assign(site=rows.regl % WORKERS, days=days.clip(upper=730), event=1 * (days <= 730))
+    return rows.assign(site=rows.regl % WORKERS, days=days.clip(max=730), event=1 * (days <= 730))
 
 
 def worst_difference(ours: dict[str, Any], theirs: dict[str, Any]) -> tuple[float, float]:
