@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ._cluster import Cluster
     from ._estimators import Classifier as Classifier
     from ._estimators import Regressor as Regressor
+    from ._nonlinear import Nonlinear
     from ._result import Result
     from ._verbs import describe, fit, grid, minimize, pca, predict, run, schedule, solve, work
 
@@ -34,6 +35,7 @@ __all__ = [
     "Block",
     "Cluster",
     "ConvergenceWarning",
+    "Nonlinear",
     "QuorateError",
     "QuorateWarning",
     "Result",
@@ -58,6 +60,7 @@ _HOMES = {
     "Block": "_blocks",
     "Classifier": "_estimators",
     "Cluster": "_cluster",
+    "Nonlinear": "_nonlinear",
     "Regressor": "_estimators",
     "Result": "_result",
     **dict.fromkeys(

@@ -7,12 +7,11 @@ from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._columns import is_a, is_sparse
 from ._errors import RunError, UsageError
-
-Vector: TypeAlias = NDArray[np.float64]
+from ._nonlinear import Nonlinear, Program, Vector, describe
 
 # What the native module calls: a vector's bytes and one more argument give a number and a vector.
 _Callback: TypeAlias = Callable[[bytearray, Any], tuple[float, bytes]]
@@ -90,9 +89,20 @@ class Described:
         self.names = self._names(block.names, "names", str | None)
         self.rows = self._names(block.rows, "rows", str)
         self.label: str | None = getattr(block.function, "_quorate_label", None)
-        self.start = self._start(block).tolist()
         self.smooth, self.proximal = None, None
-        if block.penalty is not None:
+        self.nonlinear: Program | None = None
+        try:
+            self.start = self._start(block).tolist()
+            if isinstance(block.function, Nonlinear):
+                self.nonlinear = describe(block.function, len(self.start), self._guard)
+        except UsageError:
+            raise
+        except ValueError as error:
+            raise self._refuse(str(error)) from None
+        if self.nonlinear is not None:
+            if block.penalty is not None or block.inequalities:
+                raise self._refuse("a Nonlinear takes no penalty or inequalities. Add them to it.")
+        elif block.penalty is not None:
             self.smooth = self._function(block.function, "a function beside a penalty", "gradient")
             self.proximal = self._function(block.penalty, "a penalty", "prox")
         elif _has(block.function, "gradient"):

@@ -82,9 +82,11 @@ def schedule(loads: Sites, /, *, grid: Site, **options: Any) -> Result:
         return _launch_with_tables("schedule", files, options, is_named)
 
 
-def grid(case: FilePath, /, **options: Any) -> Result:
-    """Finds the cheapest dispatch of the power network in a MATPOWER file."""
-    return announce(launch("grid", [("case", _path(case))], options, is_named=False))
+def grid(case: FilePath | Sequence[FilePath], /, **options: Any) -> Result:
+    """Finds the cheapest dispatch of the power network in a MATPOWER file, or in its areas' files."""
+    files = case if isinstance(case, list | tuple) else [case]
+    workers = [(f"case{k}", _path(file)) for k, file in enumerate(files)]
+    return announce(launch("grid", workers, options, is_named=False))
 
 
 def run(job: FilePath, /, *, threads: int | None = None, **options: Any) -> Result | Results:

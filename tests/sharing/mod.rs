@@ -1,5 +1,6 @@
 //! `solve`, `schedule` and `grid`.
 
+mod ac;
 mod grid;
 mod random_programs;
 mod schedule;

@@ -312,6 +312,15 @@ pub trait Shared: Splittable {
     /// Whether it is known to have an optimum, so that slow progress means nothing.
     fn has_optimum(&self) -> bool;
 
+    /// A typical change in each quantity, if the subproblems are nonlinear programs.
+    fn units(&self) -> Option<&[f64]>;
+
+    /// Per quantity: the sum of the workers' weights.
+    fn masses(&self) -> &[f64];
+
+    /// At the point just judged: the error in the quantities, as a multiple of that in the prices.
+    fn lean(&self) -> Option<f64>;
+
     /// Looks for a proof that there is no optimum, when a method can go no further. If it finds one,
     /// it judges the last point again.
     async fn diagnose(&mut self, net: &mut Collective<'_>) -> Result<Option<Assessment>, Halt>;

@@ -9,6 +9,7 @@ pub mod linalg;
 mod metric;
 pub mod partition;
 pub mod piecewise;
+pub mod power;
 pub mod prox;
 pub mod saved;
 mod separable;

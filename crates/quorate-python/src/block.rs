@@ -7,7 +7,7 @@ use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes};
 use quorate::embed::Held;
-use quorate::{Block, Map, Proximal, Smooth};
+use quorate::{Block, Map, Nonlinear, Proximal, Smooth};
 
 /// Takes a vector, and perhaps more. Gives a number and a vector.
 #[derive(Clone)]
@@ -22,23 +22,32 @@ impl FromPyObject<'_, '_> for Callback {
 }
 
 impl Callback {
-    fn call<E>(&self, x: &[f64], extra: E, out: &mut [f64]) -> f64
+    fn answer<E>(&self, x: &[f64], extra: E) -> Option<(f64, Vec<f64>)>
     where
         for<'py> (Bound<'py, PyByteArray>, E): PyCallArgs<'py>,
     {
         let input = Vec::from_iter(x.iter().flat_map(|x| x.to_ne_bytes()));
-        let value = Python::try_attach(|py| {
+        Python::try_attach(|py| {
             let answer = self.0.bind(py).call1((PyByteArray::new(py, &input), extra));
             let (value, vector): (f64, Bound<'_, PyBytes>) = answer.ok()?.extract().ok()?;
             let (numbers, _) = vector.as_bytes().as_chunks();
-            (out.iter_mut().zip(numbers))
-                .for_each(|(out, bytes)| *out = f64::from_ne_bytes(*bytes));
-            (numbers.len() == out.len()).then_some(value)
-        });
-        value.flatten().unwrap_or_else(|| {
-            out.fill(f64::NAN);
-            f64::NAN
-        })
+            Some((
+                value,
+                numbers.iter().copied().map(f64::from_ne_bytes).collect(),
+            ))
+        })?
+    }
+
+    fn call<E>(&self, x: &[f64], extra: E, out: &mut [f64]) -> f64
+    where
+        for<'py> (Bound<'py, PyByteArray>, E): PyCallArgs<'py>,
+    {
+        let answer = self
+            .answer(x, extra)
+            .filter(|(_, vector)| vector.len() == out.len());
+        let (value, vector) = answer.unwrap_or_else(|| (f64::NAN, vec![f64::NAN; out.len()]));
+        out.copy_from_slice(&vector);
+        value
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64]) -> f64 {
@@ -121,6 +130,61 @@ impl Proximal for Function {
     }
 }
 
+/// `quorate._nonlinear.Program`.
+#[derive(Clone, FromPyObject)]
+struct Program {
+    bounds: Vec<[f64; 2]>,
+    ranges: Vec<[f64; 2]>,
+    values: Callback,
+    derivatives: Callback,
+    hessian: Callback,
+}
+
+fn triples(numbers: &[f64]) -> impl Iterator<Item = (usize, usize, f64)> {
+    numbers
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&[i, j, value]| (i as usize, j as usize, value))
+}
+
+impl Nonlinear for Program {
+    fn bounds(&self) -> Vec<[f64; 2]> {
+        self.bounds.clone()
+    }
+
+    fn ranges(&self) -> Vec<[f64; 2]> {
+        self.ranges.clone()
+    }
+
+    fn values(&mut self, x: &[f64], constraints: &mut [f64]) -> f64 {
+        self.values.apply(x, constraints)
+    }
+
+    fn derivatives(
+        &mut self,
+        x: &[f64],
+        gradient: &mut [f64],
+        jacobian: &mut Vec<(usize, usize, f64)>,
+    ) {
+        let (_, numbers) = self.derivatives.answer(x, None::<f64>).unwrap_or_default();
+        match numbers.split_at_checked(gradient.len()) {
+            Some((slopes, entries)) => {
+                gradient.copy_from_slice(slopes);
+                jacobian.extend(triples(entries));
+            }
+            None => gradient.fill(f64::NAN),
+        }
+    }
+
+    fn hessian(&mut self, x: &[f64], multipliers: &[f64], hessian: &mut Vec<(usize, usize, f64)>) {
+        match self.hessian.answer(x, multipliers.to_vec()) {
+            Some((_, entries)) => hessian.extend(triples(&entries)),
+            None => hessian.push((0, 0, f64::NAN)),
+        }
+    }
+}
+
 #[derive(Clone, FromPyObject)]
 enum Matrix {
     Scaled(f64),
@@ -153,6 +217,7 @@ pub(crate) struct Described {
     start: Vec<f64>,
     smooth: Option<Function>,
     proximal: Option<Function>,
+    nonlinear: Option<Program>,
     inequalities: Vec<Function>,
     coupling: Option<(Matrix, Vec<f64>)>,
     on_answer: Callback,
@@ -180,6 +245,7 @@ impl Described {
         if let Some((matrix, right)) = self.coupling {
             block = block.coupled(matrix.into_map(size), right);
         }
+        block = self.nonlinear.into_iter().fold(block, Block::nonlinear);
         block.label = self.label;
         block = self.names.into_iter().fold(block, Block::names);
         block = self.rows.into_iter().fold(block, Block::rows);

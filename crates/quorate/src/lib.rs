@@ -43,6 +43,7 @@ pub use quorate_admm::Status;
 pub use quorate_admm::{Error, Solution, Solver};
 pub use quorate_core::prox::Proximal;
 pub use quorate_core::subproblem::composite::{Block, LeastSquares, Map, Quadratic, Smooth};
+pub use quorate_core::subproblem::nonlinear::Nonlinear;
 
 /// Penalties and sets with an easy proximal operator, for [`Block::proximal`].
 ///

@@ -12,6 +12,7 @@ pub(crate) mod reflected;
 pub(crate) mod splitting;
 pub(crate) mod staged;
 pub(crate) mod tuner;
+pub(crate) mod two_level;
 
 use async_trait::async_trait;
 use quorate_core::saved::Saved;

@@ -44,6 +44,7 @@ enum Loop {
     Reweighted,
     Interior(Complement),
     Splitting,
+    TwoLevel,
     Hub(LocalRule),
     /// The hub's loop, with inequalities at the workers and equalities on the point.
     Constrained,

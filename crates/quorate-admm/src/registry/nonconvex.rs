@@ -28,6 +28,19 @@ pub(super) static PRESETS: &[Preset] = &[
         ..NONCONVEX
     },
     Preset {
+        name: "two-level-admm",
+        summary: "ADMM with a slack on each coupled quantity, which an outer loop drives to zero",
+        problem: "sharing, nonlinear",
+        needs: "local solves",
+        rate: "stationary in the limit",
+        source: "Sun and Sun 2021",
+        example: "voltages",
+        max_rounds: 20_000,
+        tolerance: 1e-4,
+        on_point: Some(Loop::TwoLevel),
+        ..NONCONVEX
+    },
+    Preset {
         name: "flex-consensus",
         summary: "cadmm in which only some workers take part in each iteration",
         problem: "consensus, nonconvex",

@@ -1,6 +1,7 @@
 //! What a user's settings mean for the method that they name.
 
 use super::{Preset, Shape, parameters};
+use crate::problems::sharing::MOST_DENSE;
 use crate::settings::Settings;
 
 impl Settings {
@@ -55,6 +56,15 @@ impl Settings {
     /// Whether `auto` is free to choose among all methods.
     pub fn leaves_the_choice(&self) -> bool {
         self.method.is_none() && self.rho.is_none() && !self.asynchronous()
+    }
+
+    /// Whether nonlinear programs with so many coupled quantities get the interior-point method.
+    pub fn takes_newton_steps(&self, coupled: usize) -> bool {
+        self.method
+            .as_deref()
+            .map_or(self.rho.is_none() && coupled <= MOST_DENSE, |name| {
+                name == "interior"
+            })
     }
 
     /// Whether neighbours may exchange whole points, beside the sums.

@@ -13,18 +13,19 @@ use crate::methods::blocks::Plan;
 use crate::methods::blocks::places::{Networked, Parties, Place, Pooled, Remote};
 use crate::methods::consensus::{Asynchronous, Consensus};
 use crate::methods::graph::Decentralized;
-use crate::methods::interior::{InteriorPoint, PiecewiseBarrier};
+use crate::methods::interior::{InteriorPoint, NonlinearInterior, PiecewiseBarrier};
 use crate::methods::newton::{Newton, NewtonStep, Reweighted, relax};
 use crate::methods::reflected::Reflected;
 use crate::methods::splitting::Splitting;
 use crate::methods::staged::Staged;
 use crate::methods::tuner::{LocalRule, Tuner};
+use crate::methods::two_level::TwoLevel;
 use crate::problem::{Assessment, Coupled, Majorized, Problem, Regularized, Shared, Splittable};
 use crate::problems::Definition;
 use crate::problems::composite::CompositeProblem;
 use crate::problems::nonconvex::NonconvexProblem;
 use crate::problems::piecewise::PiecewiseProblem;
-use crate::problems::sharing::{SharingProblem, Termination};
+use crate::problems::sharing::{MOST_DENSE, SharingProblem, Termination};
 use crate::problems::smooth::SmoothProblem;
 use crate::settings::Settings;
 
@@ -110,6 +111,9 @@ fn splitting<P: Splittable>(
         Loop::Interior(_) | Loop::Splitting => {
             refuse("this method is for solve, schedule and grid. Choose another --method.")
         }
+        Loop::TwoLevel => refuse(
+            "two-level-admm is for `grid --model ac`, and for blocks with second derivatives. Use --method auto.",
+        ),
         Loop::Constrained => {
             refuse("admm-gnc is for `minimize`, with blocks that agree on x. Use --method auto.")
         }
@@ -260,6 +264,24 @@ impl<T: Termination> SharingProblem<T> {
         }
     }
 
+    /// The methods for nonlinear programs. Plain ADMM may cycle on them, but it claims nothing then.
+    fn nonlinear(&self, preset: &Preset, settings: &Settings) -> Paired<Self> {
+        match preset.on_point {
+            Some(Loop::TwoLevel) => Ok(Box::new(TwoLevel::new(settings.rho))),
+            Some(Loop::Interior(Complement::Dense)) if self.dimension() <= MOST_DENSE => {
+                Ok(Box::new(NonlinearInterior::default()))
+            }
+            Some(Loop::Interior(Complement::Dense)) => Err(Fault::new(format!(
+                "interior takes at most {MOST_DENSE} coupled quantities. Use --method two-level-admm."
+            ))),
+            _ if preset.solves_for_consensus() => splitting(preset, settings, false),
+            _ => Err(Fault::new(format!(
+                "{} does not take nonlinear programs. Use --method auto, or two-level-admm.",
+                preset.name
+            ))),
+        }
+    }
+
     fn interior(&self, complement: Complement) -> Paired<Self> {
         let costs = self.costs().filter(|_| self.dimension() > 0);
         let refusal = match (costs, complement) {
@@ -278,6 +300,13 @@ impl<T: Termination> Solvable for SharingProblem<T> {
     const DELIVERS: bool = true;
 
     fn automatic(&self, settings: &Settings) -> Automatic {
+        if self.units().is_some() {
+            return Automatic::Only(if settings.takes_newton_steps(self.dimension()) {
+                "interior"
+            } else {
+                "two-level-admm"
+            });
+        }
         Automatic::Preferred(if settings.rho.is_none() {
             self.cheapest()
         } else {
@@ -287,6 +316,7 @@ impl<T: Termination> Solvable for SharingProblem<T> {
 
     fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
         match preset.on_point {
+            _ if self.units().is_some() => self.nonlinear(preset, settings),
             Some(Loop::Interior(complement)) => self.interior(complement),
             _ if preset.parameters.contains(&"exact") => self.admm(settings),
             Some(Loop::Splitting) => {

@@ -23,6 +23,9 @@ impl<B: Subproblem> Party<B> {
             Task::SparseStep(message) => {
                 self.active().interior_step(message, Complement::Sparse)?
             }
+            Task::NonlinearMove(query) => query.reply(self.move_to(query)?),
+            Task::NonlinearDirect(query) => query.reply(self.direct(query)?),
+            Task::SlackStep(query) => query.reply(self.slack_step(query)?),
             Task::Recentre(query) => query.reply(self.active().recentre(query)?),
             Task::ProjectStep(query) => query.reply(self.active().project_step(query)?),
             Task::SplitStep(query) => query.reply(self.active().split_step(query)?),

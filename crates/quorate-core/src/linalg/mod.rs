@@ -3,6 +3,7 @@
 mod cholesky;
 mod conjugate;
 mod elimination;
+mod indefinite;
 pub(crate) mod separation;
 mod sparse;
 mod spectrum;
@@ -13,6 +14,8 @@ mod vector;
 pub use cholesky::{Cholesky, dependent_columns};
 pub(crate) use conjugate::ConjugateGradients;
 pub(crate) use elimination::Elimination;
+pub use indefinite::Entry;
+pub(crate) use indefinite::Indefinite;
 pub(crate) use sparse::SparseSystem;
 pub use spectrum::largest_eigenvalue;
 pub use symmetric::Symmetric;

@@ -7,6 +7,7 @@ mod capabilities;
 pub mod composite;
 pub mod demands;
 pub mod loads;
+pub mod nonlinear;
 pub mod program;
 
 use serde::{Deserialize, Serialize};
@@ -18,7 +19,7 @@ pub use capabilities::{
 };
 
 /// What a method adds to a block's cost at one port: price·q + (weight/2)·(q − centre)².
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct PortTerm {
     /// The cost of one more unit of the quantity.
     pub price: f64,
@@ -100,7 +101,15 @@ pub trait Subproblem: Saved {
         None
     }
 
-    /// If that method is under way, ends it at a `saved` point. Gives the ports' marginal costs there.
+    /// Its side of the interior-point method for nonlinear programs.
+    fn barrier(&mut self) -> Option<&mut nonlinear::Barrier> {
+        None
+    }
+
+    /// Puts the common `point` in place of its own copies in a `saved` one, if its evidence is about that.
+    fn adopt(&self, _point: &[f64], _saved: &mut [f64]) {}
+
+    /// If the condensing method is under way, ends it at a `saved` point. Gives the ports' marginal costs there.
     fn leave_interior(&mut self, _saved: &[f64]) -> Option<Vec<f64>> {
         None
     }

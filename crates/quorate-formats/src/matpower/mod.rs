@@ -1,5 +1,7 @@
-//! MATPOWER case files, format version 2: the tables that a DC power flow needs.
+//! MATPOWER case files, format version 2: the tables that an optimal power flow needs.
 
+mod ac;
+mod area;
 mod arithmetic;
 mod cost;
 mod row;
@@ -13,6 +15,8 @@ use std::path::Path;
 use foldhash::HashMap;
 
 use crate::{FileError, text};
+pub use ac::{AcBus, AcCase, AcGenerator, read_ac};
+pub use area::OneArea;
 use cost::cost;
 use row::Row;
 use script::Fields;
@@ -34,6 +38,22 @@ pub struct Case {
     pub dc_lines: Vec<DcLine>,
     /// The file's other fields that hold numbers.
     pub unused: Vec<String>,
+}
+
+impl Case {
+    /// The ends of each branch and DC line in service.
+    pub fn live_ends(&self) -> impl Iterator<Item = (usize, usize)> {
+        let branches = self
+            .branches
+            .iter()
+            .map(|line| (line.in_service, line.ends));
+        let lines = branches.chain(
+            self.dc_lines
+                .iter()
+                .map(|line| (line.in_service, line.ends)),
+        );
+        lines.filter_map(|(in_service, ends)| in_service.then_some(ends))
+    }
 }
 
 /// A node of the network.
@@ -132,6 +152,18 @@ enum CaseError {
     Invalid(&'static str),
     #[error("{0} are not supported.\nReplace them, or take them out of service.")]
     Unsupported(&'static str),
+    #[error(
+        "this file holds one area of an AC network.\nGive --model ac, and the other areas' files."
+    )]
+    OneArea,
+    #[error(
+        "this area was written in a later format.\nUpgrade Quorate, or export the areas again."
+    )]
+    LaterFormat,
+    #[error(
+        "mpc.{0} and mpc.{0}_rows differ in length.\nTo drop a row, take it out of service. To add one, export the areas again."
+    )]
+    Renumbered(&'static str),
 }
 
 /// Reads a case.
@@ -144,7 +176,14 @@ fn is_range(least: f64, most: f64) -> bool {
 }
 
 fn parse(text: &str) -> Result<Case, Flaw> {
-    let Fields { tables, unused } = script::run(text)?;
+    let fields = script::run(text)?;
+    match fields.tables.get("one_area").and_then(|rows| rows.first()) {
+        Some(row) => row.fail(CaseError::OneArea),
+        None => interpret(text, &fields),
+    }
+}
+
+fn interpret(text: &str, Fields { tables, unused }: &Fields) -> Result<Case, Flaw> {
     let missing = |name| Flaw::new(text.lines().count().max(1), "", CaseError::Missing(name));
     let table = |name: &'static str| {
         let rows = tables.get(name).ok_or_else(|| missing(name))?;
@@ -312,6 +351,6 @@ fn parse(text: &str) -> Result<Case, Flaw> {
         generators,
         branches,
         dc_lines,
-        unused: unused.into_iter().collect(),
+        unused: unused.iter().cloned().collect(),
     })
 }

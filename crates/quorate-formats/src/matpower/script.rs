@@ -9,7 +9,7 @@ use super::row::Row;
 use super::statements::{Piece, statements};
 use super::{CaseError, Flaw};
 
-const TABLES: [&str; 7] = [
+const TABLES: [&str; 12] = [
     "baseMVA",
     "bus",
     "gen",
@@ -17,6 +17,11 @@ const TABLES: [&str; 7] = [
     "gencost",
     "dcline",
     "dclinecost",
+    "one_area",
+    "bus_rows",
+    "gen_rows",
+    "branch_rows",
+    "dcline_rows",
 ];
 /// With these, a case adds its own variables, constraints and costs.
 const EXTENSIONS: [&str; 11] = [

@@ -6,7 +6,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use crate::verbs::coupled::examples::{batteries, depots, factories, regions};
+use crate::verbs::coupled::examples::{batteries, depots, factories, regions, voltages};
 use crate::verbs::minimize::examples as blocks;
 
 /// A job that `quorate example` can write out and run.
@@ -92,6 +92,12 @@ pub static EXAMPLES: &[Example] = &[
         summary: "The cheapest dispatch of a power network with three areas",
         command: "grid regions.m",
         files: regions,
+    },
+    Example {
+        name: "voltages",
+        summary: "That network by the AC equations, with losses, voltages and reactive power",
+        command: "grid network.m --model ac",
+        files: voltages,
     },
     Example {
         name: "screening",

@@ -62,7 +62,7 @@ impl<A: Aggregate> Flagged<A> {
         }
     }
 
-    fn blank(sums: A) -> Self {
+    pub(super) fn blank(sums: A) -> Self {
         Self { sums, broken: 0.0 }
     }
 
@@ -130,6 +130,14 @@ impl StepLimits {
             limits,
             reach.primal < ceiling::LARGEST && reach.dual < ceiling::LARGEST,
         )
+    }
+
+    /// A bound on the greatest of the workers' limits.
+    pub fn reach(&self) -> Reach {
+        Reach {
+            primal: ceiling::decode(&self.primal),
+            dual: ceiling::decode(&self.dual),
+        }
     }
 
     /// The primal and dual steps that go this `fraction` of the way to the boundary, up to 1.

@@ -10,6 +10,7 @@ pub mod derivatives;
 pub mod fit;
 pub mod interior;
 pub mod node;
+pub mod nonlinear;
 pub mod piecewise;
 pub mod sharing;
 pub mod study;
@@ -140,6 +141,7 @@ tasks!(
     DescribeBlock, AlignBlock, Enrol, MoveBlock, Blend, AuditBlock, WeighRows, ForgetCost,
     FitDescribe, FitMeasure, FitPrepare, FitFold, FitScore, FitInfer, FitLikelihood, FitReview,
     DeclareShare, CoupleProgram, SizeUp, Equilibrate, Apportion, AuditShare, BoundShare, SplitStep, ProjectStep, Recentre, Reframe, Deliver,
+    NonlinearMove, NonlinearDirect, SlackStep,
     MeasureBreaches, BoundBelow, MeasureGram, Census, CountUpTo, ListEventTimes, AgreeEventTimes, SumRisks, ShareRisks, Calibrate, Tabulate;
     Save: node::Checkpoint,
     Restore: node::Checkpoint,

@@ -11,7 +11,7 @@ use quorate_core::linalg::{Cholesky, Symmetric, axpy};
 const MEMORY: usize = 20;
 
 #[derive(serde::Serialize, serde::Deserialize)]
-pub(super) struct Anderson {
+pub(crate) struct Anderson {
     memory: usize,
     /// Oldest first.
     history: VecDeque<Record>,
@@ -37,7 +37,7 @@ impl Record {
 }
 
 impl Anderson {
-    pub(super) fn new(dimension: usize) -> Self {
+    pub(crate) fn new(dimension: usize) -> Self {
         Self {
             // Each worker keeps two vectors per record.
             memory: (4_000_000 / dimension.max(1)).clamp(3, MEMORY),
@@ -48,7 +48,7 @@ impl Anderson {
     }
 
     /// What workers need to follow: the weights, and how many records to keep afterwards.
-    pub(super) fn instructions(&mut self, metric_changes: bool) -> (Vec<f64>, u32) {
+    pub(crate) fn instructions(&mut self, metric_changes: bool) -> (Vec<f64>, u32) {
         let keep = if metric_changes || self.restart {
             0
         } else {
@@ -61,7 +61,7 @@ impl Anderson {
 
     /// Records an iteration, and gives the Σtᵢ to go on from. The `ridge` keeps nearly parallel
     /// residuals from giving huge weights.
-    pub(super) fn extrapolate(
+    pub(crate) fn extrapolate(
         &mut self,
         message: &[f64],
         products: &[f64],

@@ -8,7 +8,7 @@
 //!
 //! With Mᵢ = βI this is the textbook's z = prox(h, mβ, mean(xᵢ + λᵢ/β)).
 
-mod anderson;
+pub(crate) mod anderson;
 mod asynchronous;
 mod equalities;
 mod projection;

@@ -4,7 +4,7 @@
 use quorate_net::query::sharing::Workload;
 
 /// A dense matrix on more coupled quantities than this would be a message of over 64 MB.
-pub(crate) const MOST_DENSE: usize = 4000;
+pub const MOST_DENSE: usize = 4000;
 
 /// A column of a dense complement takes this many passes, for its solve and its refinement.
 const PER_COLUMN: f64 = 6.0;

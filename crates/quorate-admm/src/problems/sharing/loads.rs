@@ -109,6 +109,7 @@ impl Termination for Loads {
             is_convex: true,
             is_curved: self.tariffs[0].quadratic > 0.0,
             costs: None,
+            units: None,
             can_restart: false,
             has_optimum: false,
             has_cheapest: true,

@@ -251,6 +251,18 @@ impl<T: Termination> Shared for SharingProblem<T> {
         self.outline.agreed
     }
 
+    fn units(&self) -> Option<&[f64]> {
+        self.outline.units.as_deref()
+    }
+
+    fn masses(&self) -> &[f64] {
+        &self.outline.masses
+    }
+
+    fn lean(&self) -> Option<f64> {
+        self.state.latest.as_ref()?.lean
+    }
+
     fn cost_unit(&self) -> f64 {
         self.outline.penalty
     }

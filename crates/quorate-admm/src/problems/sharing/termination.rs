@@ -58,7 +58,9 @@ pub struct Outline {
     pub is_curved: bool,
     /// What methods would cost, if all take interior-point steps.
     pub costs: Option<Costs>,
-    /// Whether all can start them again.
+    /// A typical change in each quantity, if all are nonlinear programs.
+    pub units: Option<Vec<f64>>,
+    /// Whether all can start their interior-point steps again.
     pub can_restart: bool,
     /// Whether it is known to have an optimum.
     pub has_optimum: bool,
@@ -84,6 +86,9 @@ pub struct Finding {
     pub is_proved: bool,
     /// The worst breach of any constraint, or gap between copies. An upper bound until delivery.
     pub violation: f64,
+    /// For nonlinear programs: whether all constraints hold to the tolerance.
+    #[serde(default)]
+    pub is_feasible: bool,
     /// The worst breach of a shared row.
     pub shared_violation: f64,
     /// Per coupled quantity: the mean of its copies, or its left side.

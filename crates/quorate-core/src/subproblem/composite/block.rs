@@ -2,6 +2,7 @@
 
 use super::{Map, Smooth};
 use crate::prox::Proximal;
+use crate::subproblem::nonlinear::Nonlinear;
 
 /// One party's variables x and their cost f(x) + h(x). Either part may be absent.
 ///
@@ -12,6 +13,7 @@ pub struct Block {
     pub(super) dimension: usize,
     pub(super) smooth: Option<Box<dyn Smooth>>,
     pub(super) proximal: Option<Box<dyn Proximal>>,
+    pub(super) nonlinear: Option<Box<dyn Nonlinear>>,
     pub(super) coupling: Option<(Map, Vec<f64>)>,
     pub(super) inequalities: Vec<Box<dyn Smooth>>,
     pub(super) on_answer: Option<Listener>,
@@ -32,6 +34,7 @@ impl Block {
             dimension,
             smooth: None,
             proximal: None,
+            nonlinear: None,
             coupling: None,
             inequalities: Vec::new(),
             on_answer: None,
@@ -55,6 +58,13 @@ impl Block {
     /// Sets h.
     pub fn proximal(mut self, h: impl Proximal + 'static) -> Self {
         self.proximal = Some(Box::new(h));
+        self
+    }
+
+    /// Gives it a cost and constraints with second derivatives, in place of f, h and inequalities.
+    /// Then all blocks must have them, and run as workers. A map must be linear.
+    pub fn nonlinear(mut self, program: impl Nonlinear + 'static) -> Self {
+        self.nonlinear = Some(Box::new(program));
         self
     }
 

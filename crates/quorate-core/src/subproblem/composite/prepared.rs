@@ -49,7 +49,11 @@ pub struct Prepared {
 impl Prepared {
     /// The error completes the sentence "The block ...".
     pub fn new(block: Block) -> Result<Self, String> {
+        if block.is_nonlinear() {
+            return Err("is nonlinear, which only workers solve. Run it as a worker.".into());
+        }
         let Block {
+            nonlinear: _,
             start,
             dimension,
             smooth,

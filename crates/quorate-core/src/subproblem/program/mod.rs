@@ -23,6 +23,7 @@ mod units;
 mod warm;
 mod whole;
 
+pub use crate::linalg::Entry;
 pub use block::ProgramBlock;
 pub use candidate::{RAY_TOLERANCE, is_ray, share};
 pub use joined::JoinedSystem;
@@ -82,9 +83,6 @@ impl Interval {
         Self::new(end(self.lower), end(self.upper))
     }
 }
-
-/// One entry of a sparse matrix: row, column and value. Repeated entries add up.
-pub type Entry = (usize, usize, f64);
 
 /// Minimize constant + cost·x + xᵀQx/2, with Ax in `rows` and x in `columns`.
 #[derive(Clone, Debug, Default)]

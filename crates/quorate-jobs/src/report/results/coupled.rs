@@ -56,7 +56,7 @@ impl Keys for ScheduleResult {
 }
 
 /// Generators and branches come in the case's order. A bus is named by its number.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct GridResult {
     pub ties: usize,
     #[serde(deserialize_with = "or_nan")]
@@ -75,6 +75,27 @@ pub struct GridResult {
     pub branch_buses: Vec<[u64; 2]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub at_fault: Option<Vec<String>>,
+    /// This and the rest are of the AC model.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub voltages: Option<Named<Voltage>>,
+    #[serde(default, deserialize_with = "or_nan")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reactive_generation: Option<Vec<f64>>,
+    #[serde(default, deserialize_with = "or_nan")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loading: Option<Vec<f64>>,
+    #[serde(default, deserialize_with = "or_nan")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub dc_reactive: Vec<[f64; 2]>,
+}
+
+/// Per unit, and in degrees.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Voltage {
+    #[serde(deserialize_with = "or_nan")]
+    pub magnitude: f64,
+    #[serde(deserialize_with = "or_nan")]
+    pub angle: f64,
 }
 
 impl Keys for GridResult {

@@ -12,7 +12,7 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
-pub use coupled::{GridResult, MinimizeResult, ScheduleResult, SolveResult};
+pub use coupled::{GridResult, MinimizeResult, ScheduleResult, SolveResult, Voltage};
 pub use describe::{Curve, DescribeResult, Figures, Step, Summary};
 pub use fit::{
     Calibration, Comparison, CrossValidation, Distribution, ErrorKind, FitResult, Inference,

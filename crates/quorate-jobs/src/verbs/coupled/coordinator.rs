@@ -42,21 +42,11 @@ pub(crate) async fn solve(
     published: usize,
     is_warm: bool,
 ) -> Result<Solved, Halt> {
-    let first_words = |kind| {
-        declared
-            .facts
-            .of_kind(kind)
-            .filter_map(|words| words.first().cloned())
-    };
-    let mut warnings: Vec<String> = first_words("warning").collect();
+    let mut warnings: Vec<String> = first_words(declared, "warning").collect();
     let (start, cold) = warm::start(&declared.facts, is_warm);
     warnings.extend(cold);
     let senses = senses(declared)?;
-    let [agreed, shared] = ["agree", "share"].map(|kind| {
-        let mut names: Vec<String> = first_words(kind).collect();
-        names.sort_by(|a, b| natural_order(a, b));
-        names
-    });
+    let [agreed, shared] = ["agree", "share"].map(|kind| sorted_names(declared, kind));
     let maximizers: Vec<_> = declared
         .facts
         .of_kind("sense")
@@ -212,6 +202,23 @@ pub(crate) async fn solve(
         shared,
         warnings,
     })
+}
+
+pub(super) fn first_words<'a>(
+    declared: &'a ProgramDeclaration,
+    kind: &'a str,
+) -> impl Iterator<Item = String> {
+    declared
+        .facts
+        .of_kind(kind)
+        .filter_map(|words| words.first().cloned())
+}
+
+/// The coupled quantities of one kind, in the order of a point.
+pub(super) fn sorted_names(declared: &ProgramDeclaration, kind: &str) -> Vec<String> {
+    let mut names = Vec::from_iter(first_words(declared, kind));
+    names.sort_by(|a, b| natural_order(a, b));
+    names
 }
 
 /// Each shared row's sense, which all files must have alike.

@@ -103,9 +103,22 @@ pub(crate) fn depots() -> Vec<(String, String)> {
     files
 }
 
+pub(crate) fn regions() -> Vec<(String, String)> {
+    vec![("regions.m".into(), network(false))]
+}
+
+pub(crate) fn voltages() -> Vec<(String, String)> {
+    vec![("network.m".into(), network(true))]
+}
+
 /// Three regions, each a ring of four buses, with weak lines between them. The first has the
 /// cheap power.
-pub(crate) fn regions() -> Vec<(String, String)> {
+fn network(has_reactive_power: bool) -> String {
+    let (share, most, charging) = if has_reactive_power {
+        (3, 150, 0.02)
+    } else {
+        (0, 0, 0.0)
+    };
     let mut rng = ChaCha8Rng::seed_from_u64(5);
     let [mut buses, mut generators, mut costs, mut branches] = [const { String::new() }; 4];
     for bus in 1..=12 {
@@ -113,10 +126,11 @@ pub(crate) fn regions() -> Vec<(String, String)> {
         let (kind, load) = (if bus == 1 { 3 } else { 1 }, rng.random_range(40..120));
         let _ = writeln!(
             buses,
-            "  {bus} {kind} {load} 0 0 0 {region} 1 0 230 1 1.1 0.9;"
+            "  {bus} {kind} {load} {} 0 0 {region} 1 0 230 1 1.1 0.9;",
+            load * share / 10
         );
         if place % 2 == 0 {
-            let _ = writeln!(generators, "  {bus} 0 0 0 0 1 100 1 300 0;");
+            let _ = writeln!(generators, "  {bus} 0 0 {most} {} 1 100 1 300 0;", -most);
             let _ = writeln!(
                 costs,
                 "  2 0 0 3 0.02 {} 0;",
@@ -127,7 +141,7 @@ pub(crate) fn regions() -> Vec<(String, String)> {
             let reactance = f64::from(rng.random_range(4..12)) / 100.0;
             let _ = writeln!(
                 branches,
-                "  {bus} {to} 0.005 {reactance} 0 {rating} 0 0 0 0 1 -30 30;"
+                "  {bus} {to} 0.005 {reactance} {charging} {rating} 0 0 0 0 1 -30 30;"
             );
         };
         line(bus - place + (place + 1) % 4, 200);
@@ -135,10 +149,9 @@ pub(crate) fn regions() -> Vec<(String, String)> {
             line((bus + 2) % 12 + 1, 80);
         }
     }
-    let text = format!(
+    format!(
         "function mpc = regions\nmpc.version = '2';\nmpc.baseMVA = 100;\n\
          mpc.bus = [\n{buses}];\nmpc.gen = [\n{generators}];\n\
          mpc.gencost = [\n{costs}];\nmpc.branch = [\n{branches}];\n"
-    );
-    vec![("regions.m".into(), text)]
+    )
 }

@@ -3,6 +3,7 @@
 pub(crate) mod coordinator;
 pub(crate) mod examples;
 pub(crate) mod explain;
+pub(crate) mod nonlinear;
 pub(crate) mod site;
 mod tables;
 

@@ -128,7 +128,13 @@ pub(super) fn result(solved: &mut Solved, sizes: Sizes) -> GridResult {
             .map(|branch| [branch[1] as u64, branch[2] as u64])
             .collect(),
         at_fault,
+        ..GridResult::default()
     }
+}
+
+/// What messages call the branch at this place, from 0.
+pub(super) fn line_name(place: usize, [from, to]: [u64; 2]) -> String {
+    format!("line {} (bus {from} to {to})", place + 1)
 }
 
 fn blame_lines(solved: &Solved) -> (String, Vec<String>) {

@@ -1,5 +1,6 @@
-//! `grid`: DC optimal power flow, one worker per area.
+//! `grid`: optimal power flow, one worker per area.
 
+mod ac;
 mod answer;
 mod area;
 mod network;
@@ -16,7 +17,8 @@ use clap::Args;
 use maud::Markup;
 use quorate_admm::Settings;
 use quorate_admm::worker::Site;
-use quorate_formats::{matpower, model};
+use quorate_formats::matpower::{self, AcCase};
+use quorate_formats::model;
 use quorate_net::collective::Collective;
 use quorate_net::wire::DeclareShare;
 use quorate_net::{Fault, Halt};
@@ -38,11 +40,11 @@ pub struct Grid {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     areas: Option<u32>,
 
-    /// How flows follow from angles
+    /// How flows follow from voltages
     #[arg(long, value_name = "NAME", default_value = "pglib")]
     model: Physics,
 
-    /// Also write one QPS file per area here, for `solve --agree 'tie_*'`
+    /// Also write one file per area here: a QPS file for `solve --agree 'tie_*'`, or with --model ac a case for `grid`
     #[arg(long, value_name = "DIR")]
     #[serde(skip)]
     export: Option<PathBuf>,
@@ -54,7 +56,7 @@ pub struct Grid {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Plan {
-    /// Per bus in service: the label of its area.
+    /// Per bus in service, or per file if each holds one area: the label of its area.
     numbers: Vec<i64>,
     labels: Vec<i64>,
     links: Vec<(usize, usize)>,
@@ -63,25 +65,36 @@ struct Plan {
 impl Grid {
     /// Finds the areas and exports them, if the case is at hand.
     pub(crate) fn load(&mut self, files: &[PathBuf]) -> Result<(), Fault> {
-        let file = match files {
-            [] => return Ok(()),
-            [file] => file,
+        let whole = match (files, self.model) {
+            ([], _) => return Ok(()),
+            (_, Physics::Ac) => {
+                let mut cases = files
+                    .iter()
+                    .map(|file| ac::read(file))
+                    .collect::<Result<Vec<_>, _>>()?;
+                if files.len() > 1 || cases[0].one_area.is_some() {
+                    self.check_uncut()?;
+                    self.plan = Some(ac::plan(files, &cases)?);
+                    return Ok(());
+                }
+                cases.pop()
+            }
+            ([_], _) => None,
             _ => {
                 return Err(Fault::new(format!(
-                    "grid reads one case, but {} files were given.",
+                    "grid reads one case, but {} files were given. Areas' own files need --model ac.",
                     files.len()
                 )));
             }
         };
-        let network = self.network(file)?;
+        let network = self.network(&files[0], whole.as_ref())?;
         if let Some(folder) = &self.export {
-            let failed = |error| {
+            export(&network, whole.as_ref(), folder, &files[0]).map_err(|error| {
                 Fault::new(format!(
                     "cannot write to {}: {error}. Check --export.",
                     folder.display()
                 ))
-            };
-            export(&network, folder).map_err(failed)?;
+            })?;
         }
         let numbers = network
             .areas
@@ -97,8 +110,22 @@ impl Grid {
         Ok(())
     }
 
-    fn network(&self, file: &Path) -> Result<Network, Fault> {
-        let case = matpower::read(file).map_err(file_fault)?;
+    /// Refuses the options that only a whole case can honour.
+    fn check_uncut(&self) -> Result<(), Fault> {
+        let option = self.areas.map(|_| "--areas").or(self.launcher_option());
+        option.map_or(Ok(()), |option| {
+            Err(Fault::new(format!(
+                "{option} needs the whole case, but each file holds one area. Leave it out."
+            )))
+        })
+    }
+
+    /// From the AC case, if that has been read.
+    fn network(&self, file: &Path, whole: Option<&AcCase>) -> Result<Network, Fault> {
+        let case = whole.map_or_else(
+            || matpower::read(file).map_err(file_fault),
+            |whole| Ok(whole.case.clone()),
+        )?;
         let known = self.plan.as_ref().map(|plan| plan.numbers.clone());
         let name = file.file_name().unwrap_or_default().display();
         Network::new(
@@ -115,12 +142,32 @@ fn area_name(label: i64) -> String {
     format!("area{label}")
 }
 
-fn export(network: &Network, folder: &Path) -> io::Result<()> {
+/// The case's own file is never written over.
+fn export(network: &Network, whole: Option<&AcCase>, folder: &Path, case: &Path) -> io::Result<()> {
     fs::create_dir_all(folder)?;
+    let path = |label: i64| {
+        folder
+            .join(area_name(label))
+            .with_extension(if whole.is_some() { "m" } else { "qps" })
+    };
+    let case = case.canonicalize()?;
+    if network
+        .labels
+        .iter()
+        .any(|&label| path(label).canonicalize().is_ok_and(|path| path == case))
+    {
+        return Err(io::Error::other("an area's file would replace the case"));
+    }
     for (index, &label) in network.labels.iter().enumerate() {
-        let name = area_name(label);
-        let mut file = BufWriter::new(File::create(folder.join(format!("{name}.qps")))?);
-        model::write_qps(&Area::new(network, index).model, &name, &mut file)?;
+        let mut file = BufWriter::new(File::create(path(label))?);
+        match whole {
+            Some(whole) => file.write_all(ac::area_file(whole, network, index).as_bytes())?,
+            None => model::write_qps(
+                &Area::new(network, index).model,
+                &area_name(label),
+                &mut file,
+            )?,
+        }
         file.flush()?;
     }
     Ok(())
@@ -133,17 +180,24 @@ impl Verb for Grid {
     }
 
     fn sources(&self, files: &[PathBuf]) -> Result<Vec<Source>, Fault> {
-        let (Some(plan), [file]) = (&self.plan, files) else {
-            return Err(Fault::new("grid needs one MATPOWER case."));
+        let source = |label: i64, file: &PathBuf| Source {
+            name: area_name(label),
+            ..Source::whole(file)
         };
-        Ok(plan
-            .labels
-            .iter()
-            .map(|&label| Source {
-                name: area_name(label),
-                ..Source::whole(file)
-            })
-            .collect())
+        match (&self.plan, files) {
+            (Some(plan), [file]) => Ok(plan
+                .labels
+                .iter()
+                .map(|&label| source(label, file))
+                .collect()),
+            (Some(plan), _) => Ok(plan
+                .numbers
+                .iter()
+                .zip(files)
+                .map(|(&label, file)| source(label, file))
+                .collect()),
+            (None, _) => Err(Fault::new("grid needs one MATPOWER case.")),
+        }
     }
 
     fn ties(&self) -> Option<&[(usize, usize)]> {
@@ -151,7 +205,13 @@ impl Verb for Grid {
     }
 
     fn tables(&self) -> Vec<&'static str> {
-        vec!["generation.csv", "flows.csv", "prices.csv", "dc_flows.csv"]
+        vec![
+            "generation.csv",
+            "flows.csv",
+            "prices.csv",
+            "dc_flows.csv",
+            "voltages.csv",
+        ]
     }
 
     fn private_tables(&self) -> &'static [&'static str] {
@@ -159,7 +219,20 @@ impl Verb for Grid {
     }
 
     fn open(&self, source: &Source) -> Result<Box<dyn Site>, Fault> {
-        Ok(Box::new(site::open(self.network(&source.path)?, source)?))
+        if self.model != Physics::Ac {
+            return Ok(Box::new(site::open(
+                self.network(&source.path, None)?,
+                source,
+            )?));
+        }
+        let mut case = ac::read(&source.path)?;
+        let unused = case.case.unused.clone();
+        if case.one_area.is_none() {
+            let network = self.network(&source.path, Some(&case))?;
+            let text = ac::area_file(&case, &network, network.area_of(&source.name)?);
+            case = AcCase::from_text(&text, &source.path).map_err(file_fault)?;
+        }
+        Ok(Box::new(ac::open(source, case, &unused)?))
     }
 
     async fn coordinate(
@@ -169,6 +242,9 @@ impl Verb for Grid {
         tolerance: Option<f64>,
         earlier: Option<&Named>,
     ) -> Result<Answer, Halt> {
+        if self.model == Physics::Ac {
+            return ac::coordinate(net, settings, tolerance, earlier.is_some()).await;
+        }
         let declared = net.sum(DeclareShare { proofs: true }).await?;
         let sizes = Sizes::agree(&declared, net.workers())?;
         let tolerance = tolerance.unwrap_or(TOLERANCE);
@@ -198,13 +274,15 @@ impl Verb for Grid {
         let VerbResult::Grid(result) = result else {
             return Markup::default();
         };
-        picture::draw(result)
+        maud::html! { (picture::draw(result)) (ac::draw(result)) }
     }
 
     fn sheets(&self, result: &VerbResult) -> Vec<Sheet> {
         let VerbResult::Grid(result) = result else {
             return Vec::new();
         };
-        answer::sheets(result)
+        let mut sheets = answer::sheets(result);
+        ac::extend_sheets(result, &mut sheets);
+        sheets
     }
 }

@@ -4,22 +4,26 @@ use std::collections::BTreeMap;
 
 use quorate_core::partition::{partition, pieces};
 use quorate_formats::matpower::{Branch, Case};
+use quorate_net::Fault;
 use serde::{Deserialize, Serialize};
 
+use super::area_name;
 use crate::report::listed;
 
 /// An island's sums of loads and ranges may differ by rounding. This is one watt.
 const BALANCE_SLACK_MW: f64 = 1e-6;
 
-/// How a branch's flow follows from the angles at its ends.
+/// How a branch's flow follows from the voltages at its ends.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Physics {
-    /// Susceptance x/(r² + x²); taps and phase shifts are ignored
+    /// DC, with susceptance x/(r² + x²); taps and phase shifts are ignored
     #[default]
     Pglib,
-    /// Susceptance 1/(x·tap), with phase shifts
+    /// DC, with susceptance 1/(x·tap), with phase shifts
     Matpower,
+    /// The AC equations, with voltages, losses and reactive power
+    Ac,
 }
 
 pub struct Network {
@@ -103,7 +107,7 @@ impl Network {
     pub fn physics(&self, branch: &Branch) -> (f64, f64) {
         let (r, x, base) = (branch.resistance, branch.reactance, self.case.base_mva);
         match self.physics {
-            Physics::Pglib => (base * x / (r * r + x * x), 0.0),
+            Physics::Pglib | Physics::Ac => (base * x / (r * r + x * x), 0.0),
             Physics::Matpower => (base / (x * branch.tap), branch.shift.to_radians()),
         }
     }
@@ -139,34 +143,34 @@ impl Network {
         let transformers = (self.physics == Physics::Pglib && shifts + taps > 0).then(|| {
             format!("this model ignores the case's taps ({taps}) and phase shifts ({shifts}). To use them, give --model matpower.")
         });
-        let fields = (!self.case.unused.is_empty()).then(|| {
-            format!(
-                "these fields of the case are not used: {}.",
-                listed(&self.case.unused)
-            )
-        });
-        transformers.into_iter().chain(fields).collect()
+        transformers
+            .into_iter()
+            .chain(unused_fields(&self.case.unused))
+            .collect()
     }
 
-    /// The pairs of areas that a line in service joins. Islands still have to agree on when to
-    /// stop, so each is also linked to the first area.
+    /// The pairs of areas that talk to each other.
     pub fn links(&self) -> Vec<(usize, usize)> {
-        let lines = self.case.branches.iter().filter(|branch| branch.in_service);
-        let ends = lines.map(|line| line.ends).chain(self.dc_ends());
-        let ends = ends.filter_map(|(from, to)| self.areas[from].zip(self.areas[to]));
-        let mut links: Vec<_> = ends
-            .filter(|(a, b)| a != b)
-            .map(|(a, b)| (a.min(b), a.max(b)))
-            .collect();
-        let piece = pieces(self.labels.len(), &links);
-        links.extend(
-            (1..piece.len())
-                .filter(|&a| !piece[..a].contains(&piece[a]))
-                .map(|a| (0, a)),
-        );
-        links.sort_unstable();
-        links.dedup();
-        links
+        let ends = self
+            .case
+            .live_ends()
+            .filter_map(|(from, to)| self.areas[from].zip(self.areas[to]));
+        join_pieces(self.labels.len(), ends.collect())
+    }
+
+    /// The area of the worker with this name.
+    pub fn area_of(&self, worker: &str) -> Result<usize, Fault> {
+        let names = Vec::from_iter(self.labels.iter().map(|&label| area_name(label)));
+        let unknown = || {
+            Fault::new(format!(
+                "a worker of grid is named after its area. Give --name one of {}.",
+                listed(&names)
+            ))
+        };
+        names
+            .iter()
+            .position(|name| name == worker || names.len() == 1)
+            .ok_or_else(unknown)
     }
 
     /// A sentence for each island whose generators cannot match its load, whatever its lines.
@@ -207,4 +211,28 @@ impl Network {
             .map(sentence)
             .collect()
     }
+}
+
+pub fn unused_fields(fields: &[String]) -> Option<String> {
+    (!fields.is_empty())
+        .then(|| format!("these fields of the case are not used: {}.", listed(fields)))
+}
+
+/// The pairs of areas that the lines with these `ends` join. Islands still have to agree on when to stop,
+/// so each is also linked to the first area.
+pub fn join_pieces(areas: usize, ends: Vec<(usize, usize)>) -> Vec<(usize, usize)> {
+    let mut links = Vec::from_iter(
+        ends.into_iter()
+            .filter(|(a, b)| a != b)
+            .map(|(a, b)| (a.min(b), a.max(b))),
+    );
+    let piece = pieces(areas, &links);
+    links.extend(
+        (1..piece.len())
+            .filter(|&a| !piece[..a].contains(&piece[a]))
+            .map(|a| (0, a)),
+    );
+    links.sort_unstable();
+    links.dedup();
+    links
 }

@@ -5,30 +5,15 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use quorate_core::subproblem::program::ProgramBlock;
 use quorate_net::Fault;
 
-use super::answer::Sizes;
+use super::answer::{Sizes, line_name};
 use super::area::{Area, LIMIT_PREFIX};
-use super::area_name;
 use super::network::Network;
 use crate::dataset::Source;
-use crate::report::listed;
 use crate::verbs::coupled::fact;
 use crate::verbs::coupled::site::{Part, ProgramSite};
 
 pub(super) fn open(network: Network, source: &Source) -> Result<ProgramSite, Fault> {
-    let names: Vec<String> = network
-        .labels
-        .iter()
-        .map(|&label| area_name(label))
-        .collect();
-    let index = names
-        .iter()
-        .position(|name| *name == source.name || names.len() == 1)
-        .ok_or_else(|| {
-            Fault::new(format!(
-                "a worker of grid is named after its area. Give --name one of {}.",
-                listed(&names)
-            ))
-        })?;
+    let index = network.area_of(&source.name)?;
     let mut area = Area::new(&network, index);
     let case = &network.case;
     let sizes = Sizes {
@@ -38,7 +23,7 @@ pub(super) fn open(network: Network, source: &Source) -> Result<ProgramSite, Fau
         dc_lines: case.dc_lines.len(),
     };
 
-    let mut facts = vec![sizes.state(names.len(), fingerprint(&network))];
+    let mut facts = vec![sizes.state(network.labels.len(), fingerprint(&network))];
     facts.extend(
         [network.unbalanced_islands(), network.omissions()]
             .concat()
@@ -48,9 +33,9 @@ pub(super) fn open(network: Network, source: &Source) -> Result<ProgramSite, Fau
     let describe_line = |name: &str| {
         let number: usize = name.strip_prefix(LIMIT_PREFIX)?.parse().ok()?;
         let (from, to) = case.branches[number - 1].ends;
-        Some(format!(
-            "line {number} (bus {} to {})",
-            case.buses[from].id, case.buses[to].id
+        Some(line_name(
+            number - 1,
+            [from, to].map(|bus| case.buses[bus].id),
         ))
     };
     let row_names = area

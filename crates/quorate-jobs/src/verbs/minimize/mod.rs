@@ -2,6 +2,7 @@
 
 pub(crate) mod examples;
 mod file;
+mod nonlinear;
 mod site;
 mod values;
 
@@ -77,6 +78,12 @@ impl Verb for Minimize {
         earlier: Option<&Named>,
     ) -> Result<Answer, Halt> {
         let described = net.sum(DescribeBlock {}).await?;
+        if nonlinear::is_wanted(&described.0, net.workers())? {
+            return match self.equalities.right.is_empty() {
+                true => nonlinear::coordinate(net, settings, tolerance, earlier.is_some()).await,
+                false => Err(Fault::new("--equalities does not go with nonlinear blocks. Make them constraints of one block.").into()),
+            };
+        }
         let (start, cold) = warm::start(&described.0, earlier.is_some());
         let equalities = self.equalities.clone();
         let solved = minimize(net, settings, tolerance, equalities, &described, start).await?;
@@ -121,17 +128,11 @@ impl Verb for Minimize {
             _ => None,
         };
         let mut warnings = Vec::from_iter(cold.into_iter().chain(note.map(String::from)));
-        let lonely = listed(
-            solved
-                .alignment
-                .iter()
-                .flat_map(|alignment| alignment.lonely()),
-        );
-        if !lonely.is_empty() && net.workers() > 1 {
-            warnings.push(format!(
-                "these names are in one block only, so check their spelling: {lonely}."
-            ));
-        }
+        let lonely = solved
+            .alignment
+            .iter()
+            .flat_map(|alignment| alignment.lonely());
+        warnings.extend(lonely_names(lonely, net.workers()));
         warnings.extend(other_labels(&described.0));
         if !solved.outdated.is_empty() {
             warnings.push(format!(
@@ -222,6 +223,13 @@ fn sheet(file: &'static str, header: [&'static str; 2], values: &Values) -> Shee
         header: Sheet::header(header),
         rows,
     }
+}
+
+/// A warning about names that only one of several blocks has.
+fn lonely_names(names: impl Iterator<Item = impl AsRef<str>>, workers: usize) -> Option<String> {
+    let lonely = listed(names);
+    (!lonely.is_empty() && workers > 1)
+        .then(|| format!("these names are in one block only, so check their spelling: {lonely}."))
 }
 
 /// A warning if two blocks that agree by position call their variables differently.

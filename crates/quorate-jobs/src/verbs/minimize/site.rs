@@ -4,7 +4,7 @@ use quorate_admm::worker::{CompositeSite, NamedSite, Site};
 use quorate_core::subproblem::composite::Block;
 use quorate_net::Fault;
 
-use super::file;
+use super::{file, nonlinear};
 use crate::dataset::{Held, Source};
 use crate::report::as_text;
 use crate::verbs::coupled::{PrivateTable, fact};
@@ -30,6 +30,9 @@ fn block(source: &Source) -> Result<Block, Fault> {
 
 pub(super) fn open(source: &Source) -> Result<Box<dyn Site>, Fault> {
     let mut block = block(source)?;
+    if block.is_nonlinear() {
+        return Ok(Box::new(nonlinear::open(source, block)?));
+    }
     let naming = block
         .take_naming()
         .map_err(|what| Fault::new(format!("its block {what}")))?;

@@ -31,7 +31,7 @@ pub struct Party<B> {
     pub(crate) name: String,
     row_names: Vec<String>,
     pub(crate) ports: Vec<PortPlan>,
-    agreed: usize,
+    pub(crate) agreed: usize,
     /// Per coordinate: this worker's part of the masses.
     pub(crate) shares: Vec<f64>,
     pub(crate) state: State,
@@ -59,6 +59,21 @@ pub(crate) struct State {
     /// Parallel splitting's recent states.
     #[serde(default)]
     pub(crate) window: Window,
+    /// The two-level method's states.
+    #[serde(default)]
+    pub(crate) slacks: Slacks,
+}
+
+/// Each state has, per port, the quantity, its slack and the slack's multiplier.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Slacks {
+    pub(crate) latest: Vec<[f64; 3]>,
+    /// The penalty that goes with it.
+    pub(crate) penalty: f64,
+    /// The state when the inner loop began.
+    pub(crate) opening: Vec<[f64; 3]>,
+    /// The states at the ends of recent inner loops, each with its weighted change. Oldest first.
+    pub(crate) history: Vec<(Vec<[f64; 3]>, Vec<f64>)>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -109,6 +124,7 @@ impl<B: Subproblem> Party<B> {
             history: History::new(ports.len()),
             is_warm: false,
             window: Window::default(),
+            slacks: Slacks::default(),
         };
         Self {
             subproblem,
@@ -128,6 +144,11 @@ impl<B: Subproblem> Party<B> {
             Some((_, ref mut side)) => side,
             None => self,
         }
+    }
+
+    /// Its subproblem.
+    pub fn subproblem(&self) -> &B {
+        &self.subproblem
     }
 
     /// The side problem that was last turned to, unless the coordinator has turned back.

@@ -77,8 +77,9 @@ impl<B: Subproblem> Party<B> {
             keep: query.keep,
             mark: query.mark,
         };
-        self.subproblem
-            .copy_point(self.state.history.saved.slot(filing));
+        let saved = self.state.history.saved.slot(filing);
+        self.subproblem.copy_point(saved);
+        self.subproblem.adopt(&point, saved);
         self.state
             .history
             .judged_prices
