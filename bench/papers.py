@@ -16,9 +16,8 @@ from threadpoolctl import threadpool_limits
 
 
 def main() -> None:
-    subprocess.run(
-        ["cargo", "build", "--release", "--quiet", "--example", "experiments"], cwd=ROOT, check=True
-    )
+    build = "cargo build --release --quiet --package quorate-bench --example experiments"
+    subprocess.run(build.split(), cwd=ROOT, check=True)
     FOLDER.mkdir(parents=True, exist_ok=True)
     figure, (top, bottom) = plt.subplots(2, 4, figsize=(16, 7), layout="constrained")
     experiments = {

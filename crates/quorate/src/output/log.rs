@@ -1,19 +1,17 @@
 //! Messages on standard error.
 
 use std::fmt;
+use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 use tracing::field::Field;
-use tracing::{Event, Level, Subscriber};
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::fmt::format::Writer;
-use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
-use tracing_subscriber::layer::{Context, Layer};
-use tracing_subscriber::prelude::*;
-use tracing_subscriber::registry::LookupSpan;
+use tracing::level_filters::LevelFilter;
+use tracing::span::{Attributes, Id, Record};
+use tracing::subscriber::set_global_default;
+use tracing::{Event, Level, Metadata, Subscriber};
 
 /// Logging starts before the options are read.
 static JSON: AtomicBool = AtomicBool::new(false);
@@ -36,14 +34,7 @@ pub(crate) fn timestamp() -> String {
 
 /// Shows Quorate's messages up to `level`, one plain line each.
 pub(crate) fn init(level: Level) {
-    let lines = tracing_subscriber::fmt::layer()
-        .event_format(Plain)
-        .with_writer(std::io::stderr);
-    let filter = Targets::new().with_target("quorate", level);
-    tracing_subscriber::registry()
-        .with(lines.log_internal_errors(false))
-        .with(filter)
-        .init();
+    send_to(level, show);
 }
 
 /// Messages that wait for the embedding program, and whether each is a warning.
@@ -51,9 +42,10 @@ static COLLECTED: Mutex<Vec<(bool, String)>> = Mutex::new(Vec::new());
 
 /// From now on, keeps Quorate's messages for [`take`] in place of showing them.
 pub fn collect() {
-    let filter = Targets::new().with_target("quorate", Level::INFO);
-    // It fails only if messages go somewhere already.
-    let _ = (tracing_subscriber::registry().with(Collector).with(filter)).try_init();
+    send_to(Level::INFO, |level, message| {
+        let mut collected = COLLECTED.lock().unwrap_or_else(PoisonError::into_inner);
+        collected.push((level <= Level::WARN, message));
+    });
 }
 
 /// The messages since the last call, and whether each is a warning.
@@ -61,48 +53,58 @@ pub fn take() -> Vec<(bool, String)> {
     std::mem::take(&mut COLLECTED.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
-struct Collector;
-
-impl<S: Subscriber> Layer<S> for Collector {
-    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let is_warning = *event.metadata().level() <= Level::WARN;
-        let mut collected = COLLECTED.lock().unwrap_or_else(PoisonError::into_inner);
-        collected.push((is_warning, message_of(event)));
-    }
-}
-
-fn message_of(event: &Event<'_>) -> String {
-    let mut message = String::new();
-    event.record(&mut |_: &Field, value: &dyn fmt::Debug| message = format!("{value:?}"));
-    message
-}
-
-struct Plain;
-
-impl<S, N> FormatEvent<S, N> for Plain
-where
-    S: Subscriber + for<'a> LookupSpan<'a>,
-    N: for<'a> FormatFields<'a> + 'static,
-{
-    fn format_event(
-        &self,
-        _: &FmtContext<'_, S, N>,
-        mut writer: Writer<'_>,
-        event: &Event<'_>,
-    ) -> fmt::Result {
-        let prefix = match *event.metadata().level() {
+fn show(level: Level, message: String) {
+    let line = if uses_json() {
+        let level = level.as_str().to_lowercase();
+        serde_json::json!({ "time": timestamp(), "level": level, "message": message }).to_string()
+    } else {
+        let prefix = match level {
             Level::ERROR => "error: ",
             Level::WARN => "warning: ",
             _ => "",
         };
-        let message = message_of(event);
-        if uses_json() {
-            let level = event.metadata().level().as_str().to_lowercase();
-            let line =
-                serde_json::json!({ "time": timestamp(), "level": level, "message": message });
-            return writeln!(writer, "{line}");
-        }
         let lines: Vec<String> = message.lines().map(super::inert).collect();
-        writeln!(writer, "{prefix}{}", lines.join("\n  "))
+        format!("{prefix}{}", lines.join("\n  "))
+    };
+    // One write keeps the lines of several processes apart. A closed stream stops no run.
+    let _ = std::io::stderr().write_all((line + "\n").as_bytes());
+}
+
+fn send_to(level: Level, sink: fn(Level, String)) {
+    // It fails only if messages go somewhere already.
+    let _ = set_global_default(Messages { level, sink });
+}
+
+/// Hands Quorate's own events up to a level to a function. It takes no spans.
+struct Messages {
+    level: Level,
+    sink: fn(Level, String),
+}
+
+impl Subscriber for Messages {
+    fn enabled(&self, about: &Metadata<'_>) -> bool {
+        about.is_event() && *about.level() <= self.level && about.target().starts_with("quorate")
     }
+
+    fn max_level_hint(&self) -> Option<LevelFilter> {
+        Some(self.level.into())
+    }
+
+    fn event(&self, event: &Event<'_>) {
+        let mut message = String::new();
+        event.record(&mut |_: &Field, value: &dyn fmt::Debug| message = format!("{value:?}"));
+        (self.sink)(*event.metadata().level(), message);
+    }
+
+    fn new_span(&self, _: &Attributes<'_>) -> Id {
+        Id::from_u64(1)
+    }
+
+    fn record(&self, _: &Id, _: &Record<'_>) {}
+
+    fn record_follows_from(&self, _: &Id, _: &Id) {}
+
+    fn enter(&self, _: &Id) {}
+
+    fn exit(&self, _: &Id) {}
 }

@@ -6,14 +6,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use futures::future::Either;
+use hyper::body::Incoming;
 use hyper::server::conn::http2;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use quorate_net::Fault;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::AbortHandle;
-use tonic::service::Routes;
+use tonic::server::NamedService;
+use tonic_health::pb::health_server::{Health, HealthServer};
+use tower::ServiceExt;
 
 use super::service::LinkService;
 use crate::grpc::client::dial::tls_error;
@@ -62,7 +65,6 @@ impl Endpoint {
 
 async fn accept(listener: TcpListener, shared: Arc<Shared>) {
     let (_, health) = tonic_health::server::health_reporter();
-    let health = Routes::new(health);
     let mut pending: VecDeque<(Arc<AtomicBool>, AbortHandle)> = VecDeque::new();
     loop {
         let accepted = listener.accept().await;
@@ -102,7 +104,12 @@ async fn overdue(admitted: Arc<AtomicBool>) {
 }
 
 /// A caller without TLS gets as far as the service, which tells it why not. Health checks need that too.
-async fn serve(socket: TcpStream, from: SocketAddr, mut service: LinkService, health: Routes) {
+async fn serve(
+    socket: TcpStream,
+    from: SocketAddr,
+    mut service: LinkService,
+    health: HealthServer<impl Health>,
+) {
     let mut first = [0];
     if tune(&socket).is_err() || socket.peek(&mut first).await.is_err() {
         return;
@@ -131,9 +138,19 @@ async fn serve(socket: TcpStream, from: SocketAddr, mut service: LinkService, he
 async fn speak_http2(
     stream: impl AsyncRead + AsyncWrite + Unpin,
     service: LinkService,
-    health: Routes,
+    health: HealthServer<impl Health>,
 ) {
-    let routes = TowerToHyperService::new(health.add_service(LinkServer::new(service)));
+    let link = LinkServer::new(service);
+    // Each service answers a method that it lacks with `Unimplemented`.
+    let routes = hyper::service::service_fn(move |request: hyper::Request<Incoming>| match request
+        .uri()
+        .path()
+        .split('/')
+        .nth(1)
+    {
+        Some(LinkServer::<LinkService>::NAME) => Either::Left(link.clone().oneshot(request)),
+        _ => Either::Right(health.clone().oneshot(request)),
+    });
     let mut server = http2::Builder::new(TokioExecutor::new());
     server
         .timer(TokioTimer::new())

@@ -1,6 +1,8 @@
 //! State that a checkpoint holds. It is stored as MessagePack with every field under its name, so
 //! a later release can add fields with defaults, and pass over those that it has dropped.
 
+mod reader;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -31,7 +33,7 @@ pub fn encode(value: &impl Serialize) -> Vec<u8> {
 
 /// The value that [`encode`] wrote.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
-    rmp_serde::from_slice(bytes).ok()
+    T::deserialize(&mut reader::Reader(bytes)).ok()
 }
 
 /// The state of a part, within that of the whole.
