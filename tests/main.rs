@@ -11,6 +11,7 @@ mod compose;
 mod data_across_sites;
 mod docs;
 mod graphs;
+mod help;
 mod job_lists;
 mod launcher;
 mod limits;

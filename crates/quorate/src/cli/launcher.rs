@@ -9,7 +9,9 @@ use tracing::Level;
 use super::job_file::{self, Reader};
 use super::results::Results;
 use super::verbs::verbs_with_files;
-use super::{Stop, certs, example, exit, local, methods, named, plan, predict, status};
+use super::{
+    Stop, certs, completions, example, exit, local, methods, parse, plan, predict, status,
+};
 use crate::cluster::launcher::{WORKER_MODE, serve_as_worker};
 use crate::node::Host;
 use crate::output::log;
@@ -38,11 +40,12 @@ fn command() -> Command {
         .subcommand(methods::command())
         .subcommand(certs::command())
         .subcommand(status::command())
+        .subcommand(completions::command())
 }
 
 /// Runs a verb for the files that it writes, and prints no result.
 pub(super) fn run_quietly(arguments: Vec<OsString>) -> Result<(), Stop> {
-    let plan = plan::read(&command().try_get_matches_from(named("quorate", arguments))?)?;
+    let plan = plan::read(&parse(command(), arguments)?)?;
     if let Results::Lone(ended) = local::run(plan.into(), Vec::new(), &Host::default())? {
         ended.keep()?;
     }
@@ -50,13 +53,14 @@ pub(super) fn run_quietly(arguments: Vec<OsString>) -> Result<(), Stop> {
 }
 
 pub(super) fn run(arguments: Vec<OsString>) -> Result<ExitCode, Stop> {
-    let matches = command().try_get_matches_from(named("quorate", arguments))?;
+    let matches = parse(command(), arguments)?;
     let plan = match matches.subcommand() {
         Some(("example", matches)) => return example::run(matches),
         Some(("predict", matches)) => return predict::run(matches),
         Some(("methods", matches)) => return methods::run(matches),
         Some(("certs", matches)) => return certs::run(matches),
         Some(("status", matches)) => return status::run(matches),
+        Some(("completions", matches)) => return completions::run(matches, command()),
         Some(("run", matches)) => job_file::plan_of_run(matches, Reader::Launcher)?,
         _ => plan::read(&matches)?.into(),
     };

@@ -17,7 +17,7 @@ use super::plan::{self, Jobs, Plan, prepare, warmed};
 use super::results::{Ended, ListResults, Results};
 use super::settings::Settings;
 use super::verbs::verbs_without_files;
-use super::{Stop, exit, named, usage_fault};
+use super::{Stop, exit, parse, usage_fault};
 use crate::cluster::Cluster;
 use crate::cluster::master::{Master, MasterSetup};
 use crate::node::{Host, JobName, OnProgress};
@@ -102,9 +102,12 @@ pub(super) fn main_with(arguments: Vec<OsString>) -> ExitCode {
     exit(results.and_then(Results::print))
 }
 
+pub(super) fn command() -> Command {
+    MasterOptions::augment_args(verbs_without_files())
+}
+
 fn read(arguments: Vec<OsString>) -> Result<(MasterOptions, Plan), Stop> {
-    let matches = MasterOptions::augment_args(verbs_without_files())
-        .try_get_matches_from(named("quorate-master", arguments))?;
+    let matches = parse(command(), arguments)?;
     let plan = match matches.subcommand() {
         Some(("run", run)) => job_file::plan_of_run(run, Reader::Node)?,
         _ => plan::read(&matches)?.into(),

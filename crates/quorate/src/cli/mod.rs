@@ -1,8 +1,10 @@
 //! The three programs' command lines.
 
 mod certs;
+mod completions;
 pub mod embed;
 mod example;
+mod help;
 mod job_file;
 mod kept_cluster;
 pub mod launcher;
@@ -23,8 +25,8 @@ pub mod worker;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::Command;
 use clap::error::ContextKind;
+use clap::{ArgMatches, Command};
 use quorate_net::{Fault, FaultKind};
 
 use results::Verdict;
@@ -37,6 +39,13 @@ fn arguments() -> Vec<OsString> {
 /// What clap parses: the program's name, and then its arguments.
 fn named(program: &str, arguments: Vec<OsString>) -> impl Iterator<Item = OsString> {
     [OsString::from(program)].into_iter().chain(arguments)
+}
+
+/// Parses a program's own command line.
+fn parse(program: Command, arguments: Vec<OsString>) -> Result<ArgMatches, Stop> {
+    let program = help::as_asked(program, &arguments);
+    let name = program.get_name().to_owned();
+    Ok(program.try_get_matches_from(named(&name, arguments))?)
 }
 
 /// Why a program ends without a result.

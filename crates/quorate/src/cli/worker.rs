@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::builder::NonEmptyStringValueParser;
-use clap::{ArgGroup, Parser};
+use clap::{ArgGroup, Command, CommandFactory, FromArgMatches, Parser};
 use quorate_core::subproblem::composite::Block;
 use quorate_jobs::{Consent, Held, Job, Report, Source, positive};
 use quorate_net::Fault;
@@ -18,7 +18,7 @@ use super::job_file::{self, Reader};
 use super::network::NetworkOptions;
 use super::plan::{Jobs, prepare};
 use super::results::{Ended, ListResults, Results};
-use super::{Stop, exit, named, rank, usage_fault};
+use super::{Stop, exit, parse, rank, usage_fault};
 use crate::grpc::{Proxy, Security};
 use crate::node::{Host, JobName, use_threads};
 use crate::output::{Output, OutputOptions, log};
@@ -127,6 +127,10 @@ struct WorkerOptions {
     network: NetworkOptions,
 }
 
+pub(super) fn command() -> Command {
+    WorkerOptions::command()
+}
+
 /// Runs the program.
 pub fn main() -> ExitCode {
     main_with(super::arguments())
@@ -168,7 +172,7 @@ pub(super) fn run(
     host: &Host,
 ) -> Result<Results, Stop> {
     let mut options =
-        WorkerOptions::try_parse_from(named("quorate-worker", rank::put_in(arguments)?))?;
+        WorkerOptions::from_arg_matches(&parse(command(), rank::put_in(arguments)?)?)?;
 
     let (peer_jobs, network) = options.job.as_deref().map(peer_jobs).transpose()?.unzip();
     let network = options.network.or(network.unwrap_or_default());
