@@ -1,10 +1,20 @@
 //! Softmax cross-entropy: log Σₖ e^ηₖ − η_y. x holds one vector per class, class after class.
 
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+
 use super::gram::gram;
 use super::lanes::{self, BLOCK};
 use super::{Evidence, Model, Weighted};
 use crate::linalg::{Symmetric, dot, largest_eigenvalue};
 use crate::{Curved, Function, Smooth};
+
+/// From so many classes, and up to so many features, a Gram matrix for each pair of classes is
+/// mostly overhead.
+const MANY_CLASSES: usize = 4;
+const FEW_FEATURES: usize = 64;
+/// The rows of one product hold about so many numbers.
+const PANEL: usize = 1 << 20;
 
 /// A site's rows under the multinomial loss.
 pub struct Multinomial {
@@ -14,6 +24,10 @@ pub struct Multinomial {
     chances: Vec<f64>,
     chances_at: Vec<f64>,
 }
+
+/// A weight from a row, its probabilities and two classes. It is the same if the two change places.
+trait Size: Fn(usize, &[f64], usize, usize) -> f64 + Sync {}
+impl<F: Fn(usize, &[f64], usize, usize) -> f64 + Sync> Size for F {}
 
 /// Replaces η by the probabilities, and gives the loss of class `y`.
 pub fn softmax(eta: &mut [f64], y: usize) -> f64 {
@@ -80,11 +94,80 @@ impl Multinomial {
 
     /// The matrix on `columns` whose block for two classes is XᵀWX, where W is `size` of a row
     /// and those classes. `size` may have either sign.
-    fn blocks(
-        &self,
-        columns: &[usize],
-        size: impl Fn(usize, &[f64], usize, usize) -> f64,
-    ) -> Symmetric {
+    fn blocks(&self, columns: &[usize], size: impl Size) -> Symmetric {
+        let width = self.data.design().width();
+        let [classes, features] = [usize::div_euclid, usize::rem_euclid].map(|part| {
+            let mut parts: Vec<usize> = columns.iter().map(|&k| part(k, width)).collect();
+            parts.sort_unstable();
+            parts.dedup();
+            parts
+        });
+        let is_full = classes.len() * features.len() <= 2 * columns.len();
+        if !(is_full && classes.len() >= MANY_CLASSES && features.len() <= FEW_FEATURES) {
+            return self.blocks_in_turn(columns, size);
+        }
+        let sums = self.all_blocks(&classes, &features, size);
+        let place = |all: &[usize], k: usize| all.partition_point(|&other| other < k);
+        let places = columns
+            .iter()
+            .map(|k| [place(&classes, k / width), place(&features, k % width)]);
+        let places = Vec::from_iter(places);
+        Symmetric::from_fn(columns.len(), |i, j| {
+            let [block, entry] = [0, 1].map(|part| {
+                let (a, b) = (places[i][part], places[j][part]);
+                Symmetric::packed_length(a.max(b)) + a.min(b)
+            });
+            sums[block * Symmetric::packed_length(features.len()) + entry]
+        })
+    }
+
+    /// A packed block for each pair of `classes`, in packed order. They are one matrix product: of each
+    /// row's sizes for all pairs of classes, and its products for all pairs of `features`.
+    fn all_blocks(&self, classes: &[usize], features: &[usize], size: impl Size) -> Vec<f64> {
+        let design = self.data.design();
+        let [blocks, entries] = [classes, features].map(|all| Symmetric::packed_length(all.len()));
+        let height = (PANEL / (blocks + entries)).clamp(8, BLOCK);
+        let mut chances = Vec::from_iter(self.chances.chunks(self.classes));
+        lanes::sum(
+            design,
+            &mut chances,
+            blocks * entries,
+            |lane, chances, sums| {
+                let (mut sizes, mut products, mut x) = (Vec::new(), Vec::new(), Vec::new());
+                for (first, chances) in lane.step_by(height).zip(chances.chunks(height)) {
+                    sizes.clear();
+                    products.clear();
+                    for (row, &p) in (first..).zip(chances) {
+                        for (index, &a) in classes.iter().enumerate() {
+                            sizes.extend(classes[..=index].iter().map(|&b| size(row, p, a, b)));
+                        }
+                        x.clear();
+                        x.resize(features.len(), 0.0);
+                        for (k, value) in design.row(row) {
+                            features
+                                .binary_search(&k)
+                                .into_iter()
+                                .for_each(|place| x[place] = value);
+                        }
+                        for (index, left) in x.iter().enumerate() {
+                            products.extend(x[..=index].iter().map(|right| left * right));
+                        }
+                    }
+                    matmul(
+                        MatMut::from_column_major_slice_mut(sums, entries, blocks),
+                        Accum::Add,
+                        MatRef::from_column_major_slice(&products, entries, chances.len()),
+                        MatRef::from_row_major_slice(&sizes, chances.len(), blocks),
+                        1.0,
+                        Par::Seq,
+                    );
+                }
+            },
+        )
+    }
+
+    /// [`Self::blocks`], by a Gram matrix for each pair of classes and each sign.
+    fn blocks_in_turn(&self, columns: &[usize], size: impl Size) -> Symmetric {
         let (design, width) = (self.data.design(), self.data.design().width());
         let mut lower = vec![0.0; columns.len() * columns.len()];
         let slots = Vec::from_iter(0..columns.len());
@@ -121,7 +204,11 @@ impl Multinomial {
 
 /// ∂²loss/∂η_a∂η_b.
 fn curvature(p: &[f64], a: usize, b: usize) -> f64 {
-    p[a] * if a == b { others(p, a) } else { -p[b] }
+    match a == b {
+        true if p[a] > 0.5 => p[a] * others(p, a),
+        true => p[a] * (1.0 - p[a]),
+        false => -p[a] * p[b],
+    }
 }
 
 /// ∂loss/∂ηₖ.

@@ -134,3 +134,26 @@ fn a_summary_agrees_with_the_rows_and_yields_to_them_near_an_exact_fit() {
         assert_close(&got, &want, 1e-13 * value.sqrt());
     }
 }
+
+/// Few classes take a Gram matrix for each pair, and many take one product for all.
+#[test]
+fn a_multinomial_hessian_agrees_with_its_products_for_few_classes_and_many() {
+    for (classes, rows, dense, width) in [(3, 300, 2, 6), (9, 700, 3, 8), (40, 300, 4, 4)] {
+        let mut function = Multinomial::new(model(rows, dense, width).0.data, classes);
+        let (size, x) = (classes * width, point(classes * width));
+        let unit = |k: usize| Vec::from_iter((0..size).map(|i| f64::from(i == k)));
+        let whole = Vec::from_iter((0..size).map(|k| function.hessian_product(&x, &unit(k))));
+        // All columns; without the first class; with holes; and one feature of each class.
+        let choices: [&dyn Fn(&usize) -> bool; 4] = [
+            &|_| true,
+            &|k| *k >= width,
+            &|k| k % 7 != 0 && k % width != 1,
+            &|k| k % width == k / width % width,
+        ];
+        for is_chosen in choices {
+            let columns = Vec::from_iter((0..size).filter(is_chosen));
+            let want = Symmetric::from_fn(columns.len(), |i, j| whole[columns[i]][columns[j]]);
+            assert_close(&function.hessian(&x, &columns).pack(), &want.pack(), 1e-14);
+        }
+    }
+}
