@@ -58,7 +58,9 @@ pub fn stochastic(input: &[u8]) {
 }
 
 pub fn matpower(input: &[u8]) {
-    let _ = matpower::read(&files::<1>(input)[0]);
+    let [case] = &files(input);
+    let _ = matpower::read(case);
+    let _ = matpower::read_ac(case);
 }
 
 pub fn schedule(input: &[u8]) {
