@@ -118,6 +118,48 @@ def test_an_exception_in_a_later_call_ends_the_run():
         quorate.minimize([Block(failing, size=2), Block(on_circle([3, 0], (4, 4)), start=[1, 1])])
 
 
+def valley(stiffness):
+    bend = 2 * stiffness * np.array([[1, -1], [-1, 1]])
+    return Nonlinear(lambda x: x @ bend @ x / 2, lambda x: bend @ x, lambda x, y: bend)
+
+
+def slope_on_disc(centre):
+    return Nonlinear(
+        lambda x: np.sum(x - centre),
+        lambda x: [1, 1],
+        lambda x, y: 2 * y[0] * np.eye(2),
+        constraints=lambda x: [(x - centre) @ (x - centre) - 2],
+        jacobian=lambda x: [2 * (x - centre)],
+        ranges=[(None, 0)],
+    )
+
+
+NOTHING = Nonlinear(lambda x: 0, lambda x: [0, 0], lambda x, y: np.zeros((2, 2)))
+TOO_STIFF = distance([3, 3], hessian=lambda x, y: 1e7 * np.eye(2))
+
+
+@pytest.mark.filterwarnings("ignore::quorate.ConvergenceWarning")
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("functions", "start", "least", "is_easy"),
+    [
+        ([valley(1e7), distance([5, 5])], 1, 0, True),
+        ([slope_on_disc(1e3), NOTHING], 1e3 + 2, -2, True),
+        ([slope_on_disc(1e6), NOTHING], 1e6 + 2, -2, False),
+        ([on_circle([3, 3], (None, 2)), distance([5, 5])], 1e6, 20, False),
+        ([TOO_STIFF, distance([5, 5])], 1, 2, False),
+    ],
+)
+def test_no_stiffness_offset_or_far_start_excuses_a_point(method, functions, start, least, is_easy):
+    blocks = [Block(f, start=[start] * 2) for f in functions]
+    result = quorate.minimize(blocks, method=method, max_rounds=120 if is_easy else 40)
+    if is_easy or result.status == "stationary":
+        assert result.status == "stationary" and result.violation < 1e-3
+        assert result.objective == pytest.approx(least, rel=2e-4, abs=1e-12)
+    else:
+        assert result.status == "max_rounds"
+
+
 class Plain:
     size = 2
 

@@ -10,7 +10,7 @@ use super::{Finding, Outline};
 /// In the estimate, sizes and objectives count as at least this fraction of what is typical for them.
 const NEAR_ZERO: f64 = 1e-3;
 /// In a proof, an objective counts as at least this share of its own terms, which may cancel.
-pub(super) const CANCELLATION: f64 = 1e-6;
+const CANCELLATION: f64 = 1e-6;
 /// With a greater error in the quantities, the penalty is not too high for them.
 const NEARLY_MET: f64 = 1e-4;
 /// This share of the Lagrangian's terms may be rounding in the gap.

@@ -11,7 +11,6 @@ use quorate_net::query::sharing::Residuals;
 use quorate_net::wire::{AuditShare, ProgramProof};
 use quorate_net::{Fault, Halt};
 
-use super::coupling::CANCELLATION;
 use super::{Coupling, Finding, Outline, Termination, Witness};
 use crate::problem::Status;
 
@@ -77,33 +76,28 @@ impl Termination for NonlinearPrograms {
             ..Finding::default()
         };
         for (k, (quantity, port)) in self.coupling.quantities.iter().zip(&sums.ports).enumerate() {
-            let Some(range) = quantity.range else {
-                // A variable that some worker fixes has a multiplier of any size.
-                dual = dual.max(if port.weights[0] > 0.5 {
-                    0.0
-                } else {
-                    share(port.total, port.terms)
-                });
-                continue;
-            };
-            let breach = range.breach(port.total + range.upper, port.terms, 0.0);
-            (primal, gap) = (
-                primal.max(breach),
-                gap + (port.total * query.point[k]).abs(),
-            );
-            finding.shared_violation = finding.shared_violation.max(port.total.abs());
-            finding.culprits.extend((breach > tolerance).then_some(k));
+            let [fixings, rounding] = port.weights;
+            let (missed, at) = ((port.total.abs() - rounding).max(0.0), query.point[k].abs());
+            if quantity.range.is_some() {
+                let breach = share(missed, port.terms);
+                (primal, gap) = (primal.max(breach), gap + missed * at);
+                finding.shared_violation = finding.shared_violation.max(port.total.abs());
+                finding.culprits.extend((breach > tolerance).then_some(k));
+            } else if fixings < 0.5 {
+                // A variable that some worker fixes would have a multiplier of any size.
+                dual = dual.max(share(port.total, port.terms));
+                gap += missed * (at + quantity.unit.min(1.0));
+            }
         }
-        // A constant in the cost must not excuse a gap, nor may terms that cancel make it unreachable.
-        let scale = sums
-            .value
-            .abs()
-            .clamp(CANCELLATION * sums.turnover.abs(), sums.turnover.abs());
+        // A constant in the cost must not excuse a gap.
+        let scale = sums.value.abs().min(sums.value_terms + sums.turnover);
+        // Near a minimum of 0 the gap is large until it is rounding, so the residuals rank those points.
+        let gap = share(gap.max(0.0), scale.abs()).min(1.0 + primal.max(dual));
         // Where the cost is flat, multipliers of 0 make any feasible point stationary.
         let optimality = if sums.value_terms == 0.0 {
             0.0
         } else {
-            dual.max(share(gap, scale)).min(1.0)
+            dual.min(1.0).max(gap)
         };
         finding.error = primal.max(optimality);
         finding.lean = Some(primal / dual.max(f64::MIN_POSITIVE));

@@ -136,17 +136,23 @@ impl NonlinearBlock {
         let (mut search, first) =
             Search::new(Vec::new(), 0, self.0.model.cost_unit, Vec::new(), warm);
         let (mut next, mut best) = (Next::Move(first), (f64::INFINITY, Iterate::default()));
+        let mut barrier = f64::INFINITY;
         for _ in 0..most_orders {
             next = match next {
                 Next::Move(order) => search.on_system(Some(self.0.move_to(&order))),
                 Next::Direct(order) => search.on_direction(self.0.direct(&order)),
                 Next::Stalled => break,
             };
-            if search.error() < best.0 {
+            let is_accepted = matches!(next, Next::Direct(_));
+            if search.error() < best.0 || (is_accepted && search.error() <= ACCURACY[0]) {
                 best = (search.error(), self.0.state.trial.clone());
             }
-            if best.0 <= ACCURACY[0] {
-                break;
+            if is_accepted && best.0 <= ACCURACY[0] {
+                // A cost near 0 needs a smaller gap, so go on while μ falls.
+                match search.barrier_above(ACCURACY[0]) {
+                    Some(lower) if lower < barrier => barrier = lower,
+                    _ => break,
+                }
             }
         }
         if best.0 < f64::INFINITY {

@@ -7,7 +7,7 @@ use crate::subproblem::program::Interval;
 
 /// A cold start lies this share inside its bounds.
 pub(super) const PUSH: f64 = 0.1;
-/// With one bound only, each unit of slack costs this many μ, so that the barrier has a minimum.
+/// With one bound only, slack of its size costs this many μ, so that the barrier has a minimum.
 const DAMPING: f64 = 1e-5;
 /// A slack times its multiplier stays within this factor of μ.
 const SPREAD: f64 = 1e10;
@@ -78,7 +78,7 @@ impl Unknown {
                 damping: if ends[1 - index].is_finite() {
                     0.0
                 } else {
-                    DAMPING
+                    DAMPING / ends[index].abs().max(1.0)
                 },
             }
         };

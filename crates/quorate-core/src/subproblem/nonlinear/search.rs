@@ -12,7 +12,10 @@ const FIRST: Weights = Weights {
     barrier: 10.0,
     penalty: 100.0,
 };
-const LEAST_BARRIER: f64 = 1e-18;
+/// A minimum of 0 needs a gap that is the square of rounding.
+const LEAST_BARRIER: f64 = 1e-26;
+/// From this μ on, rounding may keep a barrier problem from being solved.
+const LATE_BARRIER: f64 = 1e-14;
 /// Residuals below this may be rounding, and do not keep μ from falling.
 const ROUNDING: f64 = 1e-9;
 /// A barrier problem is solved once its error is this many μ.
@@ -23,7 +26,7 @@ pub(super) const LAST_PENALTY: f64 = 1e6;
 const TO_BOUNDARY: f64 = 0.99;
 /// The search gives up after this many restorations with no barrier problem solved between them,
 const RESTORATIONS: u32 = 4;
-/// or after this many iterations on one barrier problem. The second number is for the last.
+/// or after this many iterations on one barrier problem. The second number is for a late one.
 const PATIENCE: [u32; 2] = [400, 80];
 /// Breaches of this many times the first residual show that the cost falls faster than the penalty rises.
 const RUNAWAY: f64 = 1e3;
@@ -138,6 +141,12 @@ impl Search {
     /// The scaled error in the KKT conditions at the last accepted point, whatever its breaches.
     pub fn error(&self) -> f64 {
         self.error
+    }
+
+    /// μ, unless it is as low as it goes, or is under this share of the cost.
+    pub(super) fn barrier_above(&self, share: f64) -> Option<f64> {
+        let least = LEAST_BARRIER.max(share * self.merit.cost.abs());
+        Some(self.weights.barrier).filter(|&barrier| barrier > least)
     }
 
     /// Whether it has come to the greatest penalty, so that its last point has the least breaches nearby.
@@ -293,7 +302,7 @@ impl Search {
             }
             self.weights.barrier = (barrier / 5.0).min(barrier.powf(1.3));
         }
-        (self.iterations > PATIENCE[usize::from(self.weights.barrier <= LEAST_BARRIER)])
+        (self.iterations > PATIENCE[usize::from(self.weights.barrier <= LATE_BARRIER)])
             .then_some(Next::Stalled)
     }
 

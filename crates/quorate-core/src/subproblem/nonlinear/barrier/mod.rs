@@ -10,7 +10,7 @@ mod newton;
 
 use serde::{Deserialize, Serialize};
 
-use super::iterate::{Iterate, PUSH, Unknown, inside};
+use super::iterate::{Iterate, PUSH, Side, Unknown, inside};
 use super::model::{Evaluation, Model};
 use super::{Direct, Direction, Merit, Motion, Move, NewtonSystem, PortKind, SHORTER, Weights};
 use crate::linalg::Indefinite;
@@ -19,6 +19,8 @@ use crate::subproblem::program::Interval;
 use newton::Linearization;
 
 const POSITIVE: Interval = Interval::new(0.0, f64::INFINITY);
+/// A slope of so many typical costs is taken to press its variable against a bound.
+const STEEP: f64 = 1e3;
 
 /// A program, with its iterate and the factors of its Newton system.
 pub struct Barrier {
@@ -245,6 +247,14 @@ impl Barrier {
                 Unknown::centred(barrier / (penalty - multiplier), POSITIVE, barrier);
             first.unknowns[below] =
                 Unknown::centred(barrier / (penalty + multiplier), POSITIVE, barrier);
+        }
+        // A cost far above the others would hold every step short, until a bound's multiplier met it.
+        let here = (!is_warm).then(|| self.evaluate(&first, true)).flatten();
+        for (j, slope) in here.into_iter().flat_map(|here| here.gradient).enumerate() {
+            let pressed = |side: &Side| side.sign * slope > STEEP;
+            if let Some(side) = first.unknowns[j].sides(self.bounds[j]).find(pressed) {
+                first.unknowns[j].multipliers[side.index] += slope.abs();
+            }
         }
         (self.state.accepted, self.state.trial) = (first.clone(), first);
     }

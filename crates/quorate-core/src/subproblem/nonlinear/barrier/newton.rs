@@ -12,6 +12,8 @@ use crate::subproblem::nonlinear::{Direct, Direction, Merit, NewtonSystem, PortK
 const PROXIMAL: f64 = 1e-8;
 /// A dual residual counts against a typical cost, and this share of its own terms.
 const OWN_TERMS: f64 = 1e-2;
+/// The step of a slack with a greater compliance comes from its row. Its multiplier's would be all rounding.
+const LOOSE: f64 = 1e6;
 
 /// What a direction needs of the trial point.
 pub(crate) struct Linearization {
@@ -19,6 +21,7 @@ pub(crate) struct Linearization {
     slopes: Vec<[f64; 3]>,
     /// The right side at μ = 0 and its change with μ, after the forward half of the solve.
     sides: [Vec<f64>; 2],
+    here: Evaluation,
 }
 
 /// Where things stand in the system: columns, rows, and then the ports that are left to the coordinator.
@@ -91,13 +94,18 @@ impl Barrier {
             .extend(curvatures.map(|&(i, j, value)| (places.columns[i], places.columns[j], value)));
         let slopes = here.jacobian.iter().filter(|&&(_, j, _)| !self.is_fixed(j));
         entries.extend(slopes.map(|&(i, j, value)| (columns + i, places.columns[j], value)));
+        // Sizes that were guessed at a far start make a row's slopes tiny, and this must not drown them.
+        let proximal = match self.model.knows_sizes {
+            true => PROXIMAL,
+            false => PROXIMAL.min(1e3 * self.state.weights.barrier),
+        };
         entries.extend((0..here.rows.len()).map(|i| {
             let compliance: f64 = self
                 .auxiliaries(i)
                 .iter()
                 .map(|&(a, ..)| self.compliance(a, shift))
                 .sum();
-            (columns + i, columns + i, -PROXIMAL - compliance)
+            (columns + i, columns + i, -proximal - compliance)
         }));
         entries.extend(self.shared().map(|(k, j)| (places.free + k, j, 1.0)));
         entries
@@ -215,7 +223,11 @@ impl Barrier {
         let complement = self.factors.complement();
         system.matrix = Symmetric::from_fn(left, |i, j| complement[i * left + j]).pack();
         system.negative = negative as f64;
-        self.linearization = Some(Linearization { slopes, sides });
+        self.linearization = Some(Linearization {
+            slopes,
+            sides,
+            here,
+        });
         system
     }
 
@@ -224,8 +236,14 @@ impl Barrier {
         &self,
         &Direct { ref step, barrier }: &Direct,
     ) -> Option<(Iterate, Direction)> {
-        let (Linearization { slopes, sides }, places) =
-            (self.linearization.as_ref()?, self.places());
+        let (
+            Linearization {
+                slopes,
+                sides,
+                here,
+            },
+            places,
+        ) = (self.linearization.as_ref()?, self.places());
         let mut solution =
             Vec::from_iter((0..places.free).map(|k| sides[0][k] + barrier * sides[1][k]));
         solution.extend(step);
@@ -233,11 +251,23 @@ impl Barrier {
 
         let multipliers = solution[self.columns()..places.free].to_vec();
         let mut changes = Vec::from_iter(places.columns.iter().map(|&place| solution[place]));
+        let mut rows = here.rows.clone();
+        (here.jacobian.iter()).for_each(|&(i, j, slope)| rows[i] += slope * changes[j]);
         for (i, change) in multipliers.iter().enumerate() {
-            changes.extend(self.auxiliaries(i).map(|(a, sign, _)| {
-                self.compliance(a, self.state.shifts[0])
-                    * (barrier * slopes[a][2] - slopes[a][1] - sign * change)
-            }));
+            let compliance = |a: usize| self.compliance(a, self.state.shifts[0]);
+            let [slack, above, below] = (self.auxiliaries(i)).map(|(a, sign, _)| {
+                compliance(a) * (barrier * slopes[a][2] - slopes[a][1] - sign * change)
+            });
+            let is_loose = compliance(changes.len()) > LOOSE;
+            changes.extend([
+                if is_loose {
+                    rows[i] - above + below
+                } else {
+                    slack
+                },
+                above,
+                below,
+            ]);
         }
         let mut prices = vec![0.0; self.model.ports.len()];
         self.shared().for_each(|(k, _)| prices[k] = step[k]);
