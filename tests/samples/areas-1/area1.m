@@ -25,14 +25,14 @@ mpc.branch = [
 	7	8	0.002	0.12	0	90	0	0	0.97	2	1	-30	30;
 ];
 mpc.dcline = [
-	7	5	1	0	0	0	0	1	1	-15	15	-5	5	-4	4	1	0.05;
+	7	5	1	0	0	0	0	1	0	-15	15	-5	5	0	0	1	0.05;
 ];
 mpc.dclinecost = [
 	2	0	0	1	0;
 ];
 % format, area, areas, stamp, and the whole case's buses, generators, branches and DC lines
 mpc.one_area = [
-	1	1	3	2886069737	8	4	9	1;
+	1	1	3	4003042757	8	4	9	1;
 ];
 % The number of each row above in the whole case
 mpc.bus_rows = [

@@ -26,7 +26,7 @@ mpc.branch = [
 ];
 % format, area, areas, stamp, and the whole case's buses, generators, branches and DC lines
 mpc.one_area = [
-	1	2	3	2886069737	8	4	9	1;
+	1	2	3	4003042757	8	4	9	1;
 ];
 % The number of each row above in the whole case
 mpc.bus_rows = [

@@ -7,7 +7,7 @@ mpc.bus = [
 	3	1	0	0	0	0	2	1	0	0	0	Inf	0;
 	4	3	0	0	0	0	3	1	0	110	1	1.06	0.94;
 	5	1	30	12	0	0	3	1	0	110	1	1.06	0.94;
-	6	4	0	0	0	0	3	1	0	110	1	1.06	0.94;
+	6	4	0	0	0	0	3	1	0	0	0	Inf	0;
 	7	1	0	0	0	0	1	1	0	0	0	Inf	0;
 	8	1	35	5	0	-3	3	1	0	230	1	1.06	0.94;
 ];
@@ -25,14 +25,14 @@ mpc.branch = [
 	6	2	0.02	0.15	0.03	90	0	0	0	0	1	-30	30;
 ];
 mpc.dcline = [
-	7	5	1	0	0	0	0	1	1	-15	15	-5	5	-4	4	1	0.05;
+	7	5	1	0	0	0	0	0	1	-15	15	0	0	-4	4	1	0.05;
 ];
 mpc.dclinecost = [
 	2	0	0	1	0;
 ];
 % format, area, areas, stamp, and the whole case's buses, generators, branches and DC lines
 mpc.one_area = [
-	1	3	3	2886069737	8	4	9	1;
+	1	3	3	4003042757	8	4	9	1;
 ];
 % The number of each row above in the whole case
 mpc.bus_rows = [

@@ -115,7 +115,8 @@ fn areas_run_from_their_own_files_which_hold_nothing_of_the_others() {
     let (scratch, finished) = grid(&case(), "--export own");
     let whole = finished.result("stationary");
     let first = scratch.read("own/area1.m");
-    // The load at bus 3, the costs at bus 2, and the line from bus 4 to bus 5.
+    // The load at bus 3, the costs at bus 2, the line from bus 4 to bus 5, and the converter at bus 5.
+    assert!(!first.contains("\t-4\t4\t"), "{first}");
     assert!(
         !first.contains("\t140\t") && !first.contains("\t18\t") && !first.contains("\t4\t5\t"),
         "{first}"
@@ -166,7 +167,7 @@ fn files_that_do_not_make_one_network_are_refused() {
         first.replace("one_area = [\n\t1", "one_area = [\n\t2"),
     );
     for (files, words) in [
-        ("", "one of 3 areas, but 2 files"),
+        ("", "one of 3 areas, but the run has 2"),
         ("cut/area1.m", "different networks"),
         ("case.m", "whole case"),
         ("cut/area2.m", "both hold area 2"),
@@ -190,6 +191,110 @@ fn files_that_do_not_make_one_network_are_refused() {
     grid(&case(), "--method cladmm-ps")
         .1
         .fails_with(&["does not take nonlinear programs"]);
+}
+
+#[test]
+fn a_change_to_one_file_that_would_be_misread_is_refused() {
+    let (scratch, _) = grid(&case(), "--export own");
+    let others = |area: usize| {
+        [1, 2, 3]
+            .map(|k| {
+                if k == area {
+                    "changed.m".into()
+                } else {
+                    format!("own/area{k}.m")
+                }
+            })
+            .join(" ")
+    };
+    for (area, old, new, words) in [
+        (
+            2,
+            "\t2\t2\t20\t",
+            "\t2\t3\t20\t",
+            "buses 1 and 2 are both reference",
+        ),
+        (
+            1,
+            "gen_rows = [\n\t1",
+            "gen_rows = [\n\t2",
+            "both hold row 2 of the whole case's mpc.gen",
+        ),
+        (1, "\t-15\t15\t", "\t-15\t5\t", "DC line 1 is not the same"),
+        (
+            1,
+            "\t-5\t5\t0\t0\t",
+            "\t-5\t5\t0\t3\t",
+            "reactive power at an end in another area",
+        ),
+        (
+            1,
+            "\tInf\t0;",
+            "\t1.01\t0;",
+            "voltage limits, but is in another area",
+        ),
+        (
+            3,
+            "dclinecost = [\n\t2\t0\t0\t1\t0",
+            "dclinecost = [\n\t2\t0\t0\t2\t9\t0",
+            "starts in another area",
+        ),
+    ] {
+        let file = scratch.read(&format!("own/area{area}.m"));
+        assert!(file.contains(old), "{old}");
+        scratch.write("changed.m", file.replacen(old, new, 1));
+        scratch
+            .run(&format!("quorate grid {} --model ac", others(area)))
+            .fails_with(&[words]);
+    }
+}
+
+/// Each slope at the ends of such a line is tiny beside its terms, wherever the point is.
+#[test]
+fn a_line_with_almost_no_impedance_gets_no_false_verdict() {
+    for reactance in ["1e-5", "1e-6", "1e-7"] {
+        let case = case().replace(" 1 2 0.02 0.1 0.04 ", &format!(" 1 2 0 {reactance} 0 "));
+        let pooled = objective(&grid(&case, "--areas 1").1.result("stationary"));
+        for method in ["interior", "two-level-admm"] {
+            let (_, finished) = grid(
+                &case,
+                &format!("--method {method} --max-rounds 400 --transport threads"),
+            );
+            match finished.code {
+                Some(0) => assert_near(
+                    &[objective(&finished.result("stationary"))],
+                    &[pooled],
+                    2e-4,
+                ),
+                _ => finished.mentions(&[if reactance == "1e-5" {
+                    "best point"
+                } else {
+                    "almost no impedance"
+                }]),
+            }
+        }
+    }
+}
+
+#[test]
+fn a_free_supply_a_huge_rating_and_a_price_of_lost_load_are_solved() {
+    let free = "mpc.baseMVA = 100;
+        mpc.bus = [1 3 0 0 0 0 1 1 0 0 1 1.1 0.9; 2 1 80 20 0 0 2 1 0 0 1 1.1 0.9];
+        mpc.gen = [1 0 0 200 -200 1 100 1 200 0; 2 0 0 9 -9 1 100 1 200 0];
+        mpc.gencost = [2 0 0 2 0 0; 2 0 0 2 30 0];
+        mpc.branch = [1 2 0.05 0.1 0 0 0 0 0 0 1 -360 360];";
+    assert!(objective(&grid(free, "").1.result("stationary")).abs() < 1e-6);
+    let huge = case().replace(" 0.04 0 0 0 ", " 0.04 1e15 0 0 ");
+    let lost_load = case()
+        .replace(" 10 -10 1 100 0 500 ", " 0 0 1 100 1 500 ")
+        .replace(" 2 0 0 2 1 7 ", " 2 0 0 2 1e8 0 ");
+    for case in [huge, lost_load] {
+        assert_near(
+            &[objective(&grid(&case, "").1.result("stationary"))],
+            &[COST],
+            2e-6,
+        );
+    }
 }
 
 #[test]

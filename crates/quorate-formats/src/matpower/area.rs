@@ -4,11 +4,11 @@
 use std::fmt::Write;
 
 use super::script::Fields;
-use super::{AcCase, Case, CaseError, Flaw};
+use super::{AcCase, Case, CaseError, Cost, Flaw};
 
 const FORMAT: f64 = 1.0;
 /// The master holds the answer for each row of the whole case.
-const MOST_ROWS: f64 = 1e7;
+pub const MOST_ROWS: usize = 10_000_000;
 /// Each table, with the one that gives its rows' places in the whole case.
 const NUMBERED: [(&str, &str); 4] = [
     ("bus", "bus_rows"),
@@ -16,6 +16,10 @@ const NUMBERED: [(&str, &str); 4] = [
     ("branch", "branch_rows"),
     ("dcline", "dcline_rows"),
 ];
+/// A DC line's columns for each of its ends: the reactive output, the voltage, and that output's range.
+const CONVERTER: [[usize; 4]; 2] = [[5, 7, 11, 12], [6, 8, 13, 14]];
+/// The row of a cost that is 0, or not this area's to know.
+const NO_COST: &[f64] = &[2.0, 0.0, 0.0, 1.0, 0.0];
 
 /// Where an area stands in its network. Each array has buses, generators, branches and DC lines.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,7 +45,7 @@ impl OneArea {
             return head.fail(CaseError::LaterFormat);
         }
         let cell = head.first(8, &[1, 2, 3, 4, 5, 6, 7])?;
-        let is_count = |x: &f64| (0.0..=MOST_ROWS).contains(x) && x.fract() == 0.0;
+        let is_count = |x: &f64| (0.0..=MOST_ROWS as f64).contains(x) && x.fract() == 0.0;
         head.require(
             cell[2] >= 1.0 && is_count(&cell[2]) && cell[4..].iter().all(is_count),
             "a count is not a whole number up to ten million",
@@ -88,6 +92,31 @@ impl OneArea {
                 is_own(k) || row.cells[2..6] == [0.0; 4],
                 "the bus has a demand, but is in another area",
             )?;
+            row.require(
+                is_own(k) || row.cells[11..13] == [f64::INFINITY, 0.0],
+                "the bus has voltage limits, but is in another area",
+            )?;
+        }
+        for (row, line) in fields
+            .tables
+            .get("dcline")
+            .into_iter()
+            .flatten()
+            .zip(&case.dc_lines)
+        {
+            let (from, to) = line.ends;
+            row.require(is_own(from) || is_own(to), "neither end is in this area")?;
+            let is_blank = |(bus, columns): (usize, [usize; 4])| {
+                is_own(bus) || columns[2..].iter().all(|&k| row.cells[k] == 0.0)
+            };
+            row.require(
+                [from, to].into_iter().zip(CONVERTER).all(is_blank),
+                "it limits the reactive power at an end in another area",
+            )?;
+            row.require(
+                is_own(from) || line.cost == Cost::Polynomial([0.0; 3]),
+                "the line has a cost in mpc.dclinecost, but starts in another area",
+            )?;
         }
         Ok(Some(Self {
             label,
@@ -99,10 +128,10 @@ impl OneArea {
     }
 }
 
-fn write_table<'a>(text: &mut String, name: &str, rows: impl IntoIterator<Item = &'a [f64]>) {
+fn write_table(text: &mut String, name: &str, rows: impl IntoIterator<Item = impl AsRef<[f64]>>) {
     let _ = writeln!(text, "mpc.{name} = [");
     for row in rows {
-        for number in row {
+        for number in row.as_ref() {
             let _ = if number.is_infinite() {
                 write!(text, "\t{}Inf", if *number < 0.0 { "-" } else { "" })
             } else {
@@ -151,7 +180,7 @@ impl AcCase {
         };
         let bus_row = |&k: &usize| {
             let mut row = cells("bus", k).unwrap_or_default().to_vec();
-            if !is_own(k) {
+            if !is_own(k) || !case.buses[k].in_service {
                 row[2..].fill(0.0);
                 (row[1], row[7], row[11]) = (
                     if case.buses[k].in_service { 1.0 } else { 4.0 },
@@ -160,9 +189,6 @@ impl AcCase {
                 );
             } else if is_origin[k] || case.buses[k].is_reference {
                 row[1] = if is_origin[k] { 3.0 } else { 2.0 };
-            }
-            if !case.buses[k].in_service {
-                row[2..6].fill(0.0);
             }
             row[6] = areas[k] as f64;
             row
@@ -185,27 +211,23 @@ impl AcCase {
             labels.len(),
             case.base_mva
         );
-        write_table(
-            &mut text,
-            "bus",
-            Vec::from_iter(buses.iter().map(bus_row))
-                .iter()
-                .map(Vec::as_slice),
-        );
-        let priced = generators
-            .iter()
-            .copied()
-            .chain(generators.iter().map(|k| k + case.generators.len()));
-        write_table(
-            &mut text,
-            "gen",
-            generators.iter().filter_map(|&k| cells("gen", k)),
-        );
-        write_table(
-            &mut text,
-            "gencost",
-            priced.filter_map(|k| cells("gencost", k)),
-        );
+        write_table(&mut text, "bus", buses.iter().map(bus_row));
+        // A bus out of service may be listed with an area that does not own it.
+        let is_known = |k: usize| case.buses[case.generators[k].bus].in_service;
+        let generator_row = |&k: &usize| {
+            let mut row = cells("gen", k).unwrap_or_default().to_vec();
+            if !is_known(k) {
+                row[1..].fill(0.0);
+            }
+            row
+        };
+        write_table(&mut text, "gen", generators.iter().map(generator_row));
+        let cost = |first: usize, k: usize| {
+            cells("gencost", first + k).map(|row| if is_known(k) { row } else { NO_COST })
+        };
+        let costs = [0, case.generators.len()]
+            .map(|first| generators.iter().filter_map(move |&k| cost(first, k)));
+        write_table(&mut text, "gencost", costs.into_iter().flatten());
         write_table(
             &mut text,
             "branch",
@@ -216,17 +238,23 @@ impl AcCase {
             let cost = |&k: &usize| {
                 cells("dclinecost", k)
                     .filter(|_| is_own(case.dc_lines[k].ends.0))
-                    .unwrap_or(&[2.0, 0.0, 0.0, 1.0, 0.0])
+                    .unwrap_or(NO_COST)
             };
-            write_table(
-                &mut text,
-                "dcline",
-                dc_lines.iter().filter_map(|&k| cells("dcline", k)),
-            );
+            let line_row = |&k: &usize| {
+                let mut row = cells("dcline", k).unwrap_or_default().to_vec();
+                let ends = <[usize; 2]>::from(case.dc_lines[k].ends)
+                    .into_iter()
+                    .zip(CONVERTER);
+                let far = ends.filter(|&(bus, _)| !is_own(bus));
+                far.flat_map(|(_, columns)| columns)
+                    .for_each(|column| row[column] = 0.0);
+                row
+            };
+            write_table(&mut text, "dcline", dc_lines.iter().map(line_row));
             write_table(&mut text, "dclinecost", dc_lines.iter().map(cost));
         }
         text.push_str("% format, area, areas, stamp, and the whole case's buses, generators, branches and DC lines\n");
-        write_table(&mut text, "one_area", [&Vec::from_iter(head)[..]]);
+        write_table(&mut text, "one_area", [Vec::from_iter(head)]);
         text.push_str("% The number of each row above in the whole case\n");
         for ((_, numbering), rows) in NUMBERED
             .into_iter()

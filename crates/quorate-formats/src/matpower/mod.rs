@@ -16,7 +16,7 @@ use foldhash::HashMap;
 
 use crate::{FileError, text};
 pub use ac::{AcBus, AcCase, AcGenerator, read_ac};
-pub use area::OneArea;
+pub use area::{MOST_ROWS, OneArea};
 use cost::cost;
 use row::Row;
 use script::Fields;

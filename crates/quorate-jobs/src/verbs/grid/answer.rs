@@ -1,6 +1,7 @@
 //! Names the answer of `grid`: its result, warnings and tables.
 
 use quorate_admm::Status;
+use quorate_formats::matpower::MOST_ROWS;
 use quorate_net::Fault;
 use quorate_net::query::sharing::ProgramDeclaration;
 use quorate_net::wire::Fact;
@@ -44,28 +45,23 @@ impl Sizes {
     pub fn agree(declared: &ProgramDeclaration, workers: usize) -> Result<Self, Fault> {
         let [case] = Vec::from_iter(declared.facts.of_kind("case"))[..] else {
             return Err(Fault::new(
-                "the workers hold different networks. Give each the same case file.",
+                "the workers hold different networks. Give each the same case file, or the files of one --export.",
             ));
         };
-        let counts: Vec<u32> = case
-            .iter()
-            .take(4)
-            .filter_map(|word| word.parse().ok())
-            .collect();
-        match Vec::from_iter(counts.iter().map(|&count| count as usize))[..] {
+        let count = |word: &String| word.parse().ok().filter(|&count| count <= MOST_ROWS);
+        match Vec::from_iter(case.iter().take(4).filter_map(count))[..] {
             [areas, generators, branches, buses] if areas == workers => Ok(Self {
                 generators,
                 branches,
                 buses,
-                dc_lines: case
-                    .get(5)
-                    .and_then(|word| word.parse::<u32>().ok())
-                    .unwrap_or(0) as usize,
+                dc_lines: case.get(5).and_then(count).unwrap_or(0),
             }),
             [areas, ..] => Err(Fault::new(format!(
                 "the case has {areas} areas, but there are {workers} workers. Start one for each, or set their number with --areas."
             ))),
-            _ => Err(Fault::protocol("a case has no sizes")),
+            _ => Err(Fault::protocol(
+                "a case has no sizes, or over ten million rows in a table",
+            )),
         }
     }
 

@@ -2,17 +2,16 @@
 
 mod answer;
 mod area;
+mod cut;
 mod picture;
 mod site;
 
 use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
 use quorate_admm::Settings;
 use quorate_formats::matpower::{self, AcCase, Bus};
 use quorate_net::collective::Collective;
-use quorate_net::query::Facts;
 use quorate_net::wire::DeclareShare;
 use quorate_net::{Fault, Halt};
 
@@ -40,18 +39,22 @@ pub(super) fn area_file(whole: &AcCase, network: &Network, index: usize) -> Stri
             .unwrap_or(0)]
     };
     let areas = Vec::from_iter(network.areas.iter().zip(&whole.case.buses).map(label));
-    let mut hasher = DefaultHasher::new();
-    areas.hash(&mut hasher);
-    whole
+    let ends = whole
         .case
         .branches
         .iter()
-        .for_each(|branch| branch.ends.hash(&mut hasher));
+        .flat_map(|branch| <[usize; 2]>::from(branch.ends));
+    let stamp = cut::digest(
+        areas
+            .iter()
+            .map(|&area| area as f64)
+            .chain(ends.map(|bus| bus as f64)),
+    );
     whole.area_file(
         network.labels[index],
         &areas,
         &network.is_origin,
-        hasher.finish() as u32,
+        stamp as u32,
     )
 }
 
@@ -76,7 +79,7 @@ pub(super) fn plan(files: &[PathBuf], cases: &[AcCase]) -> Result<Plan, Fault> {
             )));
         } else if place.areas != files.len() {
             return Err(Fault::new(format!(
-                "{} is one of {} areas, but {} files were given. Give each area's file.",
+                "{} is one of {} areas, but the run has {}. Give each area's file.",
                 file.display(),
                 place.areas,
                 files.len()
@@ -101,29 +104,6 @@ pub(super) fn plan(files: &[PathBuf], cases: &[AcCase]) -> Result<Plan, Fault> {
     })
 }
 
-/// Refuses workers that hold the same area, or that describe one tie differently.
-fn check_areas(facts: &Facts) -> Result<(), Fault> {
-    let mut owners = HashMap::new();
-    for [label, worker] in facts.of_kind("area").filter_map(<[String]>::first_chunk) {
-        if let Some(other) = owners.insert(label, worker) {
-            return Err(Fault::new(format!(
-                "workers {other} and {worker} both hold area {label}. Give each its own area's file."
-            )));
-        }
-    }
-    let mut ties: HashMap<&String, Vec<[&String; 2]>> = HashMap::new();
-    for [tie, worker, data] in facts.of_kind("tie").filter_map(<[String]>::first_chunk) {
-        ties.entry(tie).or_default().push([worker, data]);
-    }
-    let odd = ties
-        .iter()
-        .filter(|(_, sides)| !matches!(sides[..], [[_, first], [_, second]] if first == second))
-        .min();
-    odd.map_or(Ok(()), |(tie, sides)| {
-        Err(Fault::new(format!("{tie} is not the same at worker {} as at its other end. Give both areas' files the same row for it.", sides[0][0])))
-    })
-}
-
 pub(super) async fn coordinate(
     net: &mut Collective<'_>,
     settings: &Settings,
@@ -132,7 +112,7 @@ pub(super) async fn coordinate(
 ) -> Result<Answer, Halt> {
     let declared = net.sum(DeclareShare::default()).await?;
     let sizes = Sizes::agree(&declared, net.workers())?;
-    check_areas(&declared.facts)?;
+    cut::check(&declared.facts, sizes)?;
     let tolerance = tolerance.unwrap_or(settings.tolerance(TOLERANCE));
     let (mut solved, _) = nonlinear::solve(
         net,

@@ -1,15 +1,13 @@
 //! A worker's side of the AC model.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use quorate_core::subproblem::nonlinear::{Nonlinear, NonlinearBlock};
 use quorate_core::subproblem::program::Interval;
 use quorate_formats::matpower::{AcCase, OneArea};
 use quorate_net::Fault;
-use quorate_net::wire::Fact;
 
 use super::answer::{self, Extras};
 use super::area::Area;
+use super::cut;
 use crate::dataset::Source;
 use crate::report::listed;
 use crate::verbs::coupled::fact;
@@ -38,11 +36,8 @@ pub(in crate::verbs::grid) fn open(
         dc_lines,
     };
 
-    let mut facts = vec![
-        sizes.state(place.areas, place.stamp.into()),
-        fact(["area", &place.label.to_string(), &source.name]),
-    ];
-    facts.extend(ties(&ac, &place, &source.name));
+    let mut facts = vec![sizes.state(place.areas, place.stamp.into())];
+    facts.extend(cut::describe(&ac, &place, &source.name));
     let tied = ac
         .generators
         .iter()
@@ -68,56 +63,6 @@ pub(in crate::verbs::grid) fn open(
         names,
         Box::new(move |block| publish(&ac, &place, &mut area, sizes, block)),
     ))
-}
-
-/// For each tie, a digest of what both its ends must take it to be.
-fn ties(ac: &AcCase, place: &OneArea, worker: &str) -> Vec<Fact> {
-    let case = &ac.case;
-    let describe = |name: String, (from, to): (usize, usize), numbers: &[f64]| {
-        let mut hasher = DefaultHasher::new();
-        (
-            case.buses[from].id,
-            case.buses[to].id,
-            case.base_mva.to_bits(),
-        )
-            .hash(&mut hasher);
-        numbers
-            .iter()
-            .for_each(|number| (number + 0.0).to_bits().hash(&mut hasher));
-        (case.buses[from].area != case.buses[to].area)
-            .then(|| fact(["tie", &name, worker, &hasher.finish().to_string()]))
-    };
-    let lines = (0..)
-        .zip(&case.branches)
-        .filter(|(_, line)| line.in_service)
-        .filter_map(|(k, line)| {
-            let numbers = [
-                line.resistance,
-                line.reactance,
-                ac.charging[k],
-                line.rating,
-                line.tap,
-                line.shift,
-                line.angles.0,
-                line.angles.1,
-            ];
-            describe(
-                format!("branch {}", place.places[2][k] + 1),
-                line.ends,
-                &numbers,
-            )
-        });
-    let dc_lines = (0..)
-        .zip(&case.dc_lines)
-        .filter(|(_, line)| line.in_service)
-        .filter_map(|(k, line)| {
-            describe(
-                format!("DC line {}", place.places[3][k] + 1),
-                line.ends,
-                &[line.losses.0, line.losses.1],
-            )
-        });
-    lines.chain(dc_lines).collect()
 }
 
 /// The area's part of the answer. A branch is numbered by the area of its first end.
