@@ -114,8 +114,14 @@ def count_rounds() -> None:
         stays = np.logical_and.accumulate(is_near[::-1])[::-1]
         firsts = [stays, is_near & (trace["optimality"] <= 0.01)]
         rounds = [int(trace["round"][np.argmax(first)]) for first in firsts]
-        ending = [run["rounds"], f"{abs(run['objective'] / cost - 1):.0e}", f"{run['violation']:.0e}"]
-        rows.append([name, run["workers"], peer or "", *rounds, *ending, quorate(arguments)["rounds"]])
+        ending = [
+            run["rounds"],
+            f"{abs(run['objective'] / cost - 1):.0e}",
+            f"{run['violation']:.0e}",
+        ]
+        rows.append(
+            [name, run["workers"], peer or "", *rounds, *ending, quorate(arguments)["rounds"]]
+        )
     header = ["Case", "Areas", "PowerModelsADA", "Cost within 1%", "And 1 MW", "To the end"]
     print_table([*header, "Cost's error", "MW", "`interior`"], rows)
 

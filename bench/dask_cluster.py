@@ -151,7 +151,7 @@ def compare(client: Client, problem: Problem, plans: dict[str, Any], repeats: in
         rows.append([name, count, *figures, f"{theirs / ours:.1f}"])
     header = ["dask-glm", "Iterations", "Error", "Seconds", "Quorate's error", "Its seconds"]
     print_table([*header, "Ratio"], rows)
-    print("Targets: 20 against admm, and 5 against the fastest.")
+    print("Target: 2 against newton.")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 #!/usr/bin/env python3
-"""Times `fit` with 4 worker processes against pooled peers, at equal accuracy.
+"""Times `fit` with 4 workers against pooled peers, at equal accuracy: as processes from file to
+answer, and as threads on the rows that the peers hold in memory.
 
 Each solver's tolerance is tightened until its objective is within 1e-6 of the best known. Runs are
 then interleaved, and medians taken. Peers run warm: imports and compilation are not counted.
@@ -11,12 +12,27 @@ import warnings
 from functools import partial
 from statistics import geometric_mean, median
 
+import quorate as package
 from fit_peers import ACCURACY, calibrate, pooled_peers
-from fit_problems import PROBLEMS, Problem
+from fit_problems import PROBLEMS, Pooled, Problem
 from harness import peak_megabytes, print_table, quorate, seconds_of
+from scipy import sparse
 
 # BLAS threads spin for a while after a peer has ended, on the cores that Quorate is about to use.
 SETTLING_SECONDS = 0.2
+
+
+def in_memory(problem: Problem, pooled: Pooled, best: float) -> float:
+    """The seconds that the Python package takes."""
+    options = {"loss": problem.loss, "l1": problem.l1, "l2": problem.l2, "tol": ACCURACY}
+    started = time.perf_counter()
+    result = package.fit((pooled.x, pooled.y), split=4, **options)
+    seconds = time.perf_counter() - started
+    prefix = "" if sparse.issparse(pooled.x) else "x"
+    numbered = pooled._replace(names=[f"{prefix}{k}" for k in range(len(pooled.names))])
+    if (error := problem.score(numbered, result.to_dict()) / best - 1) > ACCURACY:
+        raise SystemExit(f"Quorate's answer in memory is off by {error:.0e}")
+    return seconds
 
 
 def compare(name: str, problem: Problem, repeats: int, limit: float) -> list[object]:
@@ -31,10 +47,11 @@ def compare(name: str, problem: Problem, repeats: int, limit: float) -> list[obj
     trials = {peer: calibrate(solve, error_of, limit) for peer, solve in peers.items()}
     accurate = {peer: trial for peer, trial in trials.items() if trial.is_accurate()}
     fastest = min((trial.seconds[0] for trial in accurate.values()), default=limit)
-    ours, readings = [], []
+    ours, held, readings = [], [], []
     for _ in range(repeats):
         time.sleep(SETTLING_SECONDS)
         ours.append(quorate([*problem.arguments(), "--tol", ACCURACY]))
+        held.append(in_memory(problem, pooled, best))
         readings.append([seconds_of(read, path) for read in problem.readers])
         for peer, trial in accurate.items():
             # A peer that is far behind is timed once.
@@ -57,8 +74,9 @@ def compare(name: str, problem: Problem, repeats: int, limit: float) -> list[obj
     solve, peer = min(finishers, default=(limit, "none within the limit, so a lower bound"))
     shape = "{:,} x {:,}".format(*pooled.x.shape)
     memory = "{:.0f}, {:.0f}".format(*peak_megabytes(problem.arguments()))
-    times = [f"{wall:.3f}", peer, f"{reading:.3f} + {solve:.3f}"]
-    return [name, shape, ours[0]["rounds"], memory, *times, round((reading + solve) / wall, 2)]
+    times = [f"{wall:.3f}", f"{median(held):.3f}", peer, f"{reading:.3f} + {solve:.3f}"]
+    ratios = [round((reading + solve) / wall, 2), round(solve / median(held), 2)]
+    return [name, shape, ours[0]["rounds"], memory, *times, *ratios]
 
 
 def main() -> None:
@@ -71,10 +89,13 @@ def main() -> None:
     rows = [
         compare(name, PROBLEMS[name], options.repeats, options.limit) for name in options.problems
     ]
-    header = ["problem", "shape", "rounds", "peak MB: master, worker", "Quorate, s", "fastest peer"]
-    print_table([*header, "its read + solve, s", "times Quorate's"], rows)
-    ratios = [float(str(row[-1])) for row in rows]
-    print(f"Geometric mean {geometric_mean(ratios):.2f} (target: 2); least {min(ratios)} (1)\n")
+    header = ["problem", "shape", "rounds", "peak MB: master, worker", "Quorate, s", "in memory, s"]
+    header += ["fastest peer", "its read + solve, s", "times Quorate's", "in memory"]
+    print_table(header, rows)
+    for what, column, target in [("From files", -2, 4), ("In memory", -1, 2)]:
+        ratios = [float(str(row[column])) for row in rows]
+        mean = f"geometric mean {geometric_mean(ratios):.2f} (target: {target})"
+        print(f"{what}: {mean}; least {min(ratios)}")
 
 
 if __name__ == "__main__":

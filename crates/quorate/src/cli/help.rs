@@ -100,6 +100,7 @@ const VERBS: [Brief; 7] = [
         name: "grid",
         options: &[
             ("areas", "Cut the network into N areas (default: its own)"),
+            ("model", "pglib (default) or matpower for DC; or ac"),
             OUT,
             JSON,
         ],
@@ -114,7 +115,7 @@ const VERBS: [Brief; 7] = [
             OUT,
             JSON,
         ],
-        example: ("left.json right.json", "--method cadmm"),
+        example: ("left.json right.json", "--out point"),
     },
 ];
 
