@@ -136,6 +136,48 @@ fn a_wide_ridge_takes_about_one_round_per_row_however_weak_it_is() {
 }
 
 #[test]
+fn a_wide_logistic_ridge_takes_few_rounds_and_its_verdict_holds_at_any_tolerance() {
+    for l2 in [1e-1, 1e-3, 1e-6] {
+        let (mut study, scratch) = (wide(true, 2000), Scratch::new());
+        study.l2 = l2;
+        let best = study.fit("");
+        assert!(
+            best["rounds"].as_u64().unwrap() <= 150,
+            "{l2}: {}",
+            best["rounds"]
+        );
+        let command = study.write(&scratch);
+        for tolerance in [1e-2, 1e-5, 1e-8] {
+            let result = scratch
+                .run(&format!("{command} --tol {tolerance}"))
+                .result("converged");
+            let [found, least] = [&result, &best].map(|run| run["objective"].as_f64().unwrap());
+            assert!(
+                found / least - 1.0 <= tolerance,
+                "{l2}, {tolerance}: {found} for {least}"
+            );
+        }
+    }
+}
+
+#[test]
+fn classes_that_lie_far_apart_take_eight_rounds_to_eight_digits() {
+    let mut study = Study::new(true, &[300, 300, 300], 4);
+    study.set("c", |_, row| number(row, "c") + 4.0 * number(row, "y"));
+    let scratch = Scratch::new();
+    let result = scratch
+        .run(&format!("{} --tol 1e-8", study.write(&scratch)))
+        .result("converged");
+    assert!(
+        result["rounds"].as_u64().unwrap() <= 8,
+        "{}",
+        result["rounds"]
+    );
+    let [found, least] = [&result, &study.fit("")].map(|run| run["objective"].as_f64().unwrap());
+    assert!(found / least - 1.0 <= 1e-8);
+}
+
+#[test]
 fn one_file_is_cut_by_count_or_by_a_column() {
     let (mut study, scratch) = (Study::new(true, &[200], 7), Scratch::new());
     let rows = &study.sites[0];

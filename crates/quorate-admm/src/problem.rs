@@ -246,6 +246,12 @@ pub trait SecondOrder: Regularized {
     /// The point last judged, and the minimum of the quadratic model around it.
     async fn model_minimum(&mut self, net: &mut dyn Sums) -> Result<(Evaluation, Step), Halt>;
 
+    /// Whether that model was made from gradients alone.
+    fn has_guessed(&self) -> bool;
+
+    /// The point to try next: the `step`'s end, corrected for how the curvature will change on the way.
+    fn aim(&self, here: &Evaluation, step: &Step) -> Vec<f64>;
+
     /// Evaluates `point`, which is `near` another, with the curvature that judging it will need.
     async fn evaluate(
         &mut self,

@@ -25,9 +25,10 @@ pub struct Multinomial {
     chances_at: Vec<f64>,
 }
 
-/// A weight from a row, its probabilities and two classes. It is the same if the two change places.
-trait Size: Fn(usize, &[f64], usize, usize) -> f64 + Sync {}
-impl<F: Fn(usize, &[f64], usize, usize) -> f64 + Sync> Size for F {}
+/// From a row, its probabilities and a class k, gives [uₖ, vₖ, wₖ]. The row weighs u_a·v_b = u_b·v_a
+/// for two classes, and wₖ for one.
+trait Size: Fn(usize, &[f64], usize) -> [f64; 3] + Sync {}
+impl<F: Fn(usize, &[f64], usize) -> [f64; 3] + Sync> Size for F {}
 
 /// Replaces η by the probabilities, and gives the loss of class `y`.
 pub fn softmax(eta: &mut [f64], y: usize) -> f64 {
@@ -92,8 +93,8 @@ impl Multinomial {
         )
     }
 
-    /// The matrix on `columns` whose block for two classes is XᵀWX, where W is `size` of a row
-    /// and those classes. `size` may have either sign.
+    /// The matrix on `columns` whose block for two classes is XᵀWX, where W holds each row's
+    /// `size` for those classes. That may have either sign.
     fn blocks(&self, columns: &[usize], size: impl Size) -> Symmetric {
         let width = self.data.design().width();
         let [classes, features] = [usize::div_euclid, usize::rem_euclid].map(|part| {
@@ -133,13 +134,18 @@ impl Multinomial {
             &mut chances,
             blocks * entries,
             |lane, chances, sums| {
-                let (mut sizes, mut products, mut x) = (Vec::new(), Vec::new(), Vec::new());
+                let [mut sizes, mut products, mut right, mut x] =
+                    [(); 4].map(|()| Vec::<f64>::new());
                 for (first, chances) in lane.step_by(height).zip(chances.chunks(height)) {
                     sizes.clear();
                     products.clear();
                     for (row, &p) in (first..).zip(chances) {
-                        for (index, &a) in classes.iter().enumerate() {
-                            sizes.extend(classes[..=index].iter().map(|&b| size(row, p, a, b)));
+                        right.clear();
+                        for &k in classes {
+                            let [u, v, own] = size(row, p, k);
+                            sizes.extend(right.iter().map(|v| u * v));
+                            sizes.push(own);
+                            right.push(v);
                         }
                         x.clear();
                         x.resize(features.len(), 0.0);
@@ -169,6 +175,10 @@ impl Multinomial {
     /// [`Self::blocks`], by a Gram matrix for each pair of classes and each sign.
     fn blocks_in_turn(&self, columns: &[usize], size: impl Size) -> Symmetric {
         let (design, width) = (self.data.design(), self.data.design().width());
+        let size = |row: usize, p: &[f64], a: usize, b: usize| match a == b {
+            true => size(row, p, a)[2],
+            false => size(row, p, a)[0] * size(row, p, b)[1],
+        };
         let mut lower = vec![0.0; columns.len() * columns.len()];
         let slots = Vec::from_iter(0..columns.len());
         let by_class =
@@ -202,13 +212,14 @@ impl Multinomial {
     }
 }
 
-/// ∂²loss/∂η_a∂η_b.
-fn curvature(p: &[f64], a: usize, b: usize) -> f64 {
-    match a == b {
-        true if p[a] > 0.5 => p[a] * others(p, a),
-        true => p[a] * (1.0 - p[a]),
-        false => -p[a] * p[b],
-    }
+/// ∂²loss/∂ηₖ².
+fn curvature(p: &[f64], k: usize) -> f64 {
+    p[k] * if p[k] > 0.5 { others(p, k) } else { 1.0 - p[k] }
+}
+
+/// The loss's second derivatives times a `weight`, as a [`Size`] gives them.
+fn bends(weight: f64, p: &[f64], k: usize) -> [f64; 3] {
+    [-weight * p[k], p[k], weight * curvature(p, k)]
 }
 
 /// ∂loss/∂ηₖ.
@@ -265,8 +276,8 @@ impl Curved for Multinomial {
     fn hessian(&mut self, x: &[f64], columns: &[usize]) -> Symmetric {
         self.find_chances(x);
         let data = &self.data;
-        self.blocks(columns, |row, p, a, b| {
-            data.unit * data.weight(row) * curvature(p, a, b)
+        self.blocks(columns, |row, p, k| {
+            bends(data.unit * data.weight(row), p, k)
         })
     }
 
@@ -275,8 +286,7 @@ impl Curved for Multinomial {
         let (data, mut diagonal) = (&self.data, vec![0.0; x.len()]);
         for (class, out) in diagonal.chunks_mut(data.design().width()).enumerate() {
             let rows = self.chances.chunks(self.classes).enumerate();
-            let weights =
-                rows.map(|(row, p)| data.unit * data.weight(row) * curvature(p, class, class));
+            let weights = rows.map(|(row, p)| data.unit * data.weight(row) * curvature(p, class));
             data.design()
                 .add_squares(0..data.count(), &Vec::from_iter(weights), out);
         }
@@ -315,9 +325,12 @@ impl Model for Multinomial {
         Some(Evidence {
             deviance,
             pearson: 0.0,
-            information: self.blocks(&all, |row, p, a, b| data.weight(row) * curvature(p, a, b)),
+            information: self.blocks(&all, |row, p, k| bends(data.weight(row), p, k)),
             scores: sandwich.then(|| match data.rows.groups.is_empty() {
-                true => self.blocks(&all, |row, p, a, b| score(row, p, a) * score(row, p, b)),
+                true => self.blocks(&all, |row, p, k| {
+                    let score = score(row, p, k);
+                    [score, score, score * score]
+                }),
                 false => data.score_products(x.len(), |row, sums| {
                     let p = &self.chances[row * self.classes..][..self.classes];
                     let slopes = Vec::from_iter((0..self.classes).map(|k| score(row, p, k)));

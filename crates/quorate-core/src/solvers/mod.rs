@@ -5,13 +5,15 @@ mod momentum;
 mod newton_prox;
 mod quadratic;
 mod ridge;
+mod secants;
 mod truncated;
 
 pub use barrier::{Barrier, centring_target};
 pub(crate) use momentum::Momentum;
 pub use newton_prox::NewtonProx;
 pub use quadratic::Quadratic;
-pub use ridge::Ridge;
+pub use ridge::{Ridge, RidgeBound};
+pub use secants::Secants;
 pub use truncated::TruncatedStep;
 
 /// Up to this many coordinates, a Hessian is cheap enough to form and send whole.

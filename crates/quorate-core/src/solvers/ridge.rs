@@ -1,67 +1,80 @@
-//! The minimum of a quadratic of low rank plus a ridge, from Hessian-vector products alone.
+//! What a ridge proves about a Newton step that is too wide to solve for.
 //!
-//! With the ridge as the preconditioner, all but `rank` eigenvalues are 1, so conjugate gradients
-//! end within `rank` products, if the residuals are kept orthogonal. The ridge also bounds the fall
-//! that remains, which proves a point optimal with no product at all.
+//! Let H be the convex part's Hessian, C its columns for the few coordinates with no penalty, A their
+//! own block, and L the ridge. A Schur complement is semidefinite, so H ⪰ CA⁻¹Cᵀ. A quadratic model with
+//! the slope r can therefore fall by at most
+//!
+//! ```text
+//! (r_freeᵀw + ‖r − Cw‖² in L⁻¹)/2,   where w = A⁻¹r_free
+//! ```
 
-use super::TruncatedStep;
+use crate::linalg::{Cholesky, Symmetric, axpy, dot};
 use crate::{Separable, Term};
 
-/// The most numbers that are kept as residuals.
-const MOST_KEPT: usize = 1 << 23;
-
-/// What bounds a model whose coordinates, all but at most one, have a ridge and nothing else.
-pub struct Ridge {
-    /// The coordinate with no penalty, and a lower bound on its curvature when the others follow.
-    free: Option<(usize, f64)>,
+/// A regularizer that is a ridge on most coordinates, and leaves the others free or holds them at 0.
+pub struct Ridge<'a> {
+    h: &'a Separable,
+    free: Vec<usize>,
 }
 
-impl Ridge {
-    /// `None` unless the problem is of this kind, and its Hessian's `rank` is low enough to gain.
-    pub fn new(rank: usize, diagonal: &[f64], h: &Separable) -> Option<Self> {
-        let is_plain = |term: &Term| Term { l2: 0.0, ..*term } == Term::FREE;
-        let free = Vec::from_iter((0..diagonal.len()).filter(|&k| h.terms[k] == Term::FREE));
-        let most_rank = (diagonal.len() / 2).min(MOST_KEPT / diagonal.len().max(1));
-        if rank > most_rank || free.len() > 1 || !h.terms.iter().all(is_plain) {
+impl<'a> Ridge<'a> {
+    /// `None` unless `h` is of this kind.
+    pub fn of(h: &'a Separable) -> Option<Self> {
+        let is_plain = |term: &Term| *term == Term::ZERO || Term { l2: 0.0, ..*term } == Term::FREE;
+        if !h.terms.iter().all(is_plain) {
             return None;
         }
-        // By Cauchy and Schwarz, the others can take at most the share trace/(1 + trace) of it.
-        let penalized = diagonal
-            .iter()
-            .zip(&h.terms)
-            .filter(|(_, term)| term.l2 > 0.0);
-        let trace: f64 = penalized.map(|(entry, term)| entry / term.l2).sum();
-        let free = free.first().map(|&k| (k, diagonal[k] / (1.0 + trace)));
-        trace.is_finite().then_some(Self { free })
+        let free = Vec::from_iter((0..h.terms.len()).filter(|&k| h.terms[k] == Term::FREE));
+        let penalized = h.terms.iter().filter(|term| term.l2 > 0.0).count();
+        (free.len() < penalized).then_some(Self { h, free })
     }
 
-    /// Conjugate gradients from `x`, with the arguments of [`TruncatedStep::new`].
-    pub fn start<'a>(
-        &self,
-        x: &'a [f64],
-        gradient: &'a [f64],
-        diagonal: &[f64],
-        h: &'a Separable,
-    ) -> TruncatedStep<'a> {
-        let mut unpenalized = vec![0.0; x.len()];
-        self.free
-            .iter()
-            .for_each(|&(k, _)| unpenalized[k] = diagonal[k]);
-        TruncatedStep::new(x, gradient, &unpenalized, h).keeping(MOST_KEPT / x.len())
+    /// The coordinates with no penalty.
+    pub fn free(&self) -> &[usize] {
+        &self.free
     }
 
-    /// The most that the model can still fall after `step`.
-    pub fn remaining(&self, step: &TruncatedStep, h: &Separable) -> f64 {
-        let residual = step.residual();
-        let penalized = residual
-            .iter()
-            .zip(&h.terms)
-            .filter(|(_, term)| term.l2 > 0.0);
-        let energy: f64 = penalized.map(|(r, term)| r * r / term.l2).sum();
-        let free = self
-            .free
-            .map_or(0.0, |(k, least)| residual[k].abs() / least.sqrt());
-        (energy.sqrt() + free).powi(2) / 2.0
+    /// What the bound would be at `x` if the free coordinates had no slope. It needs no product.
+    pub fn penalized_fall(&self, x: &[f64], gradient: &[f64]) -> f64 {
+        let slopes =
+            (self.h.terms.iter().zip(x).zip(gradient)).map(|((term, x), g)| g + term.l2 * x);
+        self.energy(slopes) / 2.0
+    }
+
+    /// ‖slopes‖² in L⁻¹.
+    fn energy(&self, slopes: impl Iterator<Item = f64>) -> f64 {
+        let penalized = slopes.zip(&self.h.terms).filter(|(_, term)| term.l2 > 0.0);
+        penalized.map(|(r, term)| r * r / term.l2).sum()
+    }
+
+    /// The bound, from the Hessian's column for each free coordinate. `None` if they are not finite.
+    pub fn bound<'b>(&'b self, columns: &'b [Vec<f64>]) -> Option<RidgeBound<'b>> {
+        let own = Symmetric::from_fn(self.free.len(), |i, j| columns[i][self.free[j]]);
+        Some(RidgeBound {
+            ridge: self,
+            columns,
+            factor: Cholesky::new(own)?,
+        })
+    }
+}
+
+/// An upper bound on a quadratic model's fall, which needs no more products.
+pub struct RidgeBound<'a> {
+    ridge: &'a Ridge<'a>,
+    columns: &'a [Vec<f64>],
+    factor: Cholesky,
+}
+
+impl RidgeBound<'_> {
+    /// The most that the model can fall from a point where it has this `slope`, or minus it.
+    pub fn fall(&self, slope: &[f64]) -> f64 {
+        let free_slope = Vec::from_iter(self.ridge.free.iter().map(|&k| slope[k]));
+        let (mut weights, mut rest) = (free_slope.clone(), slope.to_vec());
+        self.factor.solve(&mut weights);
+        for (weight, column) in weights.iter().zip(self.columns) {
+            axpy(-weight, column, &mut rest);
+        }
+        (dot(&free_slope, &weights) + self.ridge.energy(rest.into_iter())) / 2.0
     }
 }
 
@@ -70,14 +83,13 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
-    use crate::linalg::{Symmetric, dot};
-    use crate::solvers::Quadratic;
+    use crate::solvers::{Quadratic, TruncatedStep};
 
-    /// Columns are far from centred and differ in scale, so the free one is tied to the others.
+    /// Columns are far from centred and differ in scale, so the free ones are tied to the others.
     #[test]
     fn the_bound_holds_at_every_product_and_closes_within_the_rank() {
-        for (seed, l2) in (0..).zip([1e-4, 1e-2, 1.0, 100.0]) {
-            let (rank, size) = (12, 60);
+        for (seed, l2) in (0..16).zip([1e-4, 1e-2, 1.0, 100.0].repeat(4)) {
+            let (rank, size, free) = (12, 60, seed as usize / 4);
             let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
             let mut draw = |scale: f64| -> Vec<f64> {
                 (0..rank)
@@ -88,20 +100,46 @@ mod tests {
             let y = draw(1.0);
             let hessian = Symmetric::from_fn(size, |i, j| dot(&columns[i], &columns[j]));
             let gradient = Vec::from_iter(columns.iter().map(|column| -dot(column, &y)));
-            let (mut h, x, diagonal) = (Separable::free(size), vec![0.0; size], hessian.diagonal());
-            h.terms[1..].iter_mut().for_each(|term| term.l2 = l2);
+            let (mut h, x) = (Separable::free(size), vec![0.0; size]);
+            h.terms[free..].iter_mut().for_each(|term| term.l2 = l2);
+            h.terms[size - 1] = Term::ZERO;
             let exact = Quadratic::new(hessian.clone(), h.clone()).minimize(&x, &gradient);
             let whole = exact.unwrap().decrease;
 
-            let ridge = Ridge::new(rank, &diagonal, &h).unwrap();
-            let mut step = ridge.start(&x, &gradient, &diagonal, &h);
-            for _ in 0..rank + 3 {
-                assert!(step.decrease() + ridge.remaining(&step, &h) > whole * (1.0 - 1e-9));
+            let ridge = Ridge::of(&h).unwrap();
+            let free_columns = Vec::from_iter((0..free).map(|k| hessian.row(k).to_vec()));
+            let bound = ridge.bound(&free_columns).unwrap();
+            let mut diagonal = hessian.diagonal();
+            diagonal[free..].fill(0.0);
+            let mut step = TruncatedStep::new(&x, &gradient, &diagonal, &h).keeping(size);
+            for _ in 0..rank + free + 2 {
+                assert!(step.decrease() + bound.fall(step.residual()) > whole * (1.0 - 1e-9));
                 let Some(probe) = step.probe(0.0) else { break };
                 step.absorb(hessian.apply(probe));
             }
-            assert!(ridge.remaining(&step, &h) < 1e-12 * whole, "{l2}");
-            assert!((step.decrease() / whole - 1.0).abs() < 1e-8, "{l2}");
+            assert!(bound.fall(step.residual()) < 1e-12 * whole, "{seed}");
+            assert!((step.decrease() / whole - 1.0).abs() < 1e-8, "{seed}");
         }
+    }
+
+    #[test]
+    fn a_kink_or_a_bound_or_too_little_ridge_proves_nothing() {
+        let ridge = Term {
+            l2: 1.0,
+            ..Term::FREE
+        };
+        let is_ridge = |last| {
+            Ridge::of(&Separable {
+                terms: vec![Term::FREE, ridge, ridge, last],
+            })
+            .is_some()
+        };
+        assert!(is_ridge(ridge) && is_ridge(Term::ZERO));
+        assert!(!is_ridge(Term::FREE));
+        assert!(!is_ridge(Term { l1: 0.1, ..ridge }));
+        assert!(!is_ridge(Term {
+            lower: 0.0,
+            ..ridge
+        }));
     }
 }

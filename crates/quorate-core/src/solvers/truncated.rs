@@ -74,12 +74,12 @@ impl<'a> TruncatedStep<'a> {
     }
 
     /// Holds each residual orthogonal to the first `room`, which rounding would soon undo.
-    pub(super) fn keeping(self, room: usize) -> Self {
+    pub fn keeping(self, room: usize) -> Self {
         Self { room, ..self }
     }
 
     /// Minus the model's gradient after the step so far.
-    pub(super) fn residual(&self) -> &[f64] {
+    pub fn residual(&self) -> &[f64] {
         &self.residual
     }
 

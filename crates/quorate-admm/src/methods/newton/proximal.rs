@@ -16,6 +16,8 @@ use crate::problem::{Assessment, SecondOrder};
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 /// A relative change of the objective below this is rounding.
 pub(super) const ROUNDING: f64 = 1e-12;
+/// A step is cut to no less than this share without a search.
+const SHORTEST_RETREAT: f64 = 0.05;
 /// The step sizes that a line search tries, all in one round.
 const STEPS: [f64; 13] = [
     1.0, 0.7, 0.5, 0.3, 0.15, 0.06, 0.02, 4e-3, 5e-4, 3e-5, 1e-6, 1e-8, 1e-11,
@@ -29,12 +31,23 @@ pub struct Newton {}
 impl<P: SecondOrder> NewtonStep<P> for Newton {
     async fn advance(&mut self, net: &mut dyn Sums, problem: &mut P) -> Result<Assessment, Halt> {
         let (here, step) = problem.model_minimum(net).await?;
-        let mut trial = problem.evaluate(net, &step.target, &here).await?;
+        let target = problem.aim(&here, &step);
+        let mut trial = problem.evaluate(net, &target, &here).await?;
         let before = problem.objective(&here);
-        if problem.objective(&trial)
-            > before - SUFFICIENT_DECREASE * step.decrease + ROUNDING * before.abs()
-        {
-            let direction = difference(&step.target, &here.point);
+        let enough = before - SUFFICIENT_DECREASE * step.decrease + ROUNDING * before.abs();
+        let direction = difference(&target, &here.point);
+        if problem.objective(&trial) > enough && problem.has_guessed() {
+            // A guess overshoots by little, so a parabola's minimum saves the search's round.
+            let bend = problem.objective(&trial) - before + 2.0 * step.decrease;
+            let mut point = here.point.clone();
+            axpy(
+                (step.decrease / bend).max(SHORTEST_RETREAT),
+                &direction,
+                &mut point,
+            );
+            trial = problem.evaluate(net, &point, &here).await?;
+        }
+        if problem.objective(&trial) > enough {
             let point = line_search(net, problem.regularizer(), &here.point, direction).await?;
             trial = problem.evaluate(net, &point, &here).await?;
         }

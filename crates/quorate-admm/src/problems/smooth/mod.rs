@@ -6,6 +6,7 @@
 
 mod model;
 mod products;
+mod trend;
 pub(crate) mod worker;
 
 use async_trait::async_trait;
@@ -30,6 +31,9 @@ const UNSETTLED_STEP: f64 = 1e-4;
 const FLAT_CURVATURE: f64 = 1e-6;
 /// A fall of this share of the objective is the least that its derivatives still resolve, far out.
 const RESOLVED_FALL: f64 = 1e-10;
+/// Below a fall of this share of the objective, steps are plain Newton steps. One or two end the run,
+/// and their lengths show a coefficient that runs off.
+const PLAIN_FALL: f64 = 1e-8;
 /// The square of a change in the 13th digit.
 const ROUNDING_SQUARED: f64 = 1e-26;
 /// An eigenvalue below this share of the trace is rounding.
@@ -62,6 +66,12 @@ impl SmoothProblem {
     /// The same problem, known to have a Hessian of at most this rank.
     pub fn of_rank(mut self, rank: usize) -> Self {
         self.model.rank = rank;
+        self
+    }
+
+    /// The same problem, if f is a mean logistic loss and the start is its fit with no features.
+    pub fn logistic(mut self) -> Self {
+        self.model.is_logistic = true;
         self
     }
 
@@ -325,18 +335,33 @@ impl SecondOrder for SmoothProblem {
         let evidence = net
             .sum(self.model.query_for_step(point, &near.gradient, h))
             .await?;
-        Ok(self.model.absorb(evidence, h))
+        let there = self.model.absorb(evidence, h);
+        self.model.note(near, &there, h);
+        Ok(there)
+    }
+
+    fn has_guessed(&self) -> bool {
+        self.model.has_guessed
+    }
+
+    fn aim(&self, here: &Evaluation, step: &Step) -> Vec<f64> {
+        let is_far = 2.0 * step.decrease > PLAIN_FALL * self.objective(here).abs();
+        let foreseen = is_far.then(|| self.model.foresee(here, step, &self.definition.regularizer));
+        foreseen.flatten().unwrap_or_else(|| step.clone()).target
     }
 
     async fn examine(&mut self, net: &mut dyn Sums, here: Evaluation) -> Result<Assessment, Halt> {
         let step = self.step_from(net, &here).await?;
         let mut assessment = self.assessment(&here, step.decrease);
-        if self.has_run_out(&here, &step) {
+        if self.model.has_guessed {
+            assessment.error = assessment.error.max(2.0 * self.definition.tolerance);
+        } else if self.has_run_out(&here, &step) {
             assessment.error = assessment.error.min(self.definition.tolerance);
         }
         let snapped = self.snap(&here.point, &step.target) == here.point;
         if assessment.error <= self.definition.tolerance
             && snapped
+            && !self.model.has_guessed
             && self.model.is_indefinite != Some(true)
         {
             assessment.verdict.get_or_insert(Status::Converged);

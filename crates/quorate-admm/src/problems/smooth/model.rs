@@ -3,8 +3,8 @@
 //! A narrow problem's Hessian is sent whole. A wide one's is sent on a working set: the support
 //! and the coordinates nearest to joining it. If even that is too large, it is never formed.
 
-use quorate_core::linalg::Symmetric;
-use quorate_core::solvers::{NARROW, Quadratic, Ridge, Step};
+use quorate_core::linalg::{Symmetric, difference};
+use quorate_core::solvers::{NARROW, Quadratic, Step};
 use quorate_core::{Metric, Separable, Term};
 use quorate_net::collective::Sums;
 use quorate_net::query::derivatives::Derivatives;
@@ -12,7 +12,8 @@ use quorate_net::query::{Query, WithQuery};
 use quorate_net::wire::{Evaluate, MOST_FACTORED};
 use quorate_net::{Fault, Halt};
 
-use super::products::{ridge_step, truncated_step};
+use super::products::{Products, Surroundings};
+use super::trend;
 use crate::problem::{Curvature, Evaluation};
 
 /// Along a path a Hessian serves within this distance, in coordinates of unit spread.
@@ -49,6 +50,17 @@ pub(super) struct Model {
     block: Option<Block>,
     /// Where the diagonal was last measured, until a metric is made from it.
     measured: Option<Evaluation>,
+    /// The block before the latest, if it has the same columns.
+    #[serde(default)]
+    earlier: Option<Block>,
+    #[serde(default)]
+    products: Products,
+    /// Whether the latest step's decrease is only a guess, on which no verdict may rest.
+    #[serde(default)]
+    pub(super) has_guessed: bool,
+    /// Whether f is a mean logistic loss, and the start is its fit with no features.
+    #[serde(default)]
+    pub(super) is_logistic: bool,
 }
 
 /// The Hessian on some columns, at some point.
@@ -70,6 +82,10 @@ impl Model {
             diagonal: Vec::new(),
             block: None,
             measured: None,
+            earlier: None,
+            products: Products::default(),
+            has_guessed: false,
+            is_logistic: false,
         }
     }
 
@@ -77,6 +93,7 @@ impl Model {
     /// Hessian also serves for the last small step to an optimum.
     pub(super) fn reweigh(&mut self, h: &Separable) {
         self.reach = self.reach.max(PATH_REACH);
+        self.products.forget_secants();
         if let Some(Block {
             columns, solver, ..
         }) = &mut self.block
@@ -159,6 +176,8 @@ impl Model {
         }
         if let Some(hessian) = hessian {
             let solver = Quadratic::new(hessian, h.restricted(&columns));
+            let is_alike = |block: &Block| block.columns == columns && self.reach == 0.0;
+            self.earlier = self.block.take().filter(is_alike);
             self.block = Some(Block {
                 at: here.point.clone(),
                 columns,
@@ -166,6 +185,41 @@ impl Model {
             });
         }
         here
+    }
+
+    /// Learns from a method's move, if the Hessian is too wide to form.
+    pub(super) fn note(&mut self, from: &Evaluation, to: &Evaluation, h: &Separable) {
+        if !self.quadratic && to.point.len() > MOST_FACTORED {
+            self.products.note(from, to, h);
+        }
+    }
+
+    /// Where the model is lowest, once it has the curvature that is expected along its `step`.
+    /// `None` if there is no telling. Along a path the steps are too short to gain from it.
+    pub(super) fn foresee(&self, here: &Evaluation, step: &Step, h: &Separable) -> Option<Step> {
+        let is_fresh = |block: &&Block| block.at == here.point && self.reach == 0.0;
+        let block = self.block.as_ref().filter(is_fresh)?;
+        let now = block.solver.hessian();
+        let pick = |a: &[f64], b: &[f64]| block.pick(&difference(a, b));
+        let factor = match &self.earlier {
+            _ if self.is_indefinite.is_some() => return None,
+            Some(Block { at, solver, .. }) => {
+                let (last, next) = (pick(&here.point, at), pick(&step.target, &here.point));
+                trend::ahead(solver.hessian(), now, &last, &next)
+            }
+            None if self.is_logistic && here.point.len() <= NARROW => {
+                trend::of_first_logistic_step(step.decrease)
+            }
+            None => return None,
+        };
+        let mut mean = now.clone();
+        mean.scale(factor);
+        let mut foreseen = Block {
+            at: Vec::new(),
+            columns: block.columns.clone(),
+            solver: Quadratic::new(mean, h.restricted(&block.columns)),
+        };
+        foreseen.step(here).ok()
     }
 
     /// An evaluation with the curvature for a step from `point`, where the gradient is near `gradient`.
@@ -180,7 +234,8 @@ impl Model {
         if self.block.as_ref().is_some_and(known) {
             columns.clear();
         }
-        query(point, point.len() > NARROW && !self.quadratic, &columns)
+        let diagonal = point.len() > NARROW && !self.quadratic && self.products.wants_diagonal();
+        query(point, diagonal, &columns)
     }
 
     /// A Newton step from curvature at hand: an older Hessian, or only its diagonal. It costs no round.
@@ -204,6 +259,7 @@ impl Model {
         h: &Separable,
         negligible: f64,
     ) -> Result<Step, Halt> {
+        self.has_guessed = false;
         let wanted = self.working_set(&here.point, &here.gradient, h);
         if let Some((step, outside)) = self.block_step(here, h)? {
             let as_wanted = self
@@ -224,12 +280,20 @@ impl Model {
                 return Ok(step);
             }
         }
-        let diagonal = &self.diagonal;
-        let ridge = self.quadratic.then(|| Ridge::new(self.rank, diagonal, h));
-        match ridge.flatten() {
-            Some(ridge) => ridge_step(net, here, diagonal, h, ridge, negligible).await,
-            None => truncated_step(net, here, diagonal, h, self.quadratic, negligible).await,
-        }
+        let at = Surroundings {
+            here,
+            diagonal: &self.diagonal,
+            h,
+            quadratic: self.quadratic,
+            rank: self.rank,
+            negligible,
+        };
+        let is_first = here.point == self.opening.point;
+        let Some(guess) = self.products.guessed_step(net, &at, is_first).await? else {
+            return self.products.newton_step(net, &at).await;
+        };
+        self.has_guessed = true;
+        Ok(guess)
     }
 
     /// The step on the block's columns, if its Hessian holds here, and the part of the step's
@@ -301,11 +365,13 @@ impl Block {
             .all(|(at, x)| (at - x).abs() <= reach)
     }
 
+    fn pick(&self, vector: &[f64]) -> Vec<f64> {
+        self.columns.iter().map(|&k| vector[k]).collect()
+    }
+
     fn step(&mut self, here: &Evaluation) -> Result<Step, Fault> {
-        let pick = |vector: &[f64]| Vec::from_iter(self.columns.iter().map(|&k| vector[k]));
-        let inner = self
-            .solver
-            .minimize(&pick(&here.point), &pick(&here.gradient))?;
+        let (point, gradient) = (self.pick(&here.point), self.pick(&here.gradient));
+        let inner = self.solver.minimize(&point, &gradient)?;
         let mut target = here.point.clone();
         self.columns
             .iter()

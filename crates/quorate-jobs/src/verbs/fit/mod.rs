@@ -49,7 +49,7 @@ use crate::report::{Named, Sheet, VerbResult};
 use crate::verbs::{Answer, Verb};
 use answer::Findings;
 use baseline::CommonBaseline;
-use family::Engine;
+use family::{Engine, Link};
 
 pub use options::Fit;
 pub use predict::{Predictions, predict, predict_from};
@@ -174,10 +174,10 @@ impl<'a> Study<'a> {
             self.solve_model::<PiecewiseProblem>(net, settings, tolerance, identity, findings)
                 .await
         } else {
-            let adapt = if self.first_spreads.is_empty() {
-                identity
-            } else {
-                SmoothProblem::not_convex
+            let adapt = match self.fit.family().link {
+                _ if !self.first_spreads.is_empty() => SmoothProblem::not_convex,
+                Link::Logit => SmoothProblem::logistic,
+                _ => identity,
             };
             self.solve_model(net, settings, tolerance, adapt, findings)
                 .await
