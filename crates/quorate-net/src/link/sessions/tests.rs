@@ -186,3 +186,28 @@ fn a_lost_peer_is_given_up_only_after_the_whole_wait() {
             .starts_with("no connection for 5 s (refused)")
     );
 }
+
+#[test]
+fn a_frame_over_the_limit_is_neither_sent_nor_gathered() {
+    let is_refusal = |frames: Vec<Result<Bytes, String>>| matches!(&frames[..], [Err(reason)] if reason.contains("limit of 1024 MiB"));
+    let mut pair = Pair::new();
+    pair.0[0].send(0, vec![0; LARGEST_FRAME + 1].into());
+    pair.carry_all();
+    assert!(is_refusal(pair.received(0)) && pair.received(1).is_empty());
+
+    let (mut pair, data) = (Pair::new(), Bytes::from(vec![0; LARGEST_PIECE]));
+    for number in 1..=(LARGEST_FRAME / LARGEST_PIECE + 1) as u64 {
+        assert!(pair.received(1).is_empty());
+        let (kind, data) = (Kind::Part.into(), data.clone());
+        pair.0[1].hear(
+            0,
+            Piece {
+                kind,
+                number,
+                data,
+                ..Piece::default()
+            },
+        );
+    }
+    assert!(is_refusal(pair.received(1)));
+}
