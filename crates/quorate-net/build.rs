@@ -18,6 +18,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         config.type_attribute(name, "#[derive(serde::Serialize, serde::Deserialize)]");
     }
     config
+        .prost_path("crate::wire::codec")
         .bytes([".quorate.v1.Piece"])
         .compile_fds(descriptors)?;
     Ok(())

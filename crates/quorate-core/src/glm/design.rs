@@ -38,6 +38,21 @@ impl SparseRows {
         let entries = self.columns[span.clone()].iter().zip(&self.values[span]);
         entries.map(|(&column, &value)| (column as usize, value))
     }
+
+    /// A row times `v`. With four partial sums, no addition waits for the one before.
+    #[inline(always)]
+    fn times(&self, row: usize, v: &[f64]) -> f64 {
+        let span = self.starts[row]..self.starts[row + 1];
+        let (columns, last_columns) = self.columns[span.clone()].as_chunks::<4>();
+        let (values, last_values) = self.values[span].as_chunks::<4>();
+        let mut sums = [0.0; 4];
+        for (columns, values) in columns.iter().zip(values) {
+            (0..4).for_each(|k| sums[k] += values[k] * v[columns[k] as usize]);
+        }
+        let last = last_columns.iter().zip(last_values);
+        last.fold(0.0, |sum, (&k, x)| sum + x * v[k as usize])
+            + ((sums[0] + sums[1]) + (sums[2] + sums[3]))
+    }
 }
 
 /// X = [dense | sparse].
@@ -122,11 +137,7 @@ impl Design {
         );
         for (row, out) in rows.zip(out.chunks_mut(count)) {
             for (out, v) in out.iter_mut().zip(v.chunks(self.width())) {
-                *out += self
-                    .sparse
-                    .row(row)
-                    .map(|(k, x)| x * v[self.dense_width + k])
-                    .sum::<f64>();
+                *out += self.sparse.times(row, &v[self.dense_width..]);
             }
         }
     }
@@ -166,9 +177,7 @@ impl Design {
             #[inline(always)]
             || {
                 for (row, out) in rows.zip(out) {
-                    let start = dot(self.dense_row(row), dense);
-                    let entries = self.sparse.row(row);
-                    *out = entries.fold(start, |sum, (k, x)| sum + x * sparse[k]);
+                    *out = dot(self.dense_row(row), dense) + self.sparse.times(row, sparse);
                 }
             },
         );

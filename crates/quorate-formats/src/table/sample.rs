@@ -164,12 +164,14 @@ impl<'a> Sample<'a> {
                 .sum::<i32>()
                 > 0
         };
-        let mut values = cells
-            .iter()
-            .enumerate()
-            .filter(|(_, cell)| !is_missing(cell));
-        values.clone().any(|(_, cell)| !is_text(cell))
-            && !values.any(|(column, cell)| is_text(cell) && tops_numbers(column))
+        let values = || {
+            cells
+                .iter()
+                .enumerate()
+                .filter(|(_, cell)| !is_missing(cell))
+        };
+        !values().any(|(column, cell)| is_text(cell) && tops_numbers(column))
+            && values().any(|(_, cell)| !is_text(cell))
             && !(row == 0 && has_default_names(cells))
     }
 

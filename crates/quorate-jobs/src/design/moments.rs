@@ -4,6 +4,7 @@
 //! forms both sums in double-double precision, and cuts each into limbs of 24 bits that add
 //! across sites without rounding.
 
+use quorate_core::linalg::wide;
 use quorate_net::Fault;
 use quorate_net::query::fit::{ColumnSums, Measurements};
 use twofloat::TwoFloat;
@@ -31,6 +32,55 @@ impl Accumulator {
             self.sum += weight * deviation;
             self.squares += weight * deviation * deviation;
         }
+    }
+
+    /// One for each column of these rows, as [`Accumulator::add`] would leave it, but in vector code.
+    pub(crate) fn of_columns(
+        numbers: &[f64],
+        width: usize,
+        weight: impl Fn(usize) -> f64,
+    ) -> Vec<Self> {
+        // As arguments, the slices are known not to overlap.
+        #[inline(always)]
+        fn add_row(
+            row: &[f64],
+            weight: f64,
+            count: &mut [f64],
+            shift: &mut [f64],
+            sum: &mut [f64],
+            squares: &mut [f64],
+        ) {
+            let sums = count.iter_mut().zip(shift).zip(sum.iter_mut().zip(squares));
+            for (&x, ((count, shift), (sum, squares))) in row.iter().zip(sums) {
+                *shift = if *count == 0.0 { x } else { *shift };
+                let (weight, deviation) = (if x == 0.0 { 0.0 } else { weight }, x - *shift);
+                *count += weight;
+                *sum += weight * deviation;
+                *squares += weight * deviation * deviation;
+            }
+        }
+        let [mut count, mut shift, mut sum, mut squares] = [(); 4].map(|()| vec![0.0; width]);
+        wide(
+            #[inline(always)]
+            || {
+                for (index, row) in numbers.chunks_exact(width.max(1)).enumerate() {
+                    add_row(
+                        row,
+                        weight(index),
+                        &mut count,
+                        &mut shift,
+                        &mut sum,
+                        &mut squares,
+                    );
+                }
+            },
+        );
+        Vec::from_iter((0..width).map(|k| Self {
+            count: count[k],
+            shift: shift[k],
+            sum: sum[k],
+            squares: squares[k],
+        }))
     }
 
     pub(crate) fn sums(&self) -> ColumnSums {
@@ -148,6 +198,26 @@ mod tests {
         ]);
         assert_eq!(moments.mean, base);
         assert!((moments.spread / (6002.0_f64 / 6000.0).sqrt() - 1.0).abs() < 1e-10);
+    }
+
+    #[test]
+    fn columns_side_by_side_get_the_sums_that_each_gets_alone() {
+        let (width, weight) = (11, |row: usize| (row % 3) as f64);
+        let numbers = Vec::from_iter((0..20 * width).map(|k| {
+            if k % 4 == 0 {
+                0.0
+            } else {
+                1e9 + (k as f64).sin()
+            }
+        }));
+        for (k, found) in Accumulator::of_columns(&numbers, width, weight)
+            .iter()
+            .enumerate()
+        {
+            let mut alone = Accumulator::default();
+            (0..20).for_each(|row| alone.add(numbers[row * width + k], weight(row)));
+            assert_eq!(found.sums().into_tally(), alone.sums().into_tally());
+        }
     }
 
     #[test]

@@ -104,9 +104,9 @@ impl FitMeasure {
 
     /// How many features the agreed columns give.
     pub fn features(&self) -> usize {
-        self.all_terms()
-            .iter()
-            .map(|term| self.width(term))
+        let alone = self.columns.iter().filter(|_| self.terms.is_empty());
+        let terms = self.terms.iter().map(|term| self.width(term));
+        (alone.map(|column| column.width(false)).chain(terms))
             .fold(self.indices.len(), usize::saturating_add)
     }
 }

@@ -1,6 +1,7 @@
 //! The messages of `proto/`, and checks on what arrives in them.
 
 mod block_step;
+mod codec;
 mod sparse;
 pub(crate) mod words;
 

@@ -4,13 +4,17 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::values::{self, MISSING};
-use super::{BATCH, Cells, Memory, Values};
+use super::{Cells, Memory, Values, pages};
 use crate::table::error::TableError;
 use crate::table::levels::Levels;
 use crate::table::missing::Marks;
 use crate::table::request::Wish;
 use crate::table::{LevelColumn, NumberColumn, Request, Table, advice, name_key};
 use crate::{FileError, Place, capacity};
+
+/// How many cells are copied at once. They stay in a core's cache, and each column's run is long enough to
+/// be fetched ahead.
+const TILE: usize = 1 << 15;
 
 /// Where a number column's cells come from.
 enum Numbers<'a> {
@@ -172,12 +176,12 @@ fn choose<'a>(memory: &'a Memory, request: &Request, marks: &Marks) -> Result<Us
 fn copy(memory: &Memory, columns: &[(usize, Numbers)]) -> (Vec<f64>, bool) {
     let width = columns.len();
     // The spare room lets a model add its intercept's column in place.
-    let mut numbers = vec![0.0; memory.rows() * (width + 1)];
+    let mut numbers = pages::zeros(memory.rows() * (width + 1));
     numbers.truncate(memory.rows() * width);
     if width == 0 {
         return (numbers, true);
     }
-    let tile = (BATCH / width).max(16);
+    let tile = (TILE / width).max(16);
     let fill = |(index, out): (usize, &mut [f64])| {
         let (first, count) = (index * tile, out.len() / width);
         let positions = memory.positions(first, count);

@@ -1,6 +1,7 @@
 //! Rows that another language holds in memory, read by the same rules as a file's.
 
 mod dense;
+mod pages;
 mod sparse;
 mod values;
 

@@ -19,6 +19,9 @@ use crate::design::features::{Entries, Matched};
 use crate::design::moments::Accumulator;
 use crate::formula::MOST_KNOTS;
 
+/// How many cells are rearranged at once.
+const BATCH: usize = 1 << 13;
+
 pub(super) struct TableRows {
     frame: Frame,
     file: String,
@@ -92,13 +95,6 @@ impl TableRows {
             has_proportions,
             entries: Entries::default(),
         })
-    }
-
-    fn number_rows(&self) -> impl Iterator<Item = &[f64]> {
-        self.frame
-            .table
-            .numbers
-            .chunks_exact(self.frame.table.number_columns.len().max(1))
     }
 
     fn match_column(
@@ -254,13 +250,11 @@ impl RawRows for TableRows {
     ) -> Result<(Vec<f64>, Vec<Accumulator>), Fault> {
         self.entries = self.match_terms(layout)?;
         let mut columns = vec![Accumulator::default(); layout.features()];
-        for (index, row) in self.number_rows().enumerate() {
-            let weight = extras.weight(index);
-            self.entries
-                .plain
-                .iter()
-                .for_each(|&(k, feature)| columns[feature].add(row[k], weight));
-        }
+        let table = &self.frame.table;
+        let plain = Accumulator::of_columns(&table.numbers, table.number_columns.len(), |row| {
+            extras.weight(row)
+        });
+        (self.entries.plain.iter()).for_each(|&(k, feature)| columns[feature] = plain[k]);
         for row in 0..self.frame.table.rows {
             self.entries
                 .for_each(&self.frame.table.level_columns, row, |feature, x| {
@@ -280,14 +274,22 @@ impl RawRows for TableRows {
         let mut dense = std::mem::take(&mut self.frame.table.numbers);
         dense.reserve_exact(rows * new.saturating_sub(old));
         dense.resize(rows * new.max(old), 0.0);
-        let (mut arranged, runs) = (slots.blank_row.clone(), slots.runs(&self.entries.plain));
-        for step in 0..rows {
-            let row = if new > old { rows - 1 - step } else { step };
-            let numbers = &dense[row * old..][..old];
-            for run in &runs {
-                slots.place_run(run, numbers, &mut arranged);
+        let runs = slots.runs(&self.entries.plain);
+        // Rows that grow move last first. Within a batch they go forwards, which memory fetches ahead.
+        let height = (BATCH / new.max(1)).max(1);
+        let (mut arranged, batches) = (slots.blank_row.repeat(height), rows.div_ceil(height));
+        for step in 0..batches {
+            let first = height * if new > old { batches - 1 - step } else { step };
+            let count = height.min(rows - first);
+            for k in 0..count {
+                let (numbers, row) = (
+                    &dense[(first + k) * old..][..old],
+                    &mut arranged[k * new..][..new],
+                );
+                runs.iter()
+                    .for_each(|run| slots.place_run(run, numbers, row));
             }
-            dense[row * new..][..new].copy_from_slice(&arranged);
+            dense[first * new..][..count * new].copy_from_slice(&arranged[..count * new]);
         }
         dense.truncate(rows * new);
 
