@@ -160,6 +160,23 @@ fn a_wide_logistic_ridge_takes_few_rounds_and_its_verdict_holds_at_any_tolerance
     }
 }
 
+/// With balanced labels the intercept starts at its optimum, so a step on it alone would be none.
+#[test]
+fn a_wide_ridge_goes_on_from_a_warm_start_that_it_rejects() {
+    let (mut study, scratch) = (wide(true, 2000), Scratch::new());
+    study.l2 = 0.01;
+    let mut run = |parity: usize, options: &str| {
+        let mut labels = (parity..).map(|count| count % 2);
+        study.set("y", |_, _| labels.next().unwrap());
+        let result = scratch
+            .run(&format!("{} {options}", study.write(&scratch)))
+            .result("converged");
+        study.assert_optimal(&result);
+    };
+    run(0, "--out opposite");
+    run(1, "--warm opposite --max-rounds 300");
+}
+
 #[test]
 fn classes_that_lie_far_apart_take_eight_rounds_to_eight_digits() {
     let mut study = Study::new(true, &[300, 300, 300], 4);

@@ -246,7 +246,7 @@ pub trait SecondOrder: Regularized {
     /// The point last judged, and the minimum of the quadratic model around it.
     async fn model_minimum(&mut self, net: &mut dyn Sums) -> Result<(Evaluation, Step), Halt>;
 
-    /// Whether that model was made from gradients alone.
+    /// Whether that step's decrease is only an estimate, on which no verdict may rest.
     fn has_guessed(&self) -> bool;
 
     /// The point to try next: the `step`'s end, corrected for how the curvature will change on the way.

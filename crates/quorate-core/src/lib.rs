@@ -19,3 +19,6 @@ pub mod subproblem;
 pub use function::{Curved, Function, FunctionError, Prox, Sampled, Smooth};
 pub use metric::Metric;
 pub use separable::{Separable, Term};
+
+/// A weight or a penalty in this range can be squared and inverted, and stay finite.
+pub const USABLE_WEIGHTS: std::ops::Range<f64> = 1e-100..1e100;

@@ -131,6 +131,7 @@ impl<'de> de::Deserializer<'de> for &mut Reader<'de> {
     expecting!(deserialize_bytes deserialize_byte_buf => [Bytes: visit_borrowed_bytes]);
 
     /// A stored type says what it holds, so it is neither `untagged` nor has a field to `flatten`.
+    /// Nor does it have a number of 128 bits.
     fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Misfit> {
         Err(Misfit)
     }

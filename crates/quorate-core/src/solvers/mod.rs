@@ -14,6 +14,7 @@ pub use newton_prox::NewtonProx;
 pub use quadratic::Quadratic;
 pub use ridge::{Ridge, RidgeBound};
 pub use secants::Secants;
+pub(crate) use secants::{Pair, two_loop};
 pub use truncated::TruncatedStep;
 
 /// Up to this many coordinates, a Hessian is cheap enough to form and send whole.

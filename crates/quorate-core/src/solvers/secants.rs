@@ -9,12 +9,13 @@ use super::Step;
 use crate::linalg::{axpy, dot};
 use crate::{Separable, Term};
 
-/// The most numbers that are kept, and the most pairs.
-const MOST_KEPT: (usize, usize) = (1 << 22, 200);
+/// The pairs together hold at most about this many numbers.
+const MOST_NUMBERS: usize = 1 << 22;
+const MOST_PAIRS: usize = 200;
 /// However long they are, so many pairs are kept.
 const LEAST_PAIRS: usize = 5;
-/// A little of the diagonal evens out the columns' scales. All of it would scatter the many equal
-/// eigenvalues that l2 gives a matrix of low rank (Hsia, Chiang and Lin 2018).
+/// The first guess at the Hessian is the ridge and this share of the diagonal. All of it would scatter the
+/// many equal eigenvalues that l2 gives a matrix of low rank (Hsia, Chiang and Lin 2018).
 const DIAGONAL_SHARE: f64 = 0.05;
 
 /// The latest moves, oldest first, and how many there have been.
@@ -24,13 +25,34 @@ pub struct Secants {
     count: usize,
 }
 
+/// A move, and how the whole objective's gradient changed on it.
 #[derive(serde::Serialize, serde::Deserialize)]
-struct Pair {
-    step: Vec<f64>,
-    /// The change of the whole objective's gradient.
-    change: Vec<f64>,
+pub(crate) struct Pair {
+    pub step: Vec<f64>,
+    pub change: Vec<f64>,
     /// Their product.
-    curvature: f64,
+    pub curvature: f64,
+}
+
+/// Multiplies `direction` by the inverse Hessian that the `pairs` make of the one that `first_guess` applies
+/// (Nocedal and Wright 2006, algorithm 7.4). The newest pair is first. `weights` is scratch space.
+pub(crate) fn two_loop<'a>(
+    pairs: impl DoubleEndedIterator<Item = &'a Pair> + Clone,
+    weights: &mut Vec<f64>,
+    direction: &mut [f64],
+    first_guess: impl FnOnce(&mut [f64]),
+) {
+    weights.clear();
+    for pair in pairs.clone() {
+        let weight = dot(&pair.step, direction) / pair.curvature;
+        axpy(-weight, &pair.change, direction);
+        weights.push(weight);
+    }
+    first_guess(direction);
+    for (pair, weight) in pairs.rev().zip(weights.iter().rev()) {
+        let excess = weight - dot(&pair.change, direction) / pair.curvature;
+        axpy(excess, &pair.step, direction);
+    }
 }
 
 impl Secants {
@@ -48,7 +70,7 @@ impl Secants {
         if !(curvature.is_normal() && curvature > 0.0) {
             return;
         }
-        if self.pairs.len() >= (MOST_KEPT.0 / (2 * step.len())).clamp(LEAST_PAIRS, MOST_KEPT.1) {
+        if self.pairs.len() >= (MOST_NUMBERS / (2 * step.len())).clamp(LEAST_PAIRS, MOST_PAIRS) {
             self.pairs.pop_front();
         }
         self.pairs.push_back(Pair {
@@ -68,21 +90,19 @@ impl Secants {
         };
         let inverse = Vec::from_iter(diagonal.iter().zip(&h.terms).map(inverse));
         let downhill = Vec::from_iter((0..x.len()).map(|k| -gradient[k] - h.terms[k].l2 * x[k]));
-        let (mut direction, mut weights) = (downhill.clone(), Vec::new());
-        for pair in self.pairs.iter().rev() {
-            let weight = dot(&pair.step, &direction) / pair.curvature;
-            axpy(-weight, &pair.change, &mut direction);
-            weights.push(weight);
-        }
         let scale = self.pairs.back().map_or(1.0, |last| {
             let terms = last.change.iter().zip(&inverse);
             last.curvature / terms.map(|(y, p)| y * y * p).sum::<f64>()
         });
-        (direction.iter_mut().zip(&inverse)).for_each(|(d, p)| *d *= scale * p);
-        for (pair, weight) in self.pairs.iter().zip(weights.iter().rev()) {
-            let excess = weight - dot(&pair.change, &direction) / pair.curvature;
-            axpy(excess, &pair.step, &mut direction);
-        }
+        let mut direction = downhill.clone();
+        two_loop(
+            self.pairs.iter().rev(),
+            &mut Vec::new(),
+            &mut direction,
+            |direction| {
+                (direction.iter_mut().zip(&inverse)).for_each(|(d, p)| *d *= scale * p);
+            },
+        );
         let decrease = dot(&downhill, &direction) / 2.0;
         axpy(1.0, x, &mut direction);
         Step {

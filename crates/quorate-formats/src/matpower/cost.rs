@@ -3,6 +3,9 @@
 use super::row::Row;
 use super::{CaseError, Cost, Flaw};
 
+/// Points on one straight line are rounded in files, so a slope may fall by this share.
+const SLOPE_ROUNDING: f64 = 1e-4;
+
 pub(super) fn cost(row: &Row) -> Result<Cost, Flaw> {
     let head = row.first(4, &[3])?;
     row.require(
@@ -41,8 +44,7 @@ pub(super) fn cost(row: &Row) -> Result<Cost, Flaw> {
         (pair[0][1] - slope * pair[0][0], slope)
     };
     let lines: Vec<(f64, f64)> = points.windows(2).map(line).collect();
-    // Points on one straight line are rounded in files.
-    let is_convex = lines.is_sorted_by(|a, b| a.1 <= b.1 + 1e-4 * b.1.abs());
+    let is_convex = lines.is_sorted_by(|a, b| a.1 <= b.1 + SLOPE_ROUNDING * b.1.abs());
     row.require(is_convex, "the cost is not convex: its slope falls")?;
     Ok(Cost::Piecewise(lines))
 }

@@ -6,6 +6,8 @@ use super::Model;
 use super::builder::{Builder, checked_range, finite, number};
 use super::error::{Flaw, ModelError};
 
+/// The two halves of a symmetric matrix may differ by this share.
+const SYMMETRY_ROUNDING: f64 = 1e-9;
 /// Where the fields of the fixed form start and end.
 const FIELDS: [(usize, usize); 6] = [(1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)];
 
@@ -324,7 +326,7 @@ impl<'a> Reader<'a> {
         } else if !self.seen.insert((Section::Square, Target::Row(i), j)) {
             return Err(ModelError::RepeatedEntry);
         } else if let Some((mirror, _)) = self.unmatched.remove(&(j, i)) {
-            let is_equal = (mirror - value).abs() <= 1e-9 * value.abs();
+            let is_equal = (mirror - value).abs() <= SYMMETRY_ROUNDING * value.abs();
             return if is_equal {
                 Ok(())
             } else {

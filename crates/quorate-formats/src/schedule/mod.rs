@@ -12,6 +12,8 @@ use crate::FileError;
 use crate::table::sheet::{Fields, Sheet};
 use clock::{Clock, are_bare_intervals, slot_minutes, slot_start};
 
+/// A load that needs its full power throughout may seem to lack this share of its energy.
+const ENERGY_ROUNDING: f64 = 1e-9;
 /// No power, energy or price is this large, and its square is still finite.
 const LARGEST: f64 = 1e15;
 
@@ -275,7 +277,7 @@ pub fn read_loads(
         };
         let shortfall =
             stay.energy - stay.max_power * (stay.departure - stay.arrival) * axis.hours();
-        if shortfall > 1e-9 * stay.energy {
+        if shortfall > ENERGY_ROUNDING * stay.energy {
             let within = if stay.is_cut {
                 " in the part of its stay that the slots cover"
             } else {

@@ -9,7 +9,7 @@ use super::layout::{Kind, Layout};
 use super::levels::{Coded, Levels};
 use super::number::Reading;
 use super::rows::{Failure, Filter, ParsedRows, RowParser};
-use super::survey::{Reach, Survey, Tally};
+use super::survey::{CellCounts, Reach, Survey};
 use super::{LevelColumn, NumberColumn, Part, Request, Table, advice};
 use crate::{FileError, capacity};
 
@@ -105,7 +105,7 @@ fn count_faulty(layout: &Layout) -> Option<String> {
     )
     .ok()?;
     let (count, columns) = (
-        tallies.iter().map(Tally::faulty).sum::<usize>(),
+        tallies.iter().map(CellCounts::faulty).sum::<usize>(),
         (0..tallies.len()).filter(|&column| tallies[column].faulty() > 0),
     );
     (count > 1).then(|| {
@@ -151,7 +151,7 @@ fn is_mostly_numbers(column: &Levels) -> bool {
     for &code in &column.codes {
         counts[code as usize] += 1;
     }
-    let mut tally = Tally::default();
+    let mut tally = CellCounts::default();
     for (level, count) in column.levels.iter().zip(counts) {
         tally.add(level.as_bytes(), count);
     }

@@ -7,7 +7,7 @@ use super::header::Header;
 use super::levels::Spelling;
 use super::number::Mark;
 use super::request::Wish;
-use super::survey::{Reach, Survey, Tally};
+use super::survey::{CellCounts, Reach, Survey};
 use super::{Limit, Request, name_key};
 use crate::FileError;
 
@@ -152,7 +152,7 @@ fn requested_roles(
     Ok(roles)
 }
 
-fn settled_role(requested: Role, tally: &Tally) -> Role {
+fn settled_role(requested: Role, tally: &CellCounts) -> Role {
     match requested {
         _ if tally.is_mostly_numbers() => requested,
         Role::Number { required: false } => Role::Levels(Kind::Text),

@@ -66,6 +66,17 @@ impl Reading {
     }
 }
 
+/// Whether a cell is a number that needs a decimal point, as programs write most. It saves parsing the
+/// cells that are only looked at. `false` leaves the question open.
+pub(super) fn has_bare_point(cell: &[u8]) -> bool {
+    let digits = cell.strip_prefix(b"-").unwrap_or(cell);
+    let is_digits =
+        |part: &[u8]| (1..32).contains(&part.len()) && part.iter().all(u8::is_ascii_digit);
+    (digits.iter().position(|&byte| byte == b'.')).is_some_and(|point| {
+        is_digits(&digits[..point]) && is_digits(&digits[point + 1..]) && point + 4 != digits.len()
+    })
+}
+
 /// The finite number that starts `text` and its length, if it is written as programs write it.
 #[inline]
 pub(super) fn parse_start(text: &[u8], mark: Option<Mark>) -> Option<(f64, usize)> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::cells::{Cells, is_missing};
 use super::format::Head;
-use super::number::{Reading, parse_plain};
+use super::number::{Reading, has_bare_point, parse_plain};
 use super::records::{OpenQuote, Record, Syntax};
 
 /// On a tie the last wins: commas also occur in numbers and prose, the others seldom do.
@@ -202,7 +202,7 @@ impl<'a> Sample<'a> {
 }
 
 pub(super) fn is_text(cell: &[u8]) -> bool {
-    Reading::of(cell) == Reading::Text
+    !has_bare_point(cell) && Reading::of(cell) == Reading::Text
 }
 
 /// Whether the cells are 0, 1, 2, ..., as pandas names columns.

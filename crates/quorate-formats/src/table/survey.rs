@@ -3,7 +3,7 @@
 use super::cells::Cells;
 use super::header::Header;
 use super::missing::Marks;
-use super::number::{Mark, Reading};
+use super::number::{Mark, Reading, has_bare_point};
 use super::records::Record;
 use crate::FileError;
 
@@ -20,7 +20,7 @@ const PLACEHOLDERS: [&str; 10] = [
 
 /// How many of a column's values are written in each way.
 #[derive(Clone, Default)]
-pub(super) struct Tally {
+pub(super) struct CellCounts {
     values: usize,
     numbers: usize,
     texts: usize,
@@ -36,10 +36,15 @@ pub(super) struct Tally {
     pub first_text: Option<(u64, Vec<u8>)>,
 }
 
-impl Tally {
-    /// Counts `cell` as often as it occurs, and tells how it reads.
-    pub fn add(&mut self, cell: &[u8], count: usize) -> Reading {
+impl CellCounts {
+    /// Counts `cell` as often as it occurs, and tells whether it is text.
+    pub fn add(&mut self, cell: &[u8], count: usize) -> bool {
         self.values += count;
+        if has_bare_point(cell) {
+            self.numbers += count;
+            self.points += count;
+            return false;
+        }
         let reading = Reading::of(cell);
         if reading == Reading::Text {
             if !PLACEHOLDERS
@@ -48,7 +53,7 @@ impl Tally {
             {
                 self.texts += count;
             }
-            return reading;
+            return true;
         }
         self.numbers += count;
         match reading {
@@ -59,7 +64,7 @@ impl Tally {
             Reading::NotFinite | Reading::Decorated => self.unusable += count,
             _ => {}
         }
-        reading
+        false
     }
 
     /// How many of the values a column of numbers cannot have.
@@ -92,7 +97,7 @@ pub(super) enum Reach {
 
 /// One tally for each of the header's columns.
 pub(super) struct Survey {
-    pub tallies: Vec<Tally>,
+    pub tallies: Vec<CellCounts>,
     delimiter: u8,
 }
 
@@ -100,7 +105,7 @@ impl Survey {
     /// Looks at `columns`, which are ascending. The other tallies stay empty.
     pub fn take(header: &Header, mut columns: Vec<usize>, reach: Reach) -> Result<Self, FileError> {
         let mut survey = Self {
-            tallies: vec![Tally::default(); header.names.len()],
+            tallies: vec![CellCounts::default(); header.names.len()],
             delimiter: header.delimiter,
         };
         let mut blocks = header.body_blocks()?;
@@ -128,7 +133,7 @@ impl Survey {
             if let Some(cell) = cells
                 .nth(column - next)
                 .filter(|cell| !missing.contains(cell))
-                && tally.add(&cell, 1) == Reading::Text
+                && tally.add(&cell, 1)
                 && tally.first_text.is_none()
             {
                 tally.first_text = Some((record.start.line, cell.into_owned()));
@@ -155,7 +160,7 @@ impl Survey {
         Some(if is_comma { Mark::Comma } else { Mark::Point })
     }
 
-    fn sum(&self, count: impl Fn(&Tally) -> usize) -> usize {
+    fn sum(&self, count: impl Fn(&CellCounts) -> usize) -> usize {
         self.tallies
             .iter()
             .filter(|tally| tally.is_mostly_numbers())

@@ -154,15 +154,6 @@ impl Source {
         }
     }
 
-    /// Data in memory, for the worker `name`.
-    pub fn held(name: &str, held: Held) -> Self {
-        Self {
-            name: name.into(),
-            held: Some(held),
-            ..Self::whole(name.as_ref())
-        }
-    }
-
     /// Puts sources in worker order, and refuses a name that occurs twice.
     pub fn in_order(mut sources: Vec<Self>) -> Result<Vec<Self>, Fault> {
         sources.sort_by(|a, b| natural_order(&a.name, &b.name));

@@ -1,5 +1,6 @@
 //! The rounds of the methods for nonlinear programs.
 
+use quorate_core::USABLE_WEIGHTS;
 use quorate_core::linalg::Symmetric;
 use quorate_core::subproblem::Reach;
 use quorate_core::subproblem::nonlinear::{
@@ -67,7 +68,7 @@ impl From<Move> for NonlinearMove {
 
 fn check_weight(weight: f64) -> Result<f64, Fault> {
     let fault = || Fault::protocol("an interior-point weight is out of range");
-    (1e-100..1e100)
+    USABLE_WEIGHTS
         .contains(&weight)
         .then_some(weight)
         .ok_or_else(fault)

@@ -92,7 +92,11 @@ impl Subscriber for Messages {
 
     fn event(&self, event: &Event<'_>) {
         let mut message = String::new();
-        event.record(&mut |_: &Field, value: &dyn fmt::Debug| message = format!("{value:?}"));
+        event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
+            if field.name() == "message" {
+                message = format!("{value:?}");
+            }
+        });
         (self.sink)(*event.metadata().level(), message);
     }
 

@@ -1,6 +1,7 @@
 //! A party's rounds in the interior-point method: its subproblem's numbers, moved between its own
 //! ports and the common coordinates.
 
+use quorate_core::USABLE_WEIGHTS;
 use quorate_core::linalg::Symmetric;
 use quorate_core::subproblem::{BlockPattern, Complement, Condensed, Subproblem};
 use quorate_net::Fault;
@@ -94,7 +95,7 @@ impl<B: Subproblem> Party<B> {
     }
 
     pub(crate) fn recentre(&mut self, query: &Recentre) -> Result<(), Fault> {
-        if (1e-100..1e100).contains(&query.product) {
+        if USABLE_WEIGHTS.contains(&query.product) {
             self.subproblem.centre_around(
                 &self.at_ports(&query.point)?,
                 query.product,

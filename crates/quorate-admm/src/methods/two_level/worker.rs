@@ -1,5 +1,6 @@
 //! A party's inner iteration of the two-level ADMM, in which ρ = 2β and the inner multiplier is −λ − βs.
 
+use quorate_core::USABLE_WEIGHTS;
 use quorate_core::linalg::dot;
 use quorate_core::subproblem::{PortTerm, Subproblem};
 use quorate_net::Fault;
@@ -78,7 +79,7 @@ impl<B: Subproblem> Party<B> {
         let fits = slacks.latest.len() == count
             && slacks.opening.len() == count
             && query.remember as usize <= slacks.history.len().min(MOST_REMEMBERED);
-        if !(fits && (1e-100..1e100).contains(&query.penalty)) {
+        if !(fits && USABLE_WEIGHTS.contains(&query.penalty)) {
             return Err(Fault::protocol(
                 "a step of the two-level method does not fit",
             ));

@@ -1,5 +1,6 @@
 //! A block that agrees with the others on x, as the function that consensus and graph methods need.
 
+use quorate_core::USABLE_WEIGHTS;
 use quorate_core::linalg::{difference, dot, norm};
 use quorate_core::saved::{self, Nested, Saved};
 use quorate_core::subproblem::composite::{Examination, LocalModel, Prepared, RAY_TOLERANCE};
@@ -292,10 +293,7 @@ impl Smooth for Agreeing {
 /// The metric's weights, if their squares and inverses are all finite.
 pub(crate) fn checked_diagonal(metric: &Metric) -> Result<Vec<f64>, FunctionError> {
     let weights = metric.diagonal();
-    match weights
-        .iter()
-        .all(|weight| (1e-100..1e100).contains(weight))
-    {
+    match weights.iter().all(|weight| USABLE_WEIGHTS.contains(weight)) {
         true => Ok(weights),
         false => Err(FunctionError(
             "a penalty is not within 1e-100 to 1e100. Change the problem's units.".into(),

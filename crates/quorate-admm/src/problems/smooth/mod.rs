@@ -34,6 +34,9 @@ const RESOLVED_FALL: f64 = 1e-10;
 /// Below a fall of this share of the objective, steps are plain Newton steps. One or two end the run,
 /// and their lengths show a coefficient that runs off.
 const PLAIN_FALL: f64 = 1e-8;
+/// Towards a value that no point attains, a step gains about 1/e of the last, and keeps its length.
+const RUN_OUT_GAIN: std::ops::Range<f64> = 0.2..0.6;
+const RUN_OUT_LENGTH: f64 = 0.9;
 /// The square of a change in the 13th digit.
 const ROUNDING_SQUARED: f64 = 1e-26;
 /// An eigenvalue below this share of the trace is rounding.
@@ -106,8 +109,9 @@ impl SmoothProblem {
         let length = |here: &Evaluation, step: &Step| norm(&difference(&step.target, &here.point));
         self.examined.as_ref().is_some_and(|(before, earlier)| {
             (0.0..=RESOLVED_FALL * self.objective(here).abs()).contains(&(2.0 * step.decrease))
-                && (0.2..0.6).contains(&(step.decrease / earlier.decrease))
-                && length(here, step) > (0.9 * length(before, earlier)).max(UNSETTLED_STEP.sqrt())
+                && RUN_OUT_GAIN.contains(&(step.decrease / earlier.decrease))
+                && length(here, step)
+                    > (RUN_OUT_LENGTH * length(before, earlier)).max(UNSETTLED_STEP.sqrt())
         })
     }
 
@@ -346,7 +350,10 @@ impl SecondOrder for SmoothProblem {
 
     fn aim(&self, here: &Evaluation, step: &Step) -> Vec<f64> {
         let is_far = 2.0 * step.decrease > PLAIN_FALL * self.objective(here).abs();
-        let foreseen = is_far.then(|| self.model.foresee(here, step, &self.definition.regularizer));
+        let foreseen = is_far.then(|| {
+            self.model
+                .step_with_mean_curvature(here, step, &self.definition.regularizer)
+        });
         foreseen.flatten().unwrap_or_else(|| step.clone()).target
     }
 

@@ -176,7 +176,9 @@ impl Model {
         }
         if let Some(hessian) = hessian {
             let solver = Quadratic::new(hessian, h.restricted(&columns));
-            let is_alike = |block: &Block| block.columns == columns && self.reach == 0.0;
+            let is_alike = |block: &Block| {
+                block.columns == columns && block.at != here.point && self.reach == 0.0
+            };
             self.earlier = self.block.take().filter(is_alike);
             self.block = Some(Block {
                 at: here.point.clone(),
@@ -196,13 +198,25 @@ impl Model {
 
     /// Where the model is lowest, once it has the curvature that is expected along its `step`.
     /// `None` if there is no telling. Along a path the steps are too short to gain from it.
-    pub(super) fn foresee(&self, here: &Evaluation, step: &Step, h: &Separable) -> Option<Step> {
+    pub(super) fn step_with_mean_curvature(
+        &self,
+        here: &Evaluation,
+        step: &Step,
+        h: &Separable,
+    ) -> Option<Step> {
         let is_fresh = |block: &&Block| block.at == here.point && self.reach == 0.0;
         let block = self.block.as_ref().filter(is_fresh)?;
+        let moves = |k: &usize| step.target[*k] != here.point[*k];
+        if !(0..here.point.len())
+            .filter(moves)
+            .all(|k| block.columns.binary_search(&k).is_ok())
+        {
+            return None;
+        }
         let now = block.solver.hessian();
         let pick = |a: &[f64], b: &[f64]| block.pick(&difference(a, b));
         let factor = match &self.earlier {
-            _ if self.is_indefinite.is_some() => return None,
+            _ if self.is_indefinite.is_some() || self.has_guessed => return None,
             Some(Block { at, solver, .. }) => {
                 let (last, next) = (pick(&here.point, at), pick(&step.target, &here.point));
                 trend::ahead(solver.hessian(), now, &last, &next)

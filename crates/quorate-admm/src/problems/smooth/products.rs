@@ -16,6 +16,11 @@ const DECIDING_ACCURACY: f64 = 1e-3;
 const EXACT_ACCURACY: f64 = 1e-5;
 /// and for any other.
 const ROUGH_ACCURACY: f64 = 0.03;
+/// A step that cannot end the run takes at most this many products, on an exact model and on another.
+const MOST_EXACT_PRODUCTS: usize = 1000;
+const MOST_ROUGH_PRODUCTS: usize = 200;
+/// The ridge's bound overstates what is left, so the residual aims at this share of what would suffice.
+const BOUND_MARGIN: f64 = 0.01;
 /// An objective is taken to keep at least this share, since rounding hides the rest.
 const LEAST_REMAINDER: f64 = 1e-12;
 /// A little of the diagonal evens out the columns' scales. All of it would scatter the many equal
@@ -111,8 +116,8 @@ impl Products {
         };
         // With the ridge alone as the preconditioner, all but `rank` eigenvalues are 1. So the steps
         // end within that many products, if all residuals are kept orthogonal.
-        let is_finite = at.rank <= room.min(here.point.len() / 2);
-        let share = |(entry, term): (&f64, &Term)| match (is_finite, term.l2 > 0.0) {
+        let ends_within_rank = at.rank <= room.min(here.point.len() / 2);
+        let share = |(entry, term): (&f64, &Term)| match (ends_within_rank, term.l2 > 0.0) {
             (false, _) => DIAGONAL_SHARE * entry,
             (true, true) => 0.0,
             (true, false) => *entry,
@@ -125,7 +130,9 @@ impl Products {
         {
             self.fetch_columns(net, at, ridge.free(), &mut step).await?;
         }
-        let bound = ridge.as_ref().and_then(|ridge| ridge.bound(&self.columns));
+        let passing = (!at.quadratic).then(|| std::mem::take(&mut self.columns));
+        let columns = passing.as_ref().unwrap_or(&self.columns);
+        let bound = ridge.as_ref().and_then(|ridge| ridge.bound(columns));
         let objective = here.value + h.value(&here.point);
         let model_is_exact = at.quadratic && h.terms.iter().all(|term| term.l1 == 0.0);
         for products in 0.. {
@@ -143,15 +150,15 @@ impl Products {
                 });
             }
             let (accuracy, most) = match (decrease <= negligible, model_is_exact) {
-                _ if is_finite && bound.is_some() => (0.0, usize::MAX),
+                _ if ends_within_rank && bound.is_some() => (0.0, usize::MAX),
                 (true, _) => (DECIDING_ACCURACY, usize::MAX),
                 // A restart would forget the directions so far, so go as far as the bound may need.
                 (false, true) if bound.is_some() => {
-                    let needed = 0.01 * (negligible_after / decrease).sqrt();
-                    (needed.min(EXACT_ACCURACY), 1000)
+                    let needed = BOUND_MARGIN * (negligible_after / decrease).sqrt();
+                    (needed.min(EXACT_ACCURACY), MOST_EXACT_PRODUCTS)
                 }
-                (false, true) => (EXACT_ACCURACY, 1000),
-                (false, false) => (ROUGH_ACCURACY, 200),
+                (false, true) => (EXACT_ACCURACY, MOST_EXACT_PRODUCTS),
+                (false, false) => (ROUGH_ACCURACY, MOST_ROUGH_PRODUCTS),
             };
             let Some(probe) = step.probe(accuracy).filter(|_| products < most) else {
                 break;

@@ -2,7 +2,8 @@
 //!
 //! It needs no values, which a user's function may lack: its line search looks for a small slope.
 
-use crate::linalg::{axpy, dot, update};
+use crate::linalg::{dot, update};
+use crate::solvers::{Pair, two_loop};
 
 const MEMORY: usize = 20;
 /// The pairs together hold about this many numbers at most, unless there are only two.
@@ -27,8 +28,9 @@ pub(super) enum Ending {
 /// Its vectors are sized at the first pass.
 #[derive(Default)]
 pub(super) struct QuasiNewton {
-    /// A move, the gradient's change, their product, and the recursion's coefficient.
-    pairs: Vec<([Vec<f64>; 2], f64, f64)>,
+    /// The newest is first.
+    pairs: Vec<Pair>,
+    weights: Vec<f64>,
     vectors: [Vec<f64>; 4],
 }
 
@@ -45,8 +47,13 @@ impl QuasiNewton {
     ) -> Ending {
         let (size, zeros) = (x.len(), || vec![0.0; x.len()]);
         let memory = (MOST_NUMBERS / (2 * size)).clamp(2, MEMORY);
-        self.pairs
-            .resize_with(memory, || ([zeros(), zeros()], 0.0, 0.0));
+        self.pairs.resize_with(memory, || Pair {
+            step: zeros(),
+            change: zeros(),
+            curvature: 0.0,
+        });
+        self.weights
+            .reserve(memory - self.weights.len().min(memory));
         self.vectors
             .iter_mut()
             .for_each(|vector| vector.resize(size, 0.0));
@@ -59,19 +66,13 @@ impl QuasiNewton {
             } else if is_done(x, gradient) {
                 return Ending::Settled;
             }
-            // The newest pair is first.
-            let known = &mut self.pairs[..count.min(memory)];
             update(direction, gradient, gradient, |_, g, _| -g);
-            for ([moved, change], product, alpha) in known.iter_mut() {
-                *alpha = dot(moved, direction) / *product;
-                axpy(-*alpha, change, direction);
-            }
-            update(direction, scales, scales, move |d, scale, _| {
-                factor * d / scale
+            let known = self.pairs[..count.min(memory)].iter();
+            two_loop(known, &mut self.weights, direction, |direction| {
+                update(direction, scales, scales, move |d, scale, _| {
+                    factor * d / scale
+                });
             });
-            for ([moved, change], product, alpha) in known.iter().rev() {
-                axpy(alpha - dot(change, direction) / product, moved, direction);
-            }
             let searched = search(dot(gradient, direction), |length| {
                 update(trial, x, direction, move |_, x, d| x + length * d);
                 gradient_at(trial, turned);
@@ -81,7 +82,11 @@ impl QuasiNewton {
                 return ending;
             }
             self.pairs.rotate_right(1);
-            let ([moved, change], product, _) = &mut self.pairs[0];
+            let Pair {
+                step: moved,
+                change,
+                curvature: product,
+            } = &mut self.pairs[0];
             update(moved, trial, x, |_, new, old| new - old);
             update(change, turned, gradient, |_, new, old| new - old);
             *product = dot(moved, change);

@@ -30,6 +30,26 @@ const RESTORATIONS: u32 = 4;
 const PATIENCE: [u32; 2] = [400, 80];
 /// Breaches of this many times the first residual show that the cost falls faster than the penalty rises.
 const RUNAWAY: f64 = 1e3;
+/// Rounding must not decide between two merits, near the end.
+const MERIT_ROUNDING: f64 = 1e-13;
+
+// The filter's constants, with the names and values of Wächter and Biegler (2006).
+const THETA_MAX: f64 = 1e4;
+const THETA_MIN: f64 = 1e-4;
+const GAMMA_THETA: f64 = 1e-5;
+const GAMMA_PHI: f64 = 1e-8;
+const ETA_PHI: f64 = 1e-8;
+const S_THETA: f64 = 1.1;
+const S_PHI: f64 = 2.3;
+
+#[derive(PartialEq)]
+enum Acceptance {
+    Refused,
+    /// φ fell as its slope promised.
+    Armijo,
+    /// θ or φ fell, and this pair joins the filter.
+    Filter([f64; 2]),
+}
 
 /// The shifts to try in turn, when the last one that was needed was `last`.
 pub(super) fn shifts(least: f64, last: f64) -> impl Iterator<Item = f64> {
@@ -178,9 +198,10 @@ impl Search {
         };
         let system = system.unwrap_or_else(undefined);
         if self.lengths[0] > 0.0 {
-            match self.judge(system.merit, self.lengths[0]) {
-                None => return self.backtrack(&system.shorter),
-                Some(entry) => self.filter.extend(entry),
+            match self.acceptance(system.merit, self.lengths[0]) {
+                Acceptance::Refused => return self.backtrack(&system.shorter),
+                Acceptance::Armijo => {}
+                Acceptance::Filter(entry) => self.filter.push(entry),
             }
         } else if system.merit.residual >= Merit::LARGEST {
             return Next::Stalled;
@@ -204,33 +225,33 @@ impl Search {
             .unwrap_or_else(|| self.solve(&system))
     }
 
-    /// `None` if the filter refuses this trial point. Otherwise what it adds to the filter.
-    fn judge(&self, trial: Merit, length: f64) -> Option<Option<[f64; 2]>> {
+    /// What the filter makes of this trial point.
+    fn acceptance(&self, trial: Merit, length: f64) -> Acceptance {
         let barrier = self.weights.barrier;
-        let (before, value) = (
-            [self.merit.residual, self.merit.value(barrier)],
-            trial.value(barrier),
-        );
+        let [theta, phi] = [self.merit.residual, self.merit.value(barrier)];
         let residual = trial.residual + (1.0 - length) * self.excess;
-        // Rounding must not decide, near the end.
-        let value = value - 1e-13 * (self.merit.cost.abs() + barrier * self.merit.logs.abs());
+        let rounding = MERIT_ROUNDING * (self.merit.cost.abs() + barrier * self.merit.logs.abs());
+        let value = trial.value(barrier) - rounding;
         let improves = |[theta, phi]: [f64; 2]| residual < theta || value < phi;
-        if residual > 1e4 * self.first_residual || !self.filter.iter().copied().all(improves) {
-            return None;
+        if residual > THETA_MAX * self.first_residual || !self.filter.iter().copied().all(improves)
+        {
+            return Acceptance::Refused;
         }
-        let entry = [(1.0 - 1e-5) * before[0], before[1] - 1e-8 * before[0]];
-        let descends = self.slope < 0.0 && length * (-self.slope).powf(2.3) > before[0].powf(1.1);
-        match descends && value <= before[1] + 1e-8 * length * self.slope {
-            true => Some(None),
-            false if descends && before[0] <= 1e-4 * self.first_residual => None,
-            false => improves(entry).then_some(Some(entry)),
+        let entry = [(1.0 - GAMMA_THETA) * theta, phi - GAMMA_PHI * theta];
+        let descends = self.slope < 0.0 && length * (-self.slope).powf(S_PHI) > theta.powf(S_THETA);
+        if descends && value <= phi + ETA_PHI * length * self.slope {
+            Acceptance::Armijo
+        } else if (descends && theta <= THETA_MIN * self.first_residual) || !improves(entry) {
+            Acceptance::Refused
+        } else {
+            Acceptance::Filter(entry)
         }
     }
 
     /// Halves the step. After one refusal the parties give the merits of further halvings too.
     fn backtrack(&mut self, shorter: &[Merit]) -> Next {
         let halved = |halvings: usize| self.lengths[0] / (halvings as f64).exp2();
-        let passes = |&k: &usize| self.judge(shorter[k - 1], halved(k)).is_some();
+        let passes = |&k: &usize| self.acceptance(shorter[k - 1], halved(k)) != Acceptance::Refused;
         let halvings = match shorter.len() {
             SHORTER => (1..=SHORTER).find(passes),
             _ => Some(1),

@@ -250,7 +250,8 @@ impl ProgramBlock {
     }
 
     /// How many solves could not start from the one before.
-    pub fn cold_solves(&self) -> usize {
+    #[cfg(test)]
+    pub(super) fn cold_solves(&self) -> usize {
         self.cold_solves
     }
 

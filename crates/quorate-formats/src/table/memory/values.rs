@@ -10,7 +10,7 @@ use crate::table::levels::{Coded, Levels, Spelling};
 use crate::table::missing::Marks;
 use crate::table::number::{Mark, Reading};
 use crate::table::rows::read_number;
-use crate::table::survey::Tally;
+use crate::table::survey::CellCounts;
 
 /// The code of a row that has no level.
 pub(super) const MISSING: u32 = u32::MAX;
@@ -37,7 +37,7 @@ pub(super) fn is_spelled_numbers(memory: &Memory, column: usize, marks: &Marks) 
     let (whole, mut counts) = (Selection::Span(0..memory.data.rows), vec![0; words.len()]);
     let codes = memory.with(whole).gather(&**codes).into_iter();
     (codes.filter_map(|code| word_of(words, code))).for_each(|word| counts[word] += 1);
-    let mut tally = Tally::default();
+    let mut tally = CellCounts::default();
     for (cell, count) in cells()
         .zip(counts)
         .filter(|(cell, _)| !marks.contains(cell))

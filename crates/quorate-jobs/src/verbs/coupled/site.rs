@@ -359,7 +359,7 @@ impl Site for ProgramSite {
     fn allows(&self, disclosure: Disclosure) -> bool {
         match disclosure {
             Disclosure::Structure => self.shows_structure,
-            other => other != Disclosure::SiteFit,
+            other => !matches!(other, Disclosure::SiteFit | Disclosure::EventTimes),
         }
     }
 

@@ -4,6 +4,7 @@ mod curves;
 mod page;
 mod site;
 mod summaries;
+mod suppression;
 mod tables;
 
 use std::path::PathBuf;

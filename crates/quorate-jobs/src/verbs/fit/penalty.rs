@@ -1,6 +1,7 @@
 //! The shape of the penalty whose weight is `--l1`.
 
 use clap::{Args, ValueEnum};
+use quorate_core::USABLE_WEIGHTS;
 use quorate_core::prox::Concave;
 use serde::{Deserialize, Serialize};
 
@@ -47,7 +48,7 @@ impl Penalty {
             }
             (Some(Shape::Scad), Some(..=1.0)) => Err("--penalty scad needs a --concavity above 1."),
             (_, Some(1e12..)) => Err("give a --concavity below 1e12, or use --penalty l1."),
-            _ if self.concave(weight).is_some() && !(1e-100..1e100).contains(&weight) => {
+            _ if self.concave(weight).is_some() && !USABLE_WEIGHTS.contains(&weight) => {
                 Err("--penalty needs a weight. Give --l1 a number above 0.")
             }
             _ => Ok(()),

@@ -2,6 +2,7 @@
 
 mod residuals;
 
+use quorate_core::USABLE_WEIGHTS;
 use quorate_core::saved::{self, Nested, Saved};
 use quorate_core::subproblem::{PortTerm, Provable, SideProblem, SolveError, Subproblem};
 use quorate_core::{Function, FunctionError, Metric, Prox, Separable};
@@ -317,9 +318,7 @@ impl<B: Subproblem> Saved for Party<B> {
 }
 
 pub(crate) fn check_positive(weights: &[f64]) -> Result<(), FunctionError> {
-    let is_sound = weights
-        .iter()
-        .all(|weight| (1e-100..1e100).contains(weight));
+    let is_sound = weights.iter().all(|weight| USABLE_WEIGHTS.contains(weight));
     let unsound = || FunctionError("a penalty is out of range. Set one near 1 with --rho.".into());
     is_sound.then_some(()).ok_or_else(unsound)
 }
