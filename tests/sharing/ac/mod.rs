@@ -253,7 +253,7 @@ fn a_change_to_one_file_that_would_be_misread_is_refused() {
 #[test]
 fn a_line_with_almost_no_impedance_gets_no_false_verdict() {
     for reactance in ["1e-5", "1e-6", "1e-7"] {
-        let case = case().replace(" 1 2 0.02 0.1 0.04 ", &format!(" 1 2 0 {reactance} 0 "));
+        let case = case().replace(" 8 3 0.02 0.15 0.03 ", &format!(" 8 3 0 {reactance} 0 "));
         let pooled = objective(&grid(&case, "--areas 1").1.result("stationary"));
         for method in ["interior", "two-level-admm"] {
             let (_, finished) = grid(

@@ -112,7 +112,8 @@ mod tests {
             let mut diagonal = hessian.diagonal();
             diagonal[free..].fill(0.0);
             let mut step = TruncatedStep::new(&x, &gradient, &diagonal, &h).keeping(size);
-            for _ in 0..rank + free + 2 {
+            // A free coordinate adds an eigenvalue so small that, with rounding, it takes two products.
+            for _ in 0..rank + 2 * free + 2 {
                 assert!(step.decrease() + bound.fall(step.residual()) > whole * (1.0 - 1e-9));
                 let Some(probe) = step.probe(0.0) else { break };
                 step.absorb(hessian.apply(probe));
