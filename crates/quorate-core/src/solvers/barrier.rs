@@ -23,6 +23,9 @@ pub struct Barrier {
     first_gap: f64,
     /// Σ w·(p·u + n·l).
     gap: f64,
+    /// The gap that the last direction aims at, within an iteration.
+    #[serde(skip)]
+    aim: f64,
     /// The part of the start's infeasibility that is left.
     infeasible: f64,
     /// The Newton model and its gradient, within an iteration.
@@ -44,6 +47,7 @@ impl Barrier {
                 1.0
             },
             gap: f64::INFINITY,
+            aim: 0.0,
             infeasible: 1.0,
             model: None,
         }
@@ -98,6 +102,7 @@ impl Barrier {
         let step = predicted.votes.longest_step();
         let left = 1.0 - step + step * step * predicted.overshoot / self.gap.max(1e-300);
         let target = centring_target(left, self.gap, 2.0 * self.weight);
+        self.aim = 2.0 * self.weight * target;
         // The overshoot of a predictor that is cut very short says little about the real step.
         let trust = (3.0 * step).min(1.0);
         if let Some((_, gradient)) = &mut self.model {
@@ -120,7 +125,7 @@ impl Barrier {
             &mut self.point,
         );
         self.infeasible *= 1.0 - step;
-        self.gap *= 1.0 - step;
+        self.gap = (1.0 - step) * self.gap + step * self.aim;
         (self.step, self.model) = (Some(step), None);
     }
 
