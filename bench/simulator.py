@@ -18,7 +18,7 @@ def asynchrony() -> None:
     }
     penalties = {"a9a": 3e-4, "diabetes": 0.01}
     network = ["--transport", "sim", "--sim-latency", 0.1, "--sim-slow", 1]
-    quorum = ["--method", "async-cadmm", "--min-arrivals", 8, "--max-delay", 10]
+    quorum = ["--min-arrivals", 8, "--max-delay", 10]
 
     def seconds(arguments: list[object]) -> float:
         common = ["fit", "--split", 16, "--tol", 1e-6, *network]
@@ -27,18 +27,21 @@ def asynchrony() -> None:
             raise SystemExit(f"no convergence with {arguments}")
         return float(median(run["simulated_seconds"] for run in runs))
 
-    rows = []
+    rows, automatic = [], []
     for name, problem in problems.items():
         for slow, reshuffle in [("changes", 100), ("stays", 0)]:
             job = [*problem, "--sim-reshuffle", reshuffle]
-            auto = seconds(job)
+            auto, hasty = seconds(job), seconds([*job, *quorum])
+            automatic.append([name, slow, *(f"{x:.2f}" for x in (auto, hasty, hasty / auto))])
             for rho in [["--rho", penalties[name]], []]:
-                sync, fast = (seconds([*job, *rho, *m]) for m in (["--method", "cadmm"], quorum))
+                sync = seconds([*job, *rho, "--method", "cadmm"])
+                fast = seconds([*job, *rho, "--method", "async-cadmm", *quorum])
                 metric = " ".join(map(str, rho)) or "curvature"
                 times = (f"{x:.2f}" for x in (sync, fast, fast / sync, fast / auto))
                 rows.append([name, slow, metric, *times])
     header = ["data", "slow worker", "metric", "cadmm, s", "async-cadmm, s", "/ cadmm", "/ auto"]
     print_table(header, rows)
+    print_table(["data", "slow worker", "auto, s", "with a quorum, s", "/ auto"], automatic)
 
 
 def scale(table: Path) -> None:
@@ -52,7 +55,7 @@ def scale(table: Path) -> None:
         job += ["--method", "dadmm-s", "--graph", graph, "--rho", 1e9]
         hops = 2 * quorate([*job, "--max-rounds", 1])["graph"]["tree_depth"]
         # The set-up takes three sums and each check two. The longer run adds iterations and checks.
-        limits = (5 * hops + 32, 15 * hops + 300)
+        limits = (5 * hops + 32, 5 * hops + 600)
         short, long = (quorate([*job, "--max-rounds", limit]) for limit in limits)
         size = nodes + long["graph"]["edges"]
         per_byte = (long["seconds"] - short["seconds"]) / (long["bytes"] - short["bytes"])

@@ -101,6 +101,7 @@ fn crashes_in_the_simulator_resume_in_every_shape() {
         "--method dadmm",
         "--method async-cadmm",
         "--method async-dadmm",
+        "--method async-newton",
     ]
     .iter()
     .enumerate()

@@ -10,7 +10,7 @@ fn every_methods_example_runs_that_method() {
     let scratch = Scratch::new();
     let methods: Vec<Value> =
         serde_json::from_str(&scratch.run("quorate methods --json").stdout).unwrap();
-    assert_eq!(methods.len(), 45);
+    assert_eq!(methods.len(), 46);
     let table = scratch.run("quorate methods").stdout;
     for method in methods {
         let words = method["example"]

@@ -14,13 +14,15 @@ fn auto_picks_a_method_for_the_shape() {
         ("--rho 0.05", "cadmm"),
         ("--graph grid", "newton"),
         ("--graph grid --rho 0.05", "dadmm-s"),
-        ("--max-delay 3", "async-cadmm"),
+        ("--max-delay 3", "async-newton"),
+        ("--max-delay 3 --rho 0.05", "async-cadmm"),
         ("--graph ring --min-arrivals 1", "async-dadmm"),
     ] {
         let result = study().fit(options);
         assert_eq!(result["method"], method);
         assert_eq!(result["graph"].is_object(), options.contains("--graph"));
-        assert_eq!(result["delays"]["max"].is_number(), method == "async-cadmm");
+        let has_quorum = matches!(method, "async-newton" | "async-cadmm");
+        assert_eq!(result["delays"]["max"].is_number(), has_quorum);
     }
 }
 

@@ -29,6 +29,7 @@ mod reference_cases;
 mod released;
 mod replanning;
 mod report;
+mod rounds;
 mod secure_sums;
 mod sharing;
 mod support;

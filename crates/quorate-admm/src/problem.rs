@@ -8,10 +8,10 @@ use quorate_core::prox::Folded;
 use quorate_core::saved::Saved;
 use quorate_core::solvers::Step;
 use quorate_core::subproblem::composite::Outline;
-use quorate_net::Halt;
 use quorate_net::collective::{Collective, Sums};
 use quorate_net::query::{Query, WithQuery};
 use quorate_net::wire::{BoundBelow, Register};
+use quorate_net::{Fault, Halt};
 use serde::{Deserialize, Serialize};
 
 /// How a run ended.
@@ -158,6 +158,7 @@ pub trait Problem: Saved {
 }
 
 /// Minimize Σ fᵢ(x) + h(x), where ADMM can give each worker a copy of x.
+#[async_trait(?Send)]
 pub trait Splittable: Problem {
     /// Damps extrapolation. Piecewise linear costs need more, since their iterates run in straight lines.
     const RIDGE: f64 = 1e-10;
@@ -177,6 +178,17 @@ pub trait Splittable: Problem {
     /// The whole of h, if it is not convex.
     fn folded(&self) -> Option<&Folded> {
         None
+    }
+
+    /// Spends a round on what the metric rests on, if that is due and judging does not measure it.
+    async fn measure_curvature(&mut self, _net: &mut Collective<'_>) -> Result<(), Halt> {
+        Ok(())
+    }
+
+    /// Right after opening: the minimum of the quadratic model there, and the gradient of the
+    /// model of Σ fᵢ at it. `None` unless each worker has kept its whole Hessian.
+    fn opening_step(&mut self) -> Result<Option<[Vec<f64>; 2]>, Fault> {
+        Ok(None)
     }
 
     /// The metric to use from now on, if it has changed. The first call always gives one.
@@ -209,6 +221,8 @@ pub struct Curvature {
     pub own: f64,
     /// The part that the workers divide among them.
     pub pooled: Metric,
+    /// If `pooled` is only the diagonal of a Hessian: the few coordinates that still move, ascending.
+    pub in_play: Vec<usize>,
 }
 
 /// A statistical model: one that can be judged from sums alone, for one regularizer after another.

@@ -4,9 +4,11 @@
 pub(crate) mod blocks;
 pub(crate) mod consensus;
 pub(crate) mod graph;
+pub(crate) mod incremental;
 pub(crate) mod interior;
 mod local_step;
 pub(crate) mod newton;
+mod quorum;
 pub(crate) mod reflected;
 
 pub(crate) mod splitting;
@@ -20,7 +22,7 @@ use quorate_net::Halt;
 use quorate_net::collective::Collective;
 
 use crate::problem::Assessment;
-pub use consensus::Delays;
+pub use quorum::Delays;
 
 /// Where a method begins.
 #[derive(Clone, Copy)]

@@ -1,5 +1,6 @@
 //! Chooses the penalty and the local step's constants, for a hub or a graph.
 
+use quorate_core::solvers::NARROW;
 use quorate_core::{Metric, Separable};
 use quorate_net::Halt;
 use quorate_net::collective::Collective;
@@ -11,6 +12,12 @@ use crate::settings::Settings;
 
 /// The over-relaxation that goes with a curvature metric (Eckstein and Bertsekas 1992).
 pub(super) const RELAXATION: f64 = 1.6;
+
+/// The usual factor on a graph's metric.
+const STIFFNESS: f64 = 2.0;
+
+/// The share of a diagonal metric that stays where a worker's Hessian is added.
+const BLOCK_FLOOR: f64 = 0.03;
 
 /// An unknown μ counts as this share of L.
 pub(super) const UNKNOWN_CONVEXITY: f64 = 1e-4;
@@ -40,6 +47,12 @@ pub(crate) struct Tuner {
     /// The L and μ that the user gave.
     given: (Option<f64>, Option<f64>),
     started: bool,
+    /// Whether a diagonal metric may get a dense block.
+    #[serde(default)]
+    allows_blocks: bool,
+    /// The factor on a graph's metric, if it is not [`STIFFNESS`].
+    #[serde(default)]
+    stiffness: Option<f64>,
 }
 
 impl Tuner {
@@ -51,11 +64,17 @@ impl Tuner {
             spectrum: None,
             constants: None,
             started: false,
+            allows_blocks: false,
+            stiffness: None,
         }
     }
 
-    pub(super) fn on_graph(&mut self, spectrum: Spectrum) {
-        self.spectrum = Some(spectrum);
+    pub(super) fn on_graph(&mut self, spectrum: Spectrum, stiffness: Option<f64>) {
+        (self.spectrum, self.stiffness) = (Some(spectrum), stiffness);
+    }
+
+    pub(super) fn allow_blocks(&mut self) {
+        self.allows_blocks = true;
     }
 
     /// Whether the metric follows the problem's curvature.
@@ -79,6 +98,9 @@ impl Tuner {
             linearization,
             ..Tuning::default()
         };
+        if self.follows_curvature() {
+            problem.measure_curvature(net).await?;
+        }
         let Some(curvature) = problem.take_curvature() else {
             return Ok(None);
         };
@@ -113,7 +135,11 @@ impl Tuner {
     /// each node's part of h. Shares are equal there, so that an edge between empty sites conducts.
     fn metric(
         &self,
-        Curvature { own, pooled }: Curvature,
+        Curvature {
+            own,
+            pooled,
+            in_play,
+        }: Curvature,
         h: &Separable,
         workers: usize,
     ) -> Tuning {
@@ -122,14 +148,18 @@ impl Tuner {
             degree,
         }) = self.spectrum
         else {
+            let has_block = self.allows_blocks && in_play.len() <= NARROW;
+            let (columns, mut pooled) = (in_play.iter().filter(|_| has_block), pooled.pack());
+            columns.clone().for_each(|&k| pooled[k] *= BLOCK_FLOOR);
             return Tuning {
                 own,
-                pooled: pooled.pack(),
+                pooled,
+                columns: columns.map(|&k| k as u32).collect(),
                 by_share: true,
-                linearization: None,
+                ..Tuning::default()
             };
         };
-        let weight = 2.0 / (connectivity * degree).sqrt();
+        let weight = self.stiffness.unwrap_or(STIFFNESS) / (connectivity * degree).sqrt();
         let ridge = Metric::Diagonal(h.terms.iter().map(|term| term.l2).collect());
         Tuning {
             own: weight * own,

@@ -38,6 +38,11 @@ impl Penalty {
         );
     }
 
+    /// Has it count as changed, because what it multiplies has.
+    pub(super) fn renew(&mut self) {
+        self.is_new = true;
+    }
+
     /// Whether it has changed since the last call. The first call says yes.
     pub(super) fn take_change(&mut self) -> bool {
         std::mem::take(&mut self.is_new)
@@ -104,6 +109,7 @@ impl Balance {
         };
         has_changed.then(|| Curvature {
             own: 0.0,
+            in_play: Vec::new(),
             pooled: Metric::Diagonal(self.masses.iter().enumerate().map(weight).collect()),
         })
     }

@@ -26,6 +26,7 @@ impl Automatic {
             }
             (_, Self::Only(name)) => name,
             _ if settings.asynchronous() && settings.graph => "async-dadmm",
+            (_, Self::Preferred(name @ "async-newton")) => name,
             _ if settings.asynchronous() => "async-cadmm",
             _ if settings.rho.is_some() && settings.graph && !settings.secure_sum => "dadmm-s",
             (_, Self::Preferred(name)) => name,

@@ -6,6 +6,7 @@ use super::{Loop, PLAIN, Preset, Shape};
 use crate::methods::tuner::LocalRule::{Exact, Linearized, Momentum};
 
 const CONSTANTS: &[&str] = &["lipschitz", "convexity"];
+const GOSSIP: &[&str] = &["accelerate"];
 
 pub(super) static PRESETS: &[Preset] = &[
     Preset {
@@ -18,6 +19,19 @@ pub(super) static PRESETS: &[Preset] = &[
         example: "hospitals",
         max_rounds: 5_000,
         on_point: Some(Loop::Newton),
+        ..PLAIN
+    },
+    Preset {
+        name: "async-newton",
+        problem: "model",
+        rate: "superlinear near the optimum",
+        summary: "Newton steps on every worker's latest quadratic model, once --min-arrivals workers have answered",
+        needs: "Hessian",
+        source: "Rodomanov and Kropotov 2016",
+        shape: Shape::AsynchronousHub,
+        example: "hospitals",
+        max_rounds: 20_000,
+        on_point: Some(Loop::AsynchronousNewton),
         ..PLAIN
     },
     Preset {
@@ -71,6 +85,7 @@ pub(super) static PRESETS: &[Preset] = &[
     },
     Preset {
         name: "dadmm",
+        parameters: GOSSIP,
         problem: "graph",
         rate: "sqrt(kappa d/sigma) per digit",
         summary: "Decentralized ADMM, with each edge's variables kept at one end",
@@ -84,6 +99,7 @@ pub(super) static PRESETS: &[Preset] = &[
     },
     Preset {
         name: "dadmm-s",
+        parameters: GOSSIP,
         problem: "graph",
         rate: "sqrt(kappa d/sigma) per digit",
         summary: "The iterates of dadmm, from node variables and half the exchanges",
@@ -123,6 +139,7 @@ pub(super) static PRESETS: &[Preset] = &[
     },
     Preset {
         name: "async-dadmm",
+        parameters: GOSSIP,
         problem: "graph",
         rate: "linear in expectation",
         summary: "Decentralized ADMM in which a node steps whenever any neighbour has answered",

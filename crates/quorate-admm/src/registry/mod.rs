@@ -41,6 +41,7 @@ pub enum Shape {
 #[derive(Clone, Copy)]
 enum Loop {
     Newton,
+    AsynchronousNewton,
     Reweighted,
     Interior(Complement),
     Splitting,

@@ -42,7 +42,12 @@ impl Settings {
             )),
             _ if matches!(
                 name,
-                "newton" | "interior" | "interior-sparse" | "reweighted-nc" | "dual-ascent"
+                "newton"
+                    | "async-newton"
+                    | "interior"
+                    | "interior-sparse"
+                    | "reweighted-nc"
+                    | "dual-ascent"
             ) && self.rho.is_some() =>
             {
                 Err(format!(

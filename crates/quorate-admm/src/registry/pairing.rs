@@ -2,6 +2,7 @@
 //! refused here, before the method's first round.
 
 use async_trait::async_trait;
+use quorate_core::solvers::NARROW;
 use quorate_core::subproblem::Complement;
 use quorate_net::collective::Collective;
 use quorate_net::wire::MOST_FACTORED;
@@ -13,6 +14,7 @@ use crate::methods::blocks::Plan;
 use crate::methods::blocks::places::{Networked, Parties, Place, Pooled, Remote};
 use crate::methods::consensus::{Asynchronous, Consensus};
 use crate::methods::graph::Decentralized;
+use crate::methods::incremental::Incremental;
 use crate::methods::interior::{InteriorPoint, NonlinearInterior, PiecewiseBarrier};
 use crate::methods::newton::{Newton, NewtonStep, Reweighted, relax};
 use crate::methods::reflected::Reflected;
@@ -100,11 +102,19 @@ fn splitting<P: Splittable>(
             )))
         }
         Loop::Graph(rule, bookkeeping) => {
-            Ok(Box::new(Decentralized::new(tuner(rule), bookkeeping)))
+            let accelerates = settings.get("accelerate").is_none_or(|set| set >= 0.5);
+            Ok(Box::new(Decentralized::new(
+                tuner(rule),
+                bookkeeping,
+                accelerates,
+            )))
         }
         Loop::Newton => refuse(
             "newton needs a Hessian, which this problem lacks or has too many columns for. Use --method auto.",
         ),
+        Loop::AsynchronousNewton => refuse(&format!(
+            "async-newton is for `fit` with a smooth loss and at most {NARROW} coefficients. Use --method auto."
+        )),
         Loop::Reweighted => refuse(
             "reweighted-nc is for `fit` with --penalty or --loss sigmoid. Use --method auto.",
         ),
@@ -160,16 +170,20 @@ fn check_convexity(problem: &impl Problem, preset: &Preset) -> Result<(), Fault>
 
 impl Solvable for SmoothProblem {
     fn automatic(&self, settings: &Settings) -> Automatic {
-        Automatic::Preferred(if settings.rho.is_none() {
-            "newton"
-        } else {
-            "cadmm"
+        Automatic::Preferred(match settings.rho {
+            Some(_) => "cadmm",
+            None if settings.asynchronous() && self.dimension() <= NARROW => "async-newton",
+            None => "newton",
         })
     }
 
     fn pair(&self, preset: &'static Preset, settings: &Settings) -> Paired<Self> {
         match preset.on_point {
             Some(Loop::Newton) => Ok(Box::new(Newton::default())),
+            Some(Loop::AsynchronousNewton) if self.dimension() <= NARROW => {
+                let max_delay = settings.max_delay.unwrap_or(MAX_DELAY);
+                Ok(Box::new(Incremental::new(settings.min_arrivals, max_delay)))
+            }
             _ => differentiable(self, self.is_quadratic(), preset, settings),
         }
     }

@@ -43,6 +43,11 @@ pub static PARAMETERS: &[Parameter] = &[
         0.0..=1.0,
         "for programs: 1 for exact local solves, which suit slow links; 0 for many cheap rounds",
     ),
+    parameter(
+        "accelerate",
+        0.0..=1.0,
+        "for smooth models on a graph: 0 for no head start and no extrapolation",
+    ),
     parameter("step", NOT_NEGATIVE, "the step on the multiplier"),
     parameter("nu", SHARE, "the length of the correction"),
     parameter(

@@ -145,6 +145,9 @@ impl Responder for Worker<'_> {
             Task::MeasureGram(query) => {
                 query.reply(piecewise::measure_gram(function(site)?, query, own)?)
             }
+            Task::MeasureKinks(query) => {
+                query.reply(piecewise::measure_kinks(function(site)?, query, own)?)
+            }
             Task::BarrierMove(message) => interior::piecewise::answer(function(site)?, message)?,
             Task::ConsensusStep(query) => {
                 graph::end(&mut self.graph)?;

@@ -110,16 +110,17 @@ impl Coordinator for Undisturbed {
             relaxation: 1.0,
             point: vec![0.0; DIMENSION],
             regularizer: None,
+            head_start: None,
         };
         let tuning = Tuning {
             pooled: vec![7.0; DIMENSION],
             ..Tuning::default()
         };
         let task = GraphSteps {
-            averaging: Default::default(),
             count: 1,
             tuning: Some(tuning),
             start: Some(start),
+            ..GraphSteps::default()
         };
         net.sum(task.shaped(DIMENSION)).await?;
         net.linger(60).await?;

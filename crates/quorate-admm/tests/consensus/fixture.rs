@@ -221,10 +221,16 @@ pub struct Run {
 
 impl Trial {
     pub fn new(method: &str, count: usize, kappa: f64) -> Self {
+        // A head start would solve the bowls at once, and leave nothing for the iterations to show.
+        let plain = ("accelerate".into(), 0.0);
         Self {
             bowls: bowls(count, kappa),
             settings: Settings {
                 method: Some(method.into()),
+                parameters: [plain]
+                    .into_iter()
+                    .filter(|_| method.contains("dadmm"))
+                    .collect(),
                 ..Settings::default()
             },
             graph: None,

@@ -133,7 +133,8 @@ fn neighbours_that_agree_on_a_long_path_are_not_enough() {
     for (i, bowl) in trial.bowls.iter_mut().enumerate() {
         bowl.centre.fill(if i < 30 { 1.0 } else { 5.0 });
     }
-    (trial.settings.max_rounds, trial.tolerance) = (Some(400), 1e-3);
+    // The limit leaves 64 iterations beside the opening and one check.
+    (trial.settings.max_rounds, trial.tolerance) = (Some(64 + 3 * 60), 1e-3);
     assert_eq!(trial.run().outcome.status, Status::MaxRounds);
     let last = |i: usize| trial.bowls[i].iterates.borrow().last().unwrap()[0];
     assert!((1..60).all(|i| (last(i) - last(i - 1)).abs() < 1e-2));
@@ -153,4 +154,34 @@ fn a_sum_over_a_tree_costs_its_hops_and_the_limit_holds() {
         assert_eq!(run.outcome.status, Status::MaxRounds);
         assert!((80..=101).contains(&run.rounds), "{method}: {}", run.rounds);
     }
+}
+
+#[test]
+fn a_head_start_puts_quadratics_at_their_fixed_point() {
+    for method in ["dadmm", "dadmm-s", "async-dadmm"] {
+        let mut trial = Trial::new(method, 8, 100.0).on("path");
+        trial.settings.parameters.clear();
+        trial.solve();
+        let answer = minimizer(
+            &trial.bowls,
+            &Metric::scalar(DIMENSION, 0.0),
+            &[0.0; DIMENSION],
+        );
+        for bowl in &trial.bowls {
+            let iterates = bowl.iterates.borrow();
+            assert!(!iterates.is_empty() && iterates.iter().all(|x| distance(x, &answer) < 1e-12));
+        }
+    }
+}
+
+#[test]
+fn on_a_large_ring_checks_cost_fewer_rounds_than_iterations() {
+    let trial = Trial::new("dadmm-s", 120, 10.0).on("ring");
+    let rounds = trial.solve().rounds as usize;
+    let iterations = trial.bowls[0].iterates.borrow().len();
+    let opening = 120;
+    assert!(
+        rounds - opening <= 2 * iterations,
+        "{iterations} of {rounds}"
+    );
 }

@@ -1,8 +1,13 @@
 //! A worker's frames are not trusted.
 
+use std::cell::Cell;
+
+use async_trait::async_trait;
 use bytes::Bytes;
 use prost::Message;
-use quorate_net::wire::{Body, Finish, Frame, Reply};
+use quorate_net::Halt;
+use quorate_net::collective::{Collective, Coordinator};
+use quorate_net::wire::{Body, BoundCurvature, Finish, Frame, REVISION, Reply};
 
 use crate::fixture::Trial;
 
@@ -30,6 +35,39 @@ fn encode(body: Body) -> Bytes {
 }
 
 #[test]
+fn a_node_knows_only_the_revision_that_all_below_it_have() {
+    struct Ask(Cell<u32>);
+
+    #[async_trait(?Send)]
+    impl Coordinator for Ask {
+        async fn coordinate(&self, net: &mut Collective<'_>) -> Result<String, Halt> {
+            net.sum(BoundCurvature {}).await?;
+            self.0.set(net.revision());
+            Ok(String::new())
+        }
+    }
+
+    for (old_worker, revision) in [(None, REVISION), (Some(2), 0)] {
+        let mut trial = Trial::new("cadmm", 4, 10.0);
+        trial.spoil =
+            Box::new(
+                move |worker, frame| match Frame::decode(frame.clone()).unwrap().body {
+                    Some(Body::Reply(reply)) if Some(worker) == old_worker => {
+                        encode(Body::Reply(Reply {
+                            revision: 0,
+                            ..reply
+                        }))
+                    }
+                    _ => frame,
+                },
+            );
+        let ask = Ask(Cell::new(u32::MAX));
+        trial.simulate(&ask);
+        assert_eq!(ask.0.get(), revision);
+    }
+}
+
+#[test]
 fn a_bad_reply_ends_the_run_everywhere_and_names_its_worker() {
     let with_nan = |mut reply: Reply| {
         reply.tallies[0].sums[1] = f64::NAN;
@@ -39,7 +77,7 @@ fn a_bad_reply_ends_the_run_everywhere_and_names_its_worker() {
         reply.tallies[0].sums.pop();
         encode(Body::Reply(reply))
     };
-    for method in ["newton", "async-cadmm"] {
+    for method in ["newton", "async-newton", "async-cadmm"] {
         assert_named(method, with_nan, "NaN");
         assert_named(method, too_short, "numbers in place of");
         assert_named(

@@ -116,6 +116,11 @@ impl<'a> Collective<'a> {
         self.node.gate.masks.is_some()
     }
 
+    /// The revision of the tasks that all workers know, as of the last sum.
+    pub fn revision(&self) -> u32 {
+        self.node.revision()
+    }
+
     /// From now on, leaves out of the frames what does not concern a node.
     pub fn leave_out(&mut self, sparsity: Sparsity) {
         self.node.routes.sparsity = sparsity;

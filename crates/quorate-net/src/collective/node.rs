@@ -15,7 +15,7 @@ use crate::link::Link;
 use crate::masking::{Masks, check_masked};
 use crate::query::Disclosure;
 use crate::topology::Position;
-use crate::wire::{Ask, Body, Progress, Reply, Support, Tally, Task, Usage};
+use crate::wire::{Ask, Body, Progress, REVISION, Reply, Support, Tally, Task, Usage};
 use crate::{Fault, Halt};
 
 /// On a larger graph, passing each worker's usage up the tree would outweigh the sums.
@@ -100,6 +100,7 @@ pub async fn run_site(
     let watches = responder.is_none() && position.children.is_empty();
     let node = Node {
         bytes_below: vec![0; position.peers.len()],
+        revision_below: vec![0; position.peers.len()],
         usage_below: vec![Vec::new(); position.peers.len()],
         busy_seconds: 0.0,
         routes: Routes::new(position.peers.len()),
@@ -142,6 +143,7 @@ pub(super) struct Node<'a> {
     pub(super) responder: Option<&'a mut dyn Responder>,
     /// What each child last said that it and all below it had received.
     bytes_below: Vec<u64>,
+    revision_below: Vec<u32>,
     usage_below: Vec<Vec<Usage>>,
     pub(super) routes: Routes,
     /// The time spent on tasks.
@@ -187,6 +189,7 @@ impl Node<'_> {
                     bytes,
                     is_leaving,
                     support,
+                    revision: self.revision(),
                     usage: self.usage(),
                 }),
             );
@@ -288,6 +291,7 @@ impl Node<'_> {
                 bytes,
                 is_leaving,
                 support,
+                revision,
                 usage,
             }) if tallies.len() == asks.len() => {
                 let check = |(ask, tally): (&Ask, &Tally)| match self.gate.masks {
@@ -298,6 +302,7 @@ impl Node<'_> {
                 let checked = checked.and_then(|()| self.routes.note(child, support, &tallies));
                 checked.map_err(|fault| self.mailbox.blame(child, fault))?;
                 self.bytes_below[child] = bytes;
+                self.revision_below[child] = revision;
                 self.usage_below[child] = usage.into_iter().take(MOST_ITEMIZED).collect();
                 self.is_asked_to_save |= is_leaving;
                 Ok(tallies)
@@ -335,6 +340,14 @@ impl Node<'_> {
     pub(super) fn bytes(&self) -> u64 {
         let below = self.bytes_below.iter().copied();
         below.fold(self.mailbox.bytes_received, u64::saturating_add)
+    }
+
+    /// The least revision of this node and all below it. One that has not answered yet counts as 0.
+    pub(super) fn revision(&self) -> u32 {
+        let children = self.mailbox.position.children.iter();
+        children.fold(REVISION, |least, &child| {
+            least.min(self.revision_below[child])
+        })
     }
 
     /// What this worker and all below it have spent.

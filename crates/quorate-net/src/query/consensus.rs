@@ -1,5 +1,6 @@
 //! The steps of methods whose workers agree on a point.
 
+use quorate_core::linalg::Symmetric;
 use serde::{Deserialize, Serialize};
 
 use super::{Disclosure, Query, zeros, zeros_if};
@@ -13,7 +14,7 @@ pub struct Contribution {
     pub message: Vec<f64>,
     /// With relaxation: this residual's inner products with the remembered ones, and with itself.
     pub products: Vec<f64>,
-    /// With a tuning: the new M, packed.
+    /// With a tuning: the new M, packed. A block on some columns comes last.
     pub metric: Vec<f64>,
 }
 layout!(Contribution: message, products, metric);
@@ -27,25 +28,40 @@ impl Query for ConsensusStep {
         Contribution {
             message: zeros(self.z.len()),
             products: zeros_if(self.relaxation > 0.0, self.remember as usize + 1),
-            metric: zeros(self.tuning.as_ref().map_or(0, |tuning| tuning.pooled.len())),
+            metric: zeros(self.tuning.as_ref().map_or(0, |tuning| {
+                tuning.pooled.len() + Symmetric::packed_length(tuning.columns.len())
+            })),
         }
     }
 }
 
+/// The answer to [`GraphSteps`].
+#[derive(Default)]
+pub struct Stretch {
+    /// x.
+    pub point: Vec<f64>,
+    /// With averaging: the squares of the recent steps, and of the step at the mean.
+    pub squares: Vec<f64>,
+    /// Each remembered x, oldest first.
+    pub remembered: Vec<f64>,
+    /// The inner products of their residuals, packed.
+    pub products: Vec<f64>,
+}
+layout!(Stretch: point, squares, remembered, products);
+
 impl Query for GraphSteps {
-    type Reply = Vec<f64>;
+    type Reply = Stretch;
     type Shape = usize;
     const DISCLOSURE: Disclosure = Disclosure::Iterates;
 
-    fn blank(&self, dimension: usize) -> Vec<f64> {
-        zeros(
-            dimension
-                + if self.averaging() == Averaging::Off {
-                    0
-                } else {
-                    2
-                },
-        )
+    fn blank(&self, dimension: usize) -> Stretch {
+        let remember = self.remember as usize;
+        Stretch {
+            point: zeros(dimension),
+            squares: zeros_if(self.averaging() != Averaging::Off, 2),
+            remembered: zeros(remember * dimension),
+            products: zeros(Symmetric::packed_length(remember)),
+        }
     }
 }
 

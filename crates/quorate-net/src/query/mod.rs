@@ -142,7 +142,7 @@ tasks!(
     FitDescribe, FitMeasure, FitPrepare, FitFold, FitScore, FitInfer, FitLikelihood, FitReview,
     DeclareShare, CoupleProgram, SizeUp, Equilibrate, Apportion, AuditShare, BoundShare, SplitStep, ProjectStep, Recentre, Reframe, Deliver,
     NonlinearMove, NonlinearDirect, SlackStep,
-    MeasureBreaches, BoundBelow, MeasureGram, Census, CountUpTo, ListEventTimes, AgreeEventTimes, SumRisks, ShareRisks, Calibrate, Tabulate;
+    MeasureBreaches, BoundBelow, MeasureGram, MeasureKinks, Census, CountUpTo, ListEventTimes, AgreeEventTimes, SumRisks, ShareRisks, Calibrate, Tabulate;
     Save: node::Checkpoint,
     Restore: node::Checkpoint,
     Reload: node::Checkpoint,

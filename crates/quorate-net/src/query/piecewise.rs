@@ -8,7 +8,7 @@ use quorate_core::piecewise::{
 use super::{Aggregate, Disclosure, Part, Query, zeros};
 use crate::layout;
 use crate::wire::barrier_move::Phase;
-use crate::wire::{BarrierMove, BoundBelow, MeasureGram, Task};
+use crate::wire::{BarrierMove, BoundBelow, MeasureGram, MeasureKinks, Task};
 
 layout!(Minorant: value, slack, slope);
 
@@ -37,6 +37,16 @@ impl Query for MeasureGram {
         } else {
             dimension
         })
+    }
+}
+
+impl Query for MeasureKinks {
+    type Reply = Vec<f64>;
+    type Shape = ();
+    const DISCLOSURE: Disclosure = Disclosure::Derivatives;
+
+    fn blank(&self, (): ()) -> Vec<f64> {
+        zeros(Symmetric::packed_length(self.point.len()))
     }
 }
 

@@ -26,6 +26,9 @@ pub use sparse::MOST_COUPLED;
 /// The most columns whose Hessian is sent and factored. Past this, Newton steps use products.
 pub const MOST_FACTORED: usize = 1500;
 
+/// The revision of the tasks that this release knows. See [`Reply::revision`].
+pub const REVISION: u32 = 1;
+
 impl Ask {
     /// Refuses a tally of the wrong shape, or one that is not finite.
     pub fn check(&self, tally: &Tally) -> Result<(), Fault> {

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use quorate_core::linalg::{Cholesky, Symmetric, axpy};
 
-const MEMORY: usize = 20;
+pub(crate) const MEMORY: usize = 20;
 
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct Anderson {
@@ -93,19 +93,22 @@ impl Anderson {
         mixed
     }
 
-    /// argmin aᵀGa subject to Σa = 1, which is G⁻¹1 rescaled.
     fn weights(&self, ridge: f64) -> Option<Vec<f64>> {
-        let count = self.history.len();
-        let mut gram = Symmetric::from_fn(count, |i, j| self.history[i].product(i - j));
-        let diagonal = gram.diagonal();
-        gram.add_diagonal(|i| ridge * diagonal[i]);
-        let mut weights = vec![1.0; count];
-        Cholesky::new(gram)?.solve(&mut weights);
-        let total: f64 = weights.iter().sum();
-        weights.iter_mut().for_each(|weight| *weight /= total);
-        weights
-            .iter()
-            .all(|weight| weight.is_finite())
-            .then_some(weights)
+        let gram = Symmetric::from_fn(self.history.len(), |i, j| self.history[i].product(i - j));
+        least_residual(gram, ridge)
     }
+}
+
+/// argmin aᵀGa subject to Σa = 1, which is G⁻¹1 rescaled.
+pub(crate) fn least_residual(mut gram: Symmetric, ridge: f64) -> Option<Vec<f64>> {
+    let diagonal = gram.diagonal();
+    gram.add_diagonal(|i| ridge * diagonal[i]);
+    let mut weights = vec![1.0; gram.size()];
+    Cholesky::new(gram)?.solve(&mut weights);
+    let total: f64 = weights.iter().sum();
+    weights.iter_mut().for_each(|weight| *weight /= total);
+    weights
+        .iter()
+        .all(|weight| weight.is_finite())
+        .then_some(weights)
 }

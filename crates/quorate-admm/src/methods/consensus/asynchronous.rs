@@ -16,22 +16,13 @@ use quorate_net::query::consensus::Contribution;
 use quorate_net::query::{Aggregate, Queries, WithQuery};
 use quorate_net::wire::{Arrival, Ask, Averaging, ConsensusStep, Tally, Tuning};
 use quorate_net::{Fault, Halt};
-use serde::{Deserialize, Serialize};
 
 use super::projection::Projection;
+use crate::methods::quorum::{Delays, is_quorate};
 use crate::methods::tuner::Tuner;
 use crate::methods::{Method, Start};
 use crate::problem::{Assessment, Splittable};
 use crate::restarts::Window;
-
-/// How many updates old the contributions in use were.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Delays {
-    /// The greatest age. It is always below `--max-delay`.
-    pub max: u64,
-    /// The mean age, over all workers and updates.
-    pub mean: f64,
-}
 
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct Asynchronous {
@@ -128,32 +119,20 @@ impl Asynchronous {
     }
 
     fn is_quorate(&self) -> bool {
-        let workers = self.members.len();
-        let absent = || self.members.iter().filter(|member| member.busy.is_some());
-        let needed = self
-            .min_arrivals
-            .unwrap_or(workers.div_ceil(2))
-            .min(workers);
+        let absent = self.members.iter().filter(|member| member.busy.is_some());
+        let quorum = (self.min_arrivals, self.max_delay);
         // Until a worker has been heard once, z would leave its rows out.
-        let can_wait =
-            |member: &Member| member.age + 1 < self.max_delay && !member.message.is_empty();
-        workers - absent().count() >= needed && absent().all(can_wait)
+        absent.clone().all(|member| !member.message.is_empty())
+            && is_quorate(quorum, self.members.len(), absent.map(|member| member.age))
     }
 
     fn age(&mut self) {
-        self.updates += 1;
-        let mut total = 0;
         for member in &mut self.members {
-            member.age = if member.busy.is_some() {
-                member.age + 1
-            } else {
-                0
-            };
-            self.delays.max = self.delays.max.max(member.age);
-            total += member.age;
+            member.age = member.busy.as_ref().map_or(0, |_| member.age + 1);
         }
-        let mean = total as f64 / self.members.len() as f64;
-        self.delays.mean += (mean - self.delays.mean) / self.updates as f64;
+        self.updates += 1;
+        let ages = self.members.iter().map(|member| member.age);
+        self.delays.note(self.updates, ages);
     }
 
     fn move_z(&mut self, metric_changed: bool, problem: &impl Splittable) -> Result<(), Fault> {

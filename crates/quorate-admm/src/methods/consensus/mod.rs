@@ -10,6 +10,7 @@
 
 pub(crate) mod anderson;
 mod asynchronous;
+mod block;
 mod equalities;
 mod projection;
 pub(crate) mod worker;
@@ -27,7 +28,6 @@ use crate::problem::{Assessment, Splittable};
 use crate::problems::composite::Equalities;
 use anderson::Anderson;
 pub(crate) use asynchronous::Asynchronous;
-pub use asynchronous::Delays;
 use equalities::EqualityStep;
 use projection::Projection;
 
@@ -86,11 +86,14 @@ impl Consensus {
 impl<P: Splittable> Method<P> for Consensus {
     async fn start(
         &mut self,
-        _: &mut Collective<'_>,
+        net: &mut Collective<'_>,
         _: &mut P,
         start: Start<'_>,
     ) -> Result<(), Halt> {
         let accelerates = self.tuner.follows_curvature() && matches!(self.variant, Variant::Plain);
+        if accelerates && net.revision() >= 1 {
+            self.tuner.allow_blocks();
+        }
         (self.z, self.anderson) = (
             start.point.to_vec(),
             accelerates.then(|| Anderson::new(start.point.len())),
@@ -124,6 +127,8 @@ impl<P: Splittable> Method<P> for Consensus {
             }
             Variant::Constrained { .. } => query.relaxation = 1.0,
         }
+        let columns = (query.tuning.iter()).flat_map(|tuning| &tuning.columns);
+        let columns = Vec::from_iter(columns.map(|&k| k as usize));
         let judgement = problem.query(&self.z, refresh_due(self.iteration));
         let (
             Contribution {
@@ -134,7 +139,7 @@ impl<P: Splittable> Method<P> for Consensus {
             evidence,
         ) = net.sum((query, judgement)).await?;
         if !metric.is_empty() {
-            self.projection = Projection::new(&metric, problem.regularizer())?;
+            self.projection = Projection::with_block(&metric, columns, problem.regularizer())?;
         }
         if let Some(anderson) = &mut self.anderson {
             message = anderson.extrapolate(&message, &products, P::RIDGE);

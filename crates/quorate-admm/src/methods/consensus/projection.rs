@@ -1,6 +1,6 @@
 //! The hub's z step: argmin h(z) + zᵀMz/2 − pullᵀz.
 
-use quorate_core::linalg::difference;
+use quorate_core::linalg::{Symmetric, difference};
 use quorate_core::solvers::Quadratic;
 use quorate_core::{Metric, Separable};
 use quorate_net::Fault;
@@ -12,6 +12,12 @@ use crate::problem::Splittable;
 pub(super) enum Projection {
     Diagonal(Vec<f64>),
     Dense(Box<Quadratic>),
+    /// Dense on the `columns`, and diagonal elsewhere.
+    Blocked {
+        columns: Vec<usize>,
+        inside: Box<Self>,
+        outside: Box<Self>,
+    },
 }
 
 impl Default for Projection {
@@ -28,11 +34,32 @@ impl Projection {
         })
     }
 
+    /// For a diagonal M with a block added on `columns`, if there are any.
+    pub(super) fn with_block(
+        packed: &[f64],
+        columns: Vec<usize>,
+        h: &Separable,
+    ) -> Result<Self, Fault> {
+        if columns.is_empty() {
+            return Self::new(packed, h);
+        }
+        let (weights, block) = packed.split_at(h.terms.len());
+        let mut block = Symmetric::unpack(columns.len(), block)
+            .ok_or_else(|| Fault::protocol("a metric has the wrong size"))?;
+        block.add_diagonal(|i| weights[columns[i]]);
+        let inside = Quadratic::new(block, h.restricted(&columns));
+        Ok(Self::Blocked {
+            columns,
+            inside: Box::new(Self::Dense(Box::new(inside))),
+            outside: Box::new(Self::Diagonal(weights.to_vec())),
+        })
+    }
+
     /// Entry k of a diagonal M.
     pub(super) fn diagonal(&self, k: usize) -> f64 {
         match self {
             Self::Diagonal(weights) => weights[k],
-            Self::Dense(_) => 1.0,
+            _ => 1.0,
         }
     }
 
@@ -41,6 +68,11 @@ impl Projection {
         match self {
             Self::Diagonal(weights) => weights.iter().zip(z).map(|(w, z)| w * z).collect(),
             Self::Dense(solver) => solver.hessian().apply(z),
+            Self::Blocked {
+                columns,
+                inside,
+                outside,
+            } => placed(outside.weigh(z), columns, inside.weigh(&picked(z, columns))),
         }
     }
 
@@ -66,6 +98,23 @@ impl Projection {
                 let gradient = difference(&solver.hessian().apply(last), pull);
                 Ok(solver.minimize(last, &gradient)?.target)
             }
+            Self::Blocked {
+                columns,
+                inside,
+                outside,
+            } => {
+                let part = inside.solve(&picked(last, columns), &picked(pull, columns), problem)?;
+                Ok(placed(outside.solve(last, pull, problem)?, columns, part))
+            }
         }
     }
+}
+
+fn picked(whole: &[f64], columns: &[usize]) -> Vec<f64> {
+    columns.iter().map(|&k| whole[k]).collect()
+}
+
+fn placed(mut whole: Vec<f64>, columns: &[usize], part: Vec<f64>) -> Vec<f64> {
+    columns.iter().zip(part).for_each(|(&k, x)| whole[k] = x);
+    whole
 }

@@ -12,15 +12,20 @@ use quorate_net::Fault;
 use quorate_net::query::consensus::{Contribution, Iterate};
 use quorate_net::wire::{Averaging, ConsensusStep, check_vector, stream};
 
+use super::block::{Block, Stiffened};
 use crate::methods::local_step::{LocalStep, metric_of};
+use crate::problems::smooth::worker::curved;
 use crate::restarts::Window;
 
-const MOST_REMEMBERED: u32 = 32;
+pub(crate) const MOST_REMEMBERED: u32 = 32;
 
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct ConsensusState {
     local: LocalStep,
+    /// M, but for its `block`.
     metric: Metric,
+    #[serde(default)]
+    block: Option<Block>,
     /// t.
     message: Vec<f64>,
     /// Earlier iterations' t and x − z, oldest first.
@@ -42,6 +47,7 @@ pub(crate) fn step(
     let state = state.get_or_insert_with(|| ConsensusState {
         local: LocalStep::new(z.clone(), None),
         metric: Metric::scalar(z.len(), 0.0),
+        block: None,
         message: f.multiplier().unwrap_or_else(|| vec![0.0; z.len()]),
         history: VecDeque::new(),
         window: Window::default(),
@@ -54,7 +60,7 @@ pub(crate) fn step(
                 .into_iter()
                 .for_each(|f| _ = f.evaluate(z, &mut state.message));
             state.message.iter_mut().for_each(|t| *t = -*t);
-            state.metric = Metric::scalar(z.len(), 0.0);
+            (state.metric, state.block) = (Metric::scalar(z.len(), 0.0), None);
         }
         Some(rule) if !rule.picks(rule.iteration, stream(name)) => {
             return Ok(state.contribution());
@@ -64,13 +70,28 @@ pub(crate) fn step(
 
     let douglas_rachford = query.relaxation > 0.0;
     let anchor = if douglas_rachford { z } else { &state.local.x };
-    let multiplier = difference(&state.message, &state.metric.apply(anchor));
+    let multiplier = difference(&state.message, &state.weigh(anchor));
     let multiplier = state.window.follow(query.averaging()).unwrap_or(multiplier);
     if query.averaging() != Averaging::Off {
         state.window.note(multiplier.clone(), |_| 0.0);
     }
     if let Some(tuning) = &query.tuning {
         state.metric = metric_of(tuning, f, own)?;
+        state.block = match tuning.columns.is_empty() {
+            true => None,
+            false => Some(Block::measure(curved(f)?, z, &tuning.columns)?),
+        };
+    }
+    let weighted_z = state.weigh(z);
+    let f: &mut dyn Function = match &state.block {
+        Some(block) => &mut Stiffened {
+            f: curved(f)?,
+            block,
+            dimension: z.len(),
+        },
+        None => f,
+    };
+    if let Some(tuning) = &query.tuning {
         state.local.tune(f, &state.metric, tuning.linearization)?;
     }
 
@@ -78,11 +99,10 @@ pub(crate) fn step(
         // A linearized step is taken at z, and for a solve z is as good a start as any.
         state.local.x.copy_from_slice(z);
     }
-    let weighted_z = state.metric.apply(z);
     state.local.take(f, &difference(&weighted_z, &multiplier))?;
 
     let residual = difference(&state.local.x, z);
-    let weighted_residual = state.metric.apply(&residual);
+    let weighted_residual = state.weigh(&residual);
     let reach = if douglas_rachford {
         query.relaxation
     } else {
@@ -104,11 +124,23 @@ pub(crate) fn step(
     }
     if query.tuning.is_some() {
         reply.metric = state.metric.pack();
+        reply
+            .metric
+            .extend(state.block.iter().flat_map(Block::pack));
     }
     Ok(reply)
 }
 
 impl ConsensusState {
+    /// M·v.
+    fn weigh(&self, v: &[f64]) -> Vec<f64> {
+        let mut product = self.metric.apply(v);
+        if let Some(block) = &self.block {
+            block.add_product(v, &mut product);
+        }
+        product
+    }
+
     fn contribution(&self) -> Contribution {
         Contribution {
             message: self.message.clone(),

@@ -12,13 +12,14 @@
 use quorate_core::linalg::{axpy, difference};
 use quorate_core::{Function, Metric};
 use quorate_net::collective::Neighbourhood;
-use quorate_net::query::consensus::Iterate;
+use quorate_net::query::consensus::{Iterate, Stretch};
 use quorate_net::wire::graph_start::Bookkeeping;
 use quorate_net::wire::{
     Averaging, Gossip, GraphStart, GraphSteps, Linearization, check_vector, read_metric,
 };
 use quorate_net::{Fault, Halt};
 
+use super::acceleration::{self, Measuring, Station, Trail};
 use crate::methods::local_step::{LocalStep, metric_of};
 use crate::restarts::Window;
 
@@ -38,6 +39,13 @@ pub(crate) struct GraphState {
     /// The recent accounts.
     #[serde(default)]
     window: Window,
+    /// The slope that a head start has added to f. Empty if there was none.
+    #[serde(default)]
+    tilt: Vec<f64>,
+    #[serde(default)]
+    measuring: Option<Measuring>,
+    #[serde(default)]
+    trail: Trail,
 }
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -104,14 +112,14 @@ impl Account {
     }
 }
 
-/// Runs `query.count` iterations, and gives x.
+/// Runs `query.count` iterations.
 pub(crate) async fn steps(
     state: &mut Option<GraphState>,
     f: &mut dyn Function,
     own: Option<&Metric>,
     query: &GraphSteps,
     around: &mut Neighbourhood<'_, '_>,
-) -> Result<Vec<f64>, Halt> {
+) -> Result<Stretch, Halt> {
     let metric = query
         .tuning
         .as_ref()
@@ -119,7 +127,7 @@ pub(crate) async fn steps(
         .transpose()?;
     let mut is_new = false;
     if let (Some(start), Some(metric)) = (&query.start, &metric) {
-        let new = GraphState::new(start, metric, f.dimension(), around.degree())?;
+        let mut new = GraphState::new(start, metric, f.dimension(), around.degree())?;
         match state {
             // The edges keep their multipliers from the last solve.
             Some(old) if old.bookkeeping == new.bookkeeping => {
@@ -128,6 +136,12 @@ pub(crate) async fn steps(
             }
             _ => {
                 end(state)?;
+                if let (Some(head_start), Some(tuning), Some(own)) =
+                    (&start.head_start, &query.tuning, own)
+                {
+                    new.tilt = acceleration::tilt(head_start, &start.point, f, own)?;
+                    new.measuring = Some(Measuring::new(head_start.measuring_steps, tuning, own)?);
+                }
                 (*state, is_new) = (Some(new), true);
             }
         }
@@ -136,11 +150,8 @@ pub(crate) async fn steps(
         .as_mut()
         .ok_or_else(|| Fault::protocol("a graph method was not started"))?;
     if let (Some(metric), Some(tuning)) = (metric, &query.tuning) {
-        (state.metric, state.linearization) = (metric, tuning.linearization);
-        state
-            .edges
-            .iter_mut()
-            .for_each(|edge| edge.metric_due = true);
+        state.linearization = tuning.linearization;
+        state.take_up(metric);
     }
     let everyone: Vec<usize> = (0..around.degree()).collect();
     if state.is_asynchronous() {
@@ -151,27 +162,20 @@ pub(crate) async fn steps(
             state.step(f, around).await?;
             state.tell(&everyone, around);
         }
-        let squares = (query.averaging() != Averaging::Off).then_some([0.0; 2]);
-        return Ok(state
-            .local
-            .x
-            .iter()
-            .chain(squares.iter().flatten())
-            .copied()
-            .collect());
+        let has_squares = query.averaging() != Averaging::Off;
+        return Ok(Stretch {
+            point: state.local.x.clone(),
+            squares: vec![0.0; if has_squares { 2 } else { 0 }],
+            ..Stretch::default()
+        });
     }
-    if let Some(mean) = state.window.follow(query.averaging()) {
-        let vectors = state
-            .accounts
-            .iter_mut()
-            .flat_map(|account| [&mut account.anchor, &mut account.multiplier]);
-        vectors
-            .zip(mean.chunks(f.dimension()))
-            .for_each(|(vector, mean)| vector.copy_from_slice(mean));
+    let mixed = state.trail.take(&query.mix)?;
+    if let Some(accounts) = state.window.follow(query.averaging()).or(mixed) {
+        state.set_accounts(&accounts);
     }
     let (averages, metric) = (query.averaging() != Averaging::Off, state.metric.diagonal());
     let weight = |k: usize| 1.0 / metric[k % metric.len()];
-    for _ in 0..query.count {
+    for left in (0..query.count).rev() {
         state.step(f, around).await?;
         if state.bookkeeping == Bookkeeping::OwnedEdge {
             state.exchange_through_owners(around).await?;
@@ -180,21 +184,24 @@ pub(crate) async fn steps(
             state.hear_all(around).await?;
         }
         if averages {
-            let vectors = state
-                .accounts
-                .iter()
-                .flat_map(|account| account.anchor.iter().chain(&account.multiplier));
-            state.window.note(vectors.copied().collect(), weight);
+            state.window.note(state.joined_accounts(), weight);
+        }
+        if Trail::wants(left, query.remember, query.spacing) {
+            state.trail.push(Station {
+                x: state.local.x.clone(),
+                pull: state.pull(),
+                state: state.joined_accounts(),
+            });
         }
     }
     let squares = averages.then(|| state.window.squares(weight));
-    Ok(state
-        .local
-        .x
-        .iter()
-        .chain(squares.iter().flatten())
-        .copied()
-        .collect())
+    let (remembered, products) = state.trail.report(|| state.total_metric());
+    Ok(Stretch {
+        point: state.local.x.clone(),
+        squares: squares.into_iter().flatten().collect(),
+        remembered,
+        products,
+    })
 }
 
 /// Makes way for another method. Asynchronous nodes answer each other until the run ends.
@@ -241,11 +248,13 @@ impl GraphState {
             metric_due: true,
             restarts: None,
         };
+        let centre = (start.head_start.as_ref()).map_or(&start.point, |ahead| &ahead.target);
+        check_vector(centre, dimension)?;
         let account = Account {
             anchor: metric
                 .clone()
                 .scaled((degree / accounts) as f64)
-                .apply(&start.point),
+                .apply(centre),
             multiplier: vec![0.0; dimension],
         };
         Ok(Self {
@@ -258,6 +267,9 @@ impl GraphState {
             accounts: vec![account; accounts],
             retune: true,
             window: Window::default(),
+            tilt: Vec::new(),
+            measuring: None,
+            trail: Trail::default(),
         })
     }
 
@@ -271,6 +283,36 @@ impl GraphState {
         self.edges
             .iter()
             .fold(zero, |sum, edge| sum.plus(1.0, &edge.metric))
+    }
+
+    /// Has each edge take up this node's new metric with its next message.
+    fn take_up(&mut self, metric: Metric) {
+        self.metric = metric;
+        (self.edges.iter_mut()).for_each(|edge| edge.metric_due = true);
+    }
+
+    /// All anchors and multipliers, end to end.
+    fn joined_accounts(&self) -> Vec<f64> {
+        let accounts = self.accounts.iter();
+        let entries = accounts.flat_map(|account| account.anchor.iter().chain(&account.multiplier));
+        entries.copied().collect()
+    }
+
+    fn set_accounts(&mut self, joined: &[f64]) {
+        let accounts = self.accounts.iter_mut();
+        let vectors = accounts.flat_map(|account| [&mut account.anchor, &mut account.multiplier]);
+        (vectors.zip(joined.chunks(self.local.x.len())))
+            .for_each(|(vector, part)| vector.copy_from_slice(part));
+    }
+
+    fn pull(&self) -> Vec<f64> {
+        let mut pull = vec![0.0; self.local.x.len()];
+        (pull.iter_mut().zip(&self.tilt)).for_each(|(pull, tilt)| *pull = -tilt);
+        for account in &self.accounts {
+            axpy(1.0, &account.anchor, &mut pull);
+            axpy(-1.0, &account.multiplier, &mut pull);
+        }
+        pull
     }
 
     fn is_asynchronous(&self) -> bool {
@@ -354,12 +396,14 @@ impl GraphState {
             self.local
                 .tune(f, &self.total_metric(), self.linearization)?;
         }
-        let mut pull = vec![0.0; f.dimension()];
-        for account in &self.accounts {
-            axpy(1.0, &account.anchor, &mut pull);
-            axpy(-1.0, &account.multiplier, &mut pull);
+        self.local.take(f, &self.pull())?;
+        if let Some(measuring) = &mut self.measuring
+            && let Some(metric) =
+                measuring.after_step(f, &self.local.x, self.local.extra.as_ref())?
+        {
+            self.take_up(metric);
         }
-        Ok(self.local.take(f, &pull)?)
+        Ok(())
     }
 
     fn tell(&mut self, neighbours: &[usize], around: &mut Neighbourhood<'_, '_>) {

@@ -267,7 +267,11 @@ impl Splittable for CompositeProblem {
             }
         };
         let pooled = Metric::Diagonal(penalties.iter().map(weight).collect());
-        (self.termination.prover.penalties.take_change()).then_some(Curvature { own: 0.0, pooled })
+        (self.termination.prover.penalties.take_change()).then_some(Curvature {
+            in_play: Vec::new(),
+            own: 0.0,
+            pooled,
+        })
     }
 
     fn penalty(&self, beta: f64) -> Metric {

@@ -4,6 +4,7 @@
 //! value with h lies under the optimum. An unpenalized coordinate would make that −∞ for any
 //! slope that is not exactly 0, so it is sought within the point's own size of the point.
 
+mod smoothing;
 pub(crate) mod worker;
 
 use async_trait::async_trait;
@@ -13,7 +14,7 @@ use quorate_core::{Metric, Separable, Term};
 use quorate_net::Halt;
 use quorate_net::collective::{Collective, Sums};
 use quorate_net::query::{Query, WithQuery};
-use quorate_net::wire::{BoundBelow, MOST_FACTORED, MeasureGram};
+use quorate_net::wire::{BoundBelow, MOST_FACTORED, MeasureGram, MeasureKinks};
 use serde::{Deserialize, Serialize};
 
 use super::Definition;
@@ -22,10 +23,14 @@ use crate::problem::{
     Assessment, Curvature, Evidence, Piecewise, Problem, Ranking, Regularized, Splittable, Status,
 };
 
+use smoothing::{Due, Smoothing};
+
 /// An objective counts as at least this share of the first, so that an exact fit can be judged.
 const EXACT_FIT: f64 = 1e-4;
 /// The share of the density that keeps ADMM's metric definite.
 const METRIC_FLOOR: f64 = 1e-6;
+/// The weight of the smoothed loss's Hessian in ADMM's metric.
+const SMOOTHED_WEIGHT: f64 = 0.2;
 /// How far balancing may take ADMM's metric from its first guess.
 const PENALTY_RANGE: [f64; 2] = [1e-4, 1e6];
 
@@ -35,9 +40,11 @@ pub struct PiecewiseProblem {
     definition: Definition,
     /// The mean loss at the start, which is the scale of the residuals.
     scale: f64,
-    /// The pooled Gram matrix, which ADMM's metric is a multiple of.
+    /// What ADMM's metric is a multiple of: the pooled Gram matrix, or the smoothed loss's Hessian.
     gram: Option<Metric>,
     balance: GapBalance,
+    #[serde(default)]
+    smoothing: Smoothing,
     /// The last point judged, and the slope of the bound there.
     latest: (Vec<f64>, Vec<f64>),
     dependent: Vec<usize>,
@@ -83,6 +90,7 @@ impl PiecewiseProblem {
                 reviewed: 0,
                 parts: [0.0; 2],
             },
+            smoothing: Smoothing::default(),
             latest: Default::default(),
             dependent: Vec::new(),
         }
@@ -113,11 +121,9 @@ impl Piecewise for PiecewiseProblem {
                 .zip(&minorant.slope)
                 .map(fall)
                 .sum::<f64>();
-        axpy(
-            1.0,
-            &[minorant.slack, gap - minorant.slack],
-            &mut self.balance.parts,
-        );
+        let parts = [minorant.slack, gap - minorant.slack];
+        axpy(1.0, &parts, &mut self.balance.parts);
+        self.smoothing.observe(parts);
         // Neither the losses nor h are ever negative.
         let error = gap.min(objective).max(0.0)
             / objective.max(EXACT_FIT * self.scale).max(f64::MIN_POSITIVE);
@@ -166,14 +172,39 @@ impl Problem for PiecewiseProblem {
         net: &mut Collective<'_>,
         evidence: Evidence<Self>,
     ) -> Result<Assessment, Halt> {
-        self.balance.review(net.rounds());
+        if !self.smoothing.is_in_use() {
+            self.balance.review(net.rounds());
+        }
         Ok(self.read(evidence))
     }
 }
 
+#[async_trait(?Send)]
 impl Splittable for PiecewiseProblem {
     fn regularizer(&self) -> &Separable {
         &self.definition.regularizer
+    }
+
+    async fn measure_curvature(&mut self, net: &mut Collective<'_>) -> Result<(), Halt> {
+        if self.dimension() > NARROW || net.revision() < 1 || self.scale <= 0.0 {
+            return Ok(());
+        }
+        let (dimension, sums) = (self.dimension(), net.rounds() / net.rounds_per_sum());
+        let packed = match self.smoothing.next(sums, self.scale) {
+            None => return Ok(()),
+            Some(Due::Smoothed { gap }) => {
+                let point = self.latest.0.clone();
+                net.sum(MeasureKinks { point, gap }).await?
+            }
+            Some(Due::Gram) => {
+                net.sum(MeasureGram { whole: true }.shaped(dimension))
+                    .await?
+            }
+        };
+        self.gram = Metric::unpack(dimension, &packed);
+        self.balance.penalty.renew();
+        (self.balance.reviewed, self.balance.parts) = (net.rounds(), [0.0; 2]);
+        Ok(())
     }
 
     /// Averaged over the rows, a kink curves like the density of the residuals at it.
@@ -185,13 +216,18 @@ impl Splittable for PiecewiseProblem {
         let density = self.balance.penalty.value / self.scale.max(1e-100);
         let diagonal = gram.diagonal();
         let floor = Metric::scalar(diagonal.len(), METRIC_FLOOR * density);
+        let weight = match self.smoothing.is_in_use() {
+            true => SMOOTHED_WEIGHT,
+            false => density,
+        };
         let (own, pooled) = match diagonal.len() <= NARROW {
-            true => (density, gram.clone().scaled(0.1 * density)),
+            true => (weight, gram.clone().scaled(0.1 * weight)),
             false => (0.0, Metric::Diagonal(diagonal).scaled(density)),
         };
         Some(Curvature {
             own,
             pooled: pooled.plus(1.0, &floor),
+            in_play: Vec::new(),
         })
     }
 }

@@ -13,10 +13,10 @@ use async_trait::async_trait;
 use quorate_core::linalg::{Symmetric, difference, norm};
 use quorate_core::solvers::{NARROW, Step};
 use quorate_core::{Separable, Term};
-use quorate_net::Halt;
 use quorate_net::collective::{Collective, Sums};
 use quorate_net::query::WithQuery;
 use quorate_net::wire::{Evaluate, MOST_FACTORED};
+use quorate_net::{Fault, Halt};
 
 use super::Definition;
 use crate::problem::{
@@ -260,6 +260,17 @@ impl Splittable for SmoothProblem {
 
     fn take_curvature(&mut self) -> Option<Curvature> {
         self.model.take_curvature(&self.definition.regularizer)
+    }
+
+    fn opening_step(&mut self) -> Result<Option<[Vec<f64>; 2]>, Fault> {
+        let here = self.model.opening.clone();
+        let step = self.model.estimate(&here, &self.definition.regularizer)?;
+        let is_fresh = self.examined.is_none() && self.model.is_indefinite.is_none();
+        let hessian = self.model.whole_hessian().filter(|_| is_fresh);
+        Ok(hessian.map(|hessian| {
+            let back = hessian.apply(&difference(&here.point, &step.target));
+            [step.target, difference(&here.gradient, &back)]
+        }))
     }
 
     fn curvature_range(&self) -> (Option<f64>, Option<f64>) {

@@ -22,6 +22,8 @@ const PATH_REACH: f64 = 1e-3;
 const METRIC_FLOOR: f64 = 1e-10;
 /// How much more ADMM's metric weighs a coordinate that rests at zero.
 const RESTING_WEIGHT: f64 = 1e3;
+/// A resting coordinate's move, times its curvature, stays below this share of its slope.
+const CREEP: f64 = 10.0 / RESTING_WEIGHT;
 
 /// Asks for the value and the gradient, and with them for this much of the Hessian.
 pub(super) fn query(point: &[f64], diagonal: bool, columns: &[usize]) -> WithQuery<Evaluate> {
@@ -124,13 +126,14 @@ impl Model {
             .terms
             .iter()
             .map(|term| 0.1 * term.l2.min(mean) + METRIC_FLOOR * mean);
+        let mut in_play = Vec::new();
         let (own, pooled) = match self.whole_hessian() {
             // A site's own Hessian can be singular, so each also gets a tenth of the pooled one.
             Some(hessian) => (1.0, Metric::Dense(hessian.clone()).scaled(0.1)),
             // A heavy weight holds the local copies of a coordinate at its zero, so that the
             // iteration works on the few that are in play.
             None => {
-                let in_play = self.working_set(&here.point, &here.gradient, h);
+                in_play = self.in_play(&here, h);
                 let weight = |k: usize| {
                     let resting = !in_play.is_empty() && in_play.binary_search(&k).is_err();
                     self.diagonal[k] * if resting { RESTING_WEIGHT } else { 1.0 }
@@ -142,7 +145,34 @@ impl Model {
             }
         };
         let pooled = pooled.plus(1.0, &Metric::Diagonal(ridge.collect()));
-        Some(Curvature { own, pooled })
+        Some(Curvature {
+            own,
+            pooled,
+            in_play,
+        })
+    }
+
+    /// ADMM's working set. If the support leaves room, it is small enough for a dense metric.
+    fn in_play(&self, here: &Evaluation, h: &Separable) -> Vec<usize> {
+        let (mut point, gradient) = (here.point.clone(), &here.gradient);
+        // A resting coordinate that wants to leave its zero creeps off it, but is no support yet.
+        for (k, x) in point.iter_mut().enumerate() {
+            if self.diagonal[k] * x.abs() <= CREEP * gradient[k].abs() {
+                *x = 0.0;
+            }
+        }
+        let mut set = self.working_set(&point, gradient, h);
+        let is_free = |k: usize| point[k] != 0.0 || h.terms[k].l1 == 0.0;
+        if set.iter().filter(|&&k| is_free(k)).count() <= NARROW - NARROW / 5 {
+            let urge = |k: usize| match is_free(k) {
+                true => f64::INFINITY,
+                false => gradient[k].abs() / h.terms[k].l1,
+            };
+            set.sort_by(|&a, &b| urge(b).total_cmp(&urge(a)));
+            set.truncate(NARROW);
+            set.sort_unstable();
+        }
+        set
     }
 
     /// Keeps the second derivatives that came with an evaluation, and gives the rest.
