@@ -238,7 +238,8 @@ impl<P: SecondOrder> Method<P> for Incremental {
         let (here, step) = problem.model_minimum(net).await?;
         let before = problem.objective(&here);
         let ceiling = before + ROUNDING * before.abs();
-        let updated = self.update(net, problem, step.target, ceiling).await?;
+        let first = problem.aim(&here, &step);
+        let updated = self.update(net, problem, first, ceiling).await?;
         let members = &mut self.members;
         let all = &mut Itemized { net, members };
         if let Some(z) = updated {
