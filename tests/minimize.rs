@@ -117,7 +117,14 @@ fn advice_names_only_options_that_were_given() {
             "Change --rho",
             "another --method",
         ),
+        ("markets --max-rounds 5", "Raise --max-rounds.", "--rho"),
         ("markets --max-rounds 5", "Raise --max-rounds.", "--tol"),
+        ("markets --max-rounds 9 --rho 1e-6", "fixed --rho", "--tol"),
+        (
+            "hospitals --min-arrivals 9",
+            "more than the 4 workers",
+            "--max-delay",
+        ),
         (
             "lens --max-delay 3",
             "Leave out --max-delay.",

@@ -35,12 +35,16 @@ fn blocks_that_are_unbounded_alone_are_bounded_by_a_shared_row() {
             &result["totals"]["pool"],
         ];
         assert_near(&found.map(number), &[47.0, 3.0, 10.0], 1e-4);
-        let made = [0, 1, 2].map(|k| {
-            table(&scratch, &format!("out/w{k}-variables.csv"))[0][1]
-                .parse()
-                .unwrap()
-        });
-        assert_near(&made, &[2.0, 4.0, 0.0], 1e-4);
+        let first_numbers = |name: &str| {
+            [0, 1, 2].map(|k| {
+                table(&scratch, &format!("out/w{k}-{name}.csv"))[0][1]
+                    .parse()
+                    .unwrap()
+            })
+        };
+        assert_near(&first_numbers("variables"), &[2.0, 4.0, 0.0], 1e-4);
+        // Each worker's own use of the pool.
+        assert_near(&first_numbers("prices"), &[2.0, 8.0, 0.0], 1e-4);
     }
 }
 

@@ -73,6 +73,12 @@ impl Coordinator for Job {
                 settings.asynchronous_options()
             ));
         }
+        let workers = net.workers();
+        if let Some(quorum) = (settings.min_arrivals).filter(|&k| delays.is_some() && k > workers) {
+            warnings.push(format!(
+                "--min-arrivals {quorum} is more than the {workers} workers, so every update waited for all of them."
+            ));
+        }
         let graph = net.graph().map(|graph| GraphShape {
             edges: graph.edges().count(),
             tree_depth: Tree::spanning(graph).depth,
@@ -96,7 +102,7 @@ impl Coordinator for Job {
             rounds,
             bytes: net.bytes(),
             seconds: net.seconds(),
-            workers: net.workers(),
+            workers,
             warnings,
             verb: result,
             delays,
@@ -122,6 +128,9 @@ fn why_unsolved(
     );
     Some(match outcome.status {
         Status::MaxRounds if outcome.has_stalled => format!("stopped early, because the run had ceased to make progress. {best}"),
+        Status::MaxRounds if settings.rho.is_some() => {
+            format!("stopped at the round limit. {best} A fixed --rho can be very slow: change it, or leave it out. Or else allow more rounds with --max-rounds.")
+        }
         Status::MaxRounds => {
             let more = match (settings.max_rounds, has_tol) {
                 (_, false) => "",

@@ -93,8 +93,10 @@ impl<P: SecondOrder> Method<P> for Newton {
     ) -> Result<(), Halt> {
         if start.origin != Origin::Cold {
             let (near, _) = problem.model_minimum(net).await?;
-            let here = problem.evaluate(net, start.point, &near).await?;
-            problem.examine(net, here).await?;
+            if near.point != start.point {
+                let here = problem.evaluate(net, start.point, &near).await?;
+                problem.examine(net, here).await?;
+            }
         }
         Ok(())
     }

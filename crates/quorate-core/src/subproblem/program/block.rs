@@ -179,13 +179,15 @@ impl ProgramBlock {
         self.form.size() + self.form.matrix.len() + self.form.quadratic.len()
     }
 
+    /// Per row: this block's own left side, at the latest point.
+    pub fn activities(&self) -> Vec<f64> {
+        self.program.activities(&self.values()).0
+    }
+
     /// Per row: the part of its range that the latest point takes up. In a shared row, these add up to
     /// the whole left side.
     pub fn allotments(&self) -> Vec<f64> {
-        let (activities, gradient) = (
-            self.program.activities(&self.values()).0,
-            self.form.gradient(&self.latest.point),
-        );
+        let (activities, gradient) = (self.activities(), self.form.gradient(&self.latest.point));
         let excess = |i: usize| gradient[self.form.columns() + i] * self.form.row_unit[i];
         (activities.iter().enumerate())
             .map(|(i, activity)| activity - excess(i))

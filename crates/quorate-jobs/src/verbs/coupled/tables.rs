@@ -10,7 +10,7 @@ use crate::report::as_text;
 use crate::verbs::warm::Earlier;
 
 const VARIABLES: [&str; 2] = ["name", "value"];
-const PRICES: [&str; 3] = ["row", "allotment", "price"];
+const PRICES: [&str; 4] = ["row", "activity", "price", "allotment"];
 
 pub(super) struct Tables {
     variables: PrivateTable,
@@ -34,7 +34,7 @@ impl Tables {
         let row = |name: &str| {
             prices
                 .get(&[name])
-                .map(|[allotment, price]| [allotment, sign(model) * price])
+                .map(|[_, price, allotment]| [allotment, sign(model) * price])
         };
         Self {
             variables: PrivateTable::new(source, "variables"),
@@ -65,13 +65,11 @@ impl Tables {
         })?;
         self.prices.write(|table| {
             table.write_record(PRICES)?;
-            let mut rows = model
-                .rows
-                .iter()
-                .zip(block.allotments())
-                .zip(block.row_prices());
-            rows.try_for_each(|((row, allotment), price)| {
-                table.serialize((as_text(&row.name), allotment, sign(model) * price + 0.0))
+            let (activities, prices, allotments) =
+                (block.activities(), block.row_prices(), block.allotments());
+            model.rows.iter().enumerate().try_for_each(|(i, row)| {
+                let price = sign(model) * prices[i] + 0.0;
+                table.serialize((as_text(&row.name), activities[i], price, allotments[i]))
             })
         })
     }
