@@ -29,6 +29,70 @@ fn acceleration_saves_rounds_on_graphs() {
     assert!(4 * totals[0] < 3 * totals[1], "{totals:?}");
 }
 
+fn objective(scratch: &Scratch, command: &str) -> f64 {
+    let result = scratch.run(command).result("converged");
+    result["objective"].as_f64().unwrap()
+}
+
+#[test]
+fn graph_methods_take_no_head_start_that_can_overshoot() {
+    let mut study = Study::new(false, &[150, 150, 150, 150], 34);
+    study.set("a", |_, row| number(row, "a").exp());
+    study.set("y", |_, row| number(row, "y").exp().min(300.0).floor());
+    let scratch = Scratch::new();
+    let command = study.write(&scratch) + " --transport sim";
+    for loss in ["poisson", "huber --delta 5"] {
+        let job = command.replace("squared", loss);
+        let least = objective(&scratch, &job);
+        for method in ["dadmm-s", "async-dadmm"] {
+            let [usual, plain] = ["", "--set accelerate=0"].map(|more| {
+                let command = format!("{job} --method {method} {more}");
+                scratch.run(&command).result("converged")
+            });
+            assert_eq!(rounds(&usual), rounds(&plain), "{loss}, {method}");
+            let found = usual["objective"].as_f64().unwrap();
+            assert!((found / least - 1.0).abs() < 1e-9, "{found}, {least}");
+        }
+    }
+}
+
+/// With a column b' = a + b/10⁴ in place of b, the least loss is the same.
+#[test]
+fn the_barrier_proves_a_quantile_on_nearly_dependent_columns() {
+    for seed in 0..12 {
+        let (mut study, scratch) = (Study::new(false, &[30, 30, 30], seed), Scratch::new());
+        let least = |study: &Study| {
+            let job = study.write(&scratch).replace("squared", "quantile");
+            let options = "--quantile 0.9 --transport sim --max-rounds 100";
+            objective(&scratch, &format!("{job} {options}"))
+        };
+        let apart = least(&study);
+        study.set("b", |_, row| number(row, "a") + 1e-4 * number(row, "b"));
+        let near = least(&study);
+        assert!((near / apart - 1.0).abs() < 1e-6, "{near}, {apart}");
+    }
+}
+
+#[test]
+fn conjugate_gradients_take_over_a_wide_ridge_on_unequal_scales() {
+    let mut study = Study::new(false, &[20, 20], 35);
+    let mut rng = ChaCha8Rng::seed_from_u64(35);
+    for k in 0..1600 {
+        let (scale, mean) = (10_f64.powf(rng.random_range(-3.0..3.0)), 100.0);
+        study.set(&format!("x{k}"), |_, _| {
+            scale * (mean + rng.random_range(-2.0..2.0))
+        });
+    }
+    study.set("y", |_, row| number(row, "y").exp());
+    study.l2 = 1.0;
+    let scratch = Scratch::new();
+    let job = study.write(&scratch).replace("squared", "gamma");
+    let result = scratch
+        .run(&format!("{job} --transport sim --max-rounds 800"))
+        .result("converged");
+    assert!(rounds(&result) > 150, "the secants sufficed");
+}
+
 #[test]
 fn cadmm_takes_few_rounds_on_a_wide_lasso() {
     let (mut study, mut rng) = (
@@ -54,8 +118,7 @@ fn cadmm_proves_an_extreme_quantile() {
     for quantile in [0.05, 0.9] {
         let [exact, found] = ["newton", "cadmm --max-rounds 300"].map(|method| {
             let command = format!("{job} --quantile {quantile} --method {method}");
-            let result = scratch.run(&command).result("converged");
-            result["objective"].as_f64().unwrap()
+            objective(&scratch, &command)
         });
         assert!((found / exact - 1.0).abs() < 1e-5, "{found}, {exact}");
     }

@@ -186,7 +186,8 @@ pub trait Splittable: Problem {
     }
 
     /// Right after opening: the minimum of the quadratic model there, and the gradient of the
-    /// model of Σ fᵢ at it. `None` unless each worker has kept its whole Hessian.
+    /// model of Σ fᵢ at it. `None` unless each worker has kept its whole Hessian, and the step is safe
+    /// to take untested.
     fn opening_step(&mut self) -> Result<Option<[Vec<f64>; 2]>, Fault> {
         Ok(None)
     }

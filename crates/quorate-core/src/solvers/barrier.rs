@@ -130,10 +130,11 @@ impl Barrier {
     }
 
     fn direction(&mut self) -> Result<Vec<f64>, FunctionError> {
-        if let Some((model, gradient)) = &mut self.model {
-            self.target = model.minimize(&self.point, gradient)?.target;
-        }
-        Ok(difference(&self.target, &self.point))
+        let Some((model, gradient)) = &mut self.model else {
+            return Ok(difference(&self.target, &self.point));
+        };
+        self.target = model.minimize(&self.point, gradient)?.target;
+        model.direction(&self.point, gradient, &self.target)
     }
 }
 

@@ -25,6 +25,8 @@ struct Iterate {
     gradient: Vec<f64>,
 }
 
+type FreeStep = (Vec<usize>, Vec<Piece>, Vec<f64>);
+
 impl Quadratic {
     /// A model with the positive semidefinite `hessian`.
     pub fn new(hessian: Symmetric, regularizer: Separable) -> Self {
@@ -65,6 +67,25 @@ impl Quadratic {
         })
     }
 
+    /// The way from `x` to the minimum `target`, with the digits that their difference has lost. A huge H
+    /// turns those into a gradient that is far from 0.
+    pub(crate) fn direction(
+        &mut self,
+        x: &[f64],
+        gradient: &[f64],
+        target: &[f64],
+    ) -> Result<Vec<f64>, FunctionError> {
+        let mut direction = difference(target, x);
+        let mut at = Iterate {
+            y: target.to_vec(),
+            gradient: self.hessian.apply(&direction),
+        };
+        axpy(1.0, gradient, &mut at.gradient);
+        let (free, _, remainder) = self.newton_step(&at)?;
+        (free.iter().zip(remainder)).for_each(|(&k, lost)| direction[k] += lost);
+        Ok(direction)
+    }
+
     fn wants_to_leave_a_kink(&self, at: &Iterate) -> bool {
         self.regularizer.terms.iter().enumerate().any(|(k, term)| {
             term.piece_around(at.y[k]).is_none()
@@ -90,8 +111,8 @@ impl Quadratic {
         }
     }
 
-    /// A Newton step on the coordinates off their kinks. False if some of them reached one first.
-    fn solve_free(&mut self, at: &mut Iterate) -> Result<bool, FunctionError> {
+    /// The coordinates off their kinks, their pieces of h, and the Newton step on them.
+    fn newton_step(&mut self, at: &Iterate) -> Result<FreeStep, FunctionError> {
         let terms = self.regularizer.terms.iter().enumerate();
         let (free, pieces): (Vec<usize>, Vec<Piece>) = terms
             .filter_map(|(k, term)| Some((k, term.piece_around(at.y[k])?)))
@@ -99,7 +120,12 @@ impl Quadratic {
         let slopes = free.iter().zip(&pieces);
         let mut direction: Vec<f64> = slopes.map(|(&k, p)| -at.gradient[k] - p.slope).collect();
         self.factor(&free)?.solve(&mut direction);
+        Ok((free, pieces, direction))
+    }
 
+    /// Takes the Newton step. False if some coordinates reached a kink first.
+    fn solve_free(&mut self, at: &mut Iterate) -> Result<bool, FunctionError> {
+        let (free, pieces, direction) = self.newton_step(at)?;
         let wall = |i: usize| match direction[i] > 0.0 {
             true => pieces[i].upper,
             false => pieces[i].lower,

@@ -1,4 +1,4 @@
-//! What speeds decentralized ADMM up on a narrow smooth model, at no cost in rounds.
+//! What speeds decentralized ADMM up on a narrow quadratic or logistic model, at no cost in rounds.
 //!
 //! - The nodes start at the Newton step x¹ that the opening gave. Node i adds cᵢ·x to its function,
 //!   with cᵢ = mean(s) − sᵢ and sᵢ = ∇fᵢ(x⁰) + Hᵢ(x¹ − x⁰). The cᵢ add up to 0, so the problem is the

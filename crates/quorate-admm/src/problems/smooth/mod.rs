@@ -39,6 +39,8 @@ const RUN_OUT_GAIN: std::ops::Range<f64> = 0.2..0.6;
 const RUN_OUT_LENGTH: f64 = 0.9;
 /// The square of a change in the 13th digit.
 const ROUNDING_SQUARED: f64 = 1e-26;
+/// Rounding excuses at most this share of the opening objective, beyond what it excuses there.
+const MOST_EXCUSED: f64 = 1e-12;
 /// An eigenvalue below this share of the trace is rounding.
 const NULL_EIGENVALUE: f64 = 1e-12;
 
@@ -162,14 +164,29 @@ impl SmoothProblem {
         (self.definition.tolerance * self.objective(here).abs() + self.rounding(here)) / 2.0
     }
 
-    /// What changing the point's 13th digits would do. It decides only for a fit that is exact.
-    pub(super) fn rounding(&self, here: &Evaluation) -> f64 {
+    /// Σ Hₖₖxₖ².
+    fn squared_size(&self, here: &Evaluation) -> f64 {
         let terms = self.model.diagonal().iter().zip(&here.point);
-        ROUNDING_SQUARED * terms.map(|(h, x)| h * x * x).sum::<f64>() + f64::MIN_POSITIVE
+        terms.map(|(h, x)| h * x * x).sum()
+    }
+
+    /// What changing the point's 13th digits would do. It decides only for a fit that is exact, and
+    /// is bounded, since a point that has run away would excuse anything.
+    pub(super) fn rounding(&self, here: &Evaluation) -> f64 {
+        let opening = &self.model.opening;
+        let most = ROUNDING_SQUARED * self.squared_size(opening)
+            + MOST_EXCUSED * self.objective(opening).abs();
+        (ROUNDING_SQUARED * self.squared_size(here)).min(most) + f64::MIN_POSITIVE
     }
 
     fn assessment(&self, here: &Evaluation, decrease: f64) -> Assessment {
         let objective = self.objective(here);
+        // A step below the point's last digits is lost, and so is its decrease.
+        let hidden = f64::EPSILON.powi(2) * self.squared_size(here);
+        let decrease = match hidden > self.negligible(here) {
+            true => decrease.abs() + hidden,
+            false => decrease.abs(),
+        };
         let unbounded = self
             .definition
             .unbounded_below
@@ -177,7 +194,7 @@ impl SmoothProblem {
         Assessment {
             point: here.point.clone(),
             objective,
-            error: self.definition.tolerance * decrease.abs() / self.negligible(here),
+            error: self.definition.tolerance * decrease / self.negligible(here),
             verdict: unbounded.then_some(Status::Unbounded),
         }
     }
@@ -266,7 +283,9 @@ impl Splittable for SmoothProblem {
         let here = self.model.opening.clone();
         let step = self.model.estimate(&here, &self.definition.regularizer)?;
         let is_fresh = self.examined.is_none() && self.model.is_indefinite.is_none();
-        let hessian = self.model.whole_hessian().filter(|_| is_fresh);
+        // Nothing tests the step, and for other losses it can overshoot by any amount.
+        let is_safe = self.definition.quadratic || self.model.is_logistic;
+        let hessian = self.model.whole_hessian().filter(|_| is_fresh && is_safe);
         Ok(hessian.map(|hessian| {
             let back = hessian.apply(&difference(&here.point, &step.target));
             [step.target, difference(&here.gradient, &back)]
@@ -386,5 +405,55 @@ impl SecondOrder for SmoothProblem {
         }
         self.examined = Some((here, step));
         Ok(assessment)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use quorate_net::query::derivatives::Derivatives;
+
+    use super::*;
+
+    /// The measure at `x` of a function of one variable with this value, slope and curvature.
+    fn error(problem: &mut SmoothProblem, x: f64, [value, slope, curvature]: [f64; 3]) -> f64 {
+        let query = Evaluate {
+            point: vec![x],
+            diagonal: false,
+            columns: vec![0],
+        };
+        let reply = Derivatives {
+            value,
+            gradient: vec![slope],
+            diagonal: Vec::new(),
+            hessian: vec![curvature],
+        };
+        let h = &problem.definition.regularizer;
+        let here = problem.model.absorb((query, reply), h);
+        if x == 0.0 {
+            problem.model.opening = here.clone();
+        }
+        let step = problem.model.estimate(&here, h).unwrap();
+        problem.assessment(&here, step.decrease).error
+    }
+
+    #[test]
+    fn a_point_that_has_run_away_is_not_excused_by_its_own_rounding() {
+        let tolerance = 1e-12;
+        let mut problem = SmoothProblem::new(Definition {
+            regularizer: Separable::free(1),
+            start: vec![0.0],
+            tolerance,
+            quadratic: false,
+            unbounded_below: None,
+        });
+        assert!(error(&mut problem, 0.0, [1.0, -1.0, 1.0]) > tolerance);
+        for x in [1e13, 1e15, 1e24, 1e100] {
+            for size in [0.5, 1e86] {
+                let error = error(&mut problem, x, [size; 3]);
+                assert!(error > tolerance, "{x}, {size}: {error}");
+            }
+        }
+        // An exact fit, but for rounding.
+        assert!(error(&mut problem, 2.0, [1e-30, 1e-15, 1.0]) <= tolerance);
     }
 }

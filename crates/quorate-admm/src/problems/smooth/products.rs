@@ -32,6 +32,9 @@ const MOST_KEPT: usize = 1 << 23;
 const MOST_FREE: usize = 32;
 /// Secants understate the fall that remains, so they go on to this share of a negligible one.
 const SECANT_MARGIN: f64 = 0.05;
+/// Secants that have not arrived after so many steps are crawling, as on columns of very unequal
+/// scales. Conjugate gradients take over.
+const MOST_SECANT_STEPS: usize = 150;
 
 /// A point, and what is known there without a product.
 pub(super) struct Surroundings<'a> {
@@ -57,7 +60,7 @@ pub(super) struct Products {
 impl Products {
     /// Notes a move under a ridge.
     pub(super) fn note(&mut self, from: &Evaluation, to: &Evaluation, h: &Separable) {
-        if Ridge::of(h).is_some() {
+        if Ridge::of(h).is_some() && !self.has_crawled() {
             let step = difference(&to.point, &from.point);
             self.secants
                 .note(step, difference(&to.gradient, &from.gradient), h);
@@ -71,7 +74,11 @@ impl Products {
 
     /// Secants need the diagonal only roughly, and it costs as much as a gradient.
     pub(super) fn wants_diagonal(&self) -> bool {
-        (self.secants.count() + 1).is_power_of_two()
+        (self.secants.count() + 1).is_power_of_two() || self.has_crawled()
+    }
+
+    fn has_crawled(&self) -> bool {
+        self.secants.count() >= MOST_SECANT_STEPS
     }
 
     /// A step from the secants, if there is one and the optimum still seems far. Its decrease is a guess.
@@ -84,7 +91,7 @@ impl Products {
         let (point, h) = (&at.here.point, at.h);
         let may_fall =
             |ridge: &Ridge| ridge.penalized_fall(point, &at.here.gradient) > at.negligible;
-        if at.quadratic || !Ridge::of(h).as_ref().is_some_and(may_fall) {
+        if at.quadratic || self.has_crawled() || !Ridge::of(h).as_ref().is_some_and(may_fall) {
             return Ok(None);
         }
         let step = |secants: &Secants| secants.step(point, &at.here.gradient, at.diagonal, h);
@@ -109,7 +116,7 @@ impl Products {
     ) -> Result<Step, Halt> {
         let (here, h, negligible) = (at.here, at.h, at.negligible);
         let ridge = Ridge::of(h).filter(|ridge| ridge.free().len() <= MOST_FREE);
-        let room = if at.quadratic && ridge.is_some() {
+        let room = if (at.quadratic || self.has_crawled()) && ridge.is_some() {
             MOST_KEPT / here.point.len()
         } else {
             0
