@@ -26,6 +26,16 @@ def quorate(arguments: Sequence[object], program: str = QUORATE) -> dict[str, An
     return {**json.loads(done.stdout), "wall": wall}
 
 
+def reference_cases(file: str = "cases.json") -> dict[str, dict[str, Any]]:
+    """The cases in one file of the reference data, by name."""
+    return {case["name"]: case for case in json.loads((DATA.parent / file).read_text())}
+
+
+def arguments_of(case: dict[str, Any]) -> list[object]:
+    """A reference case's command line, with its files found."""
+    return [DATA.parent / word if "/" in word else word for word in case["args"]]
+
+
 def seconds_of(work: Callable[..., object], *arguments: object) -> float:
     started = time.perf_counter()
     work(*arguments)

@@ -4,7 +4,6 @@ The earlier build's `quorate` must have its `quorate-worker` beside it.
 """
 
 import argparse
-import json
 import statistics
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 import grid
 import schedule
 from fit_problems import PROBLEMS
-from harness import DATA, QUORATE, print_table, quorate
+from harness import QUORATE, arguments_of, print_table, quorate, reference_cases
 
 LOADS = 100_000
 GROUPS = ("fit", "solve", "schedule", "grid")
@@ -43,9 +42,9 @@ def compare_times(earlier: str, repeats: int) -> None:
 
 def compare_rounds(earlier: str) -> None:
     rows = []
-    for case in json.loads((DATA.parent / "cases.json").read_text()):
+    for case in reference_cases().values():
         if case["group"] in GROUPS:
-            words = [DATA.parent / w if "/" in w else w for w in case["args"]]
+            words = arguments_of(case)
             before, now = (quorate(words, program)["rounds"] for program in (earlier, QUORATE))
             rows.append([case["group"], case["name"], before, now, f"{now / before:.2f}"])
     print_table(["Verb", "Case", "Earlier", "This", "Ratio"], rows)

@@ -1,11 +1,9 @@
 #!/usr/bin/env python3
 """Counts each method's rounds on the reference cases, and checks its objective."""
 
-import json
+from harness import arguments_of, print_table, quorate, reference_cases
 
-from harness import DATA, print_table, quorate
-
-CASES = {case["name"]: case for case in json.loads((DATA.parent / "cases.json").read_text())}
+CASES = reference_cases()
 NARROW = ["heart", "diabetes-lasso", "cancer-ridge", "housing"]
 MODELS = (
     "cancer-lasso adult a9a longley claims-poisson claims-tweedie housing-gamma diabetes-huber "
@@ -17,8 +15,8 @@ QUORUM = "--transport sim --min-arrivals 2 --max-delay 5"
 
 def rounds(name: str, options: str) -> int:
     case = CASES[name]
-    words = [DATA.parent / word if "/" in word else word for word in case["args"]]
-    run = quorate([*(word for word in words if word != "--std-errors"), *options.split()])
+    words = [word for word in arguments_of(case) if word != "--std-errors"]
+    run = quorate([*words, *options.split()])
     error = abs(run["objective"] / case["expect"]["objective"] - 1)
     if run["status"] != "converged" or error > max(10 * run["tolerance"], 1e-8):
         raise SystemExit(f"{name} {options}: {run['status']}, and off by {error:.0e}")

@@ -20,12 +20,12 @@ import grid
 import highspy
 import numpy as np
 import scipy.sparse as sp
-from harness import DATA, WORK, print_table, process_peaks, quorate
+from harness import DATA, WORK, print_table, process_peaks, quorate, reference_cases
 from pooled import Program, clarabel_run, highs
 
 TOLERANCE = 1e-6
 FOR_ADMM = ("homes-day", "homes-week", "regions-month", "periods-month", "resources-10000")
-CASES = {case["name"]: case for case in json.loads((DATA.parent / "cases/wide.json").read_text())}
+CASES = reference_cases("cases/wide.json")
 LARGE_GRID = 4000
 
 
@@ -137,7 +137,7 @@ def warm(_: float) -> None:
 
 def grids(limit: float) -> None:
     rows = []
-    for case in json.loads((DATA.parent / "cases/suites.json").read_text()):
+    for case in reference_cases("cases/suites.json").values():
         path = DATA.parent / case["args"][1]
         buses = re.match(r"dc-case(\d+)", case["name"])
         if buses and int(buses[1]) > LARGE_GRID:

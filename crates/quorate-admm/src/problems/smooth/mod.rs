@@ -180,10 +180,10 @@ impl SmoothProblem {
     }
 
     fn assessment(&self, here: &Evaluation, decrease: f64) -> Assessment {
-        let objective = self.objective(here);
+        let (objective, negligible) = (self.objective(here), self.negligible(here));
         // A step below the point's last digits is lost, and so is its decrease.
         let hidden = f64::EPSILON.powi(2) * self.squared_size(here);
-        let decrease = match hidden > self.negligible(here) {
+        let decrease = match hidden > negligible {
             true => decrease.abs() + hidden,
             false => decrease.abs(),
         };
@@ -194,7 +194,7 @@ impl SmoothProblem {
         Assessment {
             point: here.point.clone(),
             objective,
-            error: self.definition.tolerance * decrease / self.negligible(here),
+            error: self.definition.tolerance * decrease / negligible,
             verdict: unbounded.then_some(Status::Unbounded),
         }
     }
@@ -280,13 +280,15 @@ impl Splittable for SmoothProblem {
     }
 
     fn opening_step(&mut self) -> Result<Option<[Vec<f64>; 2]>, Fault> {
-        let here = self.model.opening.clone();
-        let step = self.model.estimate(&here, &self.definition.regularizer)?;
         let is_fresh = self.examined.is_none() && self.model.is_indefinite.is_none();
         // Nothing tests the step, and for other losses it can overshoot by any amount.
         let is_safe = self.definition.quadratic || self.model.is_logistic;
-        let hessian = self.model.whole_hessian().filter(|_| is_fresh && is_safe);
-        Ok(hessian.map(|hessian| {
+        if !(is_fresh && is_safe) {
+            return Ok(None);
+        }
+        let here = self.model.opening.clone();
+        let step = self.model.estimate(&here, &self.definition.regularizer)?;
+        Ok(self.model.whole_hessian().map(|hessian| {
             let back = hessian.apply(&difference(&here.point, &step.target));
             [step.target, difference(&here.gradient, &back)]
         }))

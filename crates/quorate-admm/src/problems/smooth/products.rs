@@ -60,7 +60,7 @@ pub(super) struct Products {
 impl Products {
     /// Notes a move under a ridge.
     pub(super) fn note(&mut self, from: &Evaluation, to: &Evaluation, h: &Separable) {
-        if Ridge::of(h).is_some() && !self.has_crawled() {
+        if !self.has_crawled() && Ridge::of(h).is_some() {
             let step = difference(&to.point, &from.point);
             self.secants
                 .note(step, difference(&to.gradient, &from.gradient), h);
